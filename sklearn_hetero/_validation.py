@@ -1,0 +1,106 @@
+"""Checks of parameters and input that every part of the package shares."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+RandomStateLike = int | np.random.RandomState | np.random.Generator | None
+
+MAX_BYTES = 8 * 2**30
+
+
+def check_integer(name: str, value: Any, *, minimum: int = 1) -> int:
+    """Return `value` as an int, or raise a ValueError that names the parameter."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or value < minimum:
+        raise ValueError(
+            f"{name} must be an integer of at least {minimum}; got {value!r}."
+        )
+    return int(value)
+
+
+def check_real(
+    name: str,
+    value: Any,
+    *,
+    minimum: float = 0.0,
+    maximum: float = np.inf,
+    include_minimum: bool = True,
+    include_maximum: bool = True,
+) -> float:
+    """Return `value` as a finite float, or raise a ValueError that names it."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        above = number >= minimum if include_minimum else number > minimum
+        below = number <= maximum if include_maximum else number < maximum
+        if np.isfinite(number) and above and below:
+            return number
+    left = "[" if include_minimum and np.isfinite(minimum) else "("
+    right = "]" if include_maximum and np.isfinite(maximum) else ")"
+    raise ValueError(
+        f"{name} must be a number in {left}{minimum:g}, {maximum:g}{right}; "
+        f"got {value!r}."
+    )
+
+
+def check_option(name: str, value: Any, options: Collection[str]) -> str:
+    """Return `value` if it is one of `options`, or raise a ValueError listing them."""
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {list(options)}; got {value!r}.")
+    return value
+
+
+def check_flag(name: str, value: Any) -> bool:
+    """Return `value` as a bool, refusing look-alikes such as the string "False"."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
+def check_n_jobs(n_jobs: Any) -> None:
+    """Refuse an `n_jobs` that joblib would not understand."""
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(
+            "n_jobs must be None or a non-zero integer (-1 uses every core); "
+            f"got {n_jobs!r}."
+        )
+
+
+def check_size(what: str, n_bytes: int, *, remedy: str) -> None:
+    """Refuse a request larger than `MAX_BYTES` before anything is allocated."""
+    if n_bytes > MAX_BYTES:
+        raise ValueError(
+            f"{what} would take {n_bytes / 2**30:,.1f} GiB, above the limit of "
+            f"{MAX_BYTES / 2**30:g} GiB. {remedy}"
+        )
+
+
+def draw_seed(random_state: RandomStateLike) -> int:
+    """Draw one seed, from which independent streams can be derived."""
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**32))
+    try:
+        source = check_random_state(random_state)
+    except ValueError as error:
+        raise ValueError(
+            "random_state must be None, an integer in [0, 2**32), a RandomState or "
+            f"a Generator; got {random_state!r}."
+        ) from error
+    return int(source.randint(2**32, dtype=np.int64))
+
+
+@contextmanager
+def unchanged_on_error(estimator: object) -> Iterator[None]:
+    """Put the estimator's attributes back if the block fails.
+
+    The block must rebind fitted attributes, never change them in place.
+    """
+    before = dict(vars(estimator))
+    try:
+        yield
+    except BaseException:
+        estimator.__dict__ = before
+        raise

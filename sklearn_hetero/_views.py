@@ -1,0 +1,170 @@
+"""The column layout of a multi-view table, and which views a row has."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ._validation import check_integer
+
+Views = int | Sequence[Any] | np.ndarray | None
+
+
+def resolve_views(
+    views: Views,
+    n_features: int,
+    feature_names: Sequence[str] | np.ndarray | None = None,
+    *,
+    partition: bool = False,
+) -> list[np.ndarray]:
+    """Turn any form of `views` into one array of column indices per view.
+
+    With `partition`, every column must belong to exactly one view.
+    """
+    if views is None:
+        return [np.arange(n_features)]
+    if isinstance(views, Integral):
+        return _equal_blocks(check_integer("views", views), n_features)
+    is_list = isinstance(views, Sequence) and not isinstance(views, str)
+    is_array = isinstance(views, np.ndarray) and views.ndim > 0
+    entries = list(views) if is_list or is_array else []  # type: ignore[arg-type]
+    if not entries:
+        raise ValueError(
+            "views must be None, a number of equal blocks, a list of widths or a "
+            f"list of column selectors; got {views!r}."
+        )
+    if all(isinstance(entry, Integral) for entry in entries):
+        return _blocks(entries, n_features)
+
+    names = None if feature_names is None else list(feature_names)
+    columns = [
+        _select(f"views[{view}]", selector, n_features, names)
+        for view, selector in enumerate(entries)
+    ]
+    if partition:
+        _check_partition(columns, n_features)
+    return columns
+
+
+def dataframe_columns(X: Any) -> list[str] | None:
+    """Return the column names of a DataFrame, and None for anything else."""
+    return list(X.columns) if hasattr(X, "columns") else None
+
+
+def as_indexer(columns: np.ndarray) -> slice | np.ndarray:
+    """Return a slice for adjacent columns, so that selecting them copies nothing."""
+    if (np.diff(columns) == 1).all():
+        return slice(int(columns[0]), int(columns[-1]) + 1)
+    return columns
+
+
+def observed_views(X: np.ndarray, columns: list[np.ndarray]) -> np.ndarray:
+    """Tell, as (n_rows, n_views) booleans, where a view has at least one value."""
+    return np.column_stack(
+        [~np.isnan(X[:, as_indexer(view)]).all(axis=1) for view in columns]
+    )
+
+
+def _equal_blocks(n_views: int, n_features: int) -> list[np.ndarray]:
+    if n_features % n_views:
+        raise ValueError(
+            f"views={n_views} asks for {n_views} equal blocks, but X has "
+            f"{n_features} feature(s). Pass the width of each view as a list."
+        )
+    return np.split(np.arange(n_features), n_views)
+
+
+def _blocks(widths: list[Any], n_features: int) -> list[np.ndarray]:
+    widths = [check_integer("Each width in views", width) for width in widths]
+    if sum(widths) != n_features:
+        raise ValueError(
+            f"The widths in views={widths} add up to {sum(widths)}, but X has "
+            f"{n_features} feature(s). Give every column to one view."
+        )
+    return np.split(np.arange(n_features), np.cumsum(widths)[:-1])
+
+
+def _select(
+    label: str, selector: Any, n_features: int, names: list[str] | None
+) -> np.ndarray:
+    """Return the column indices that one selector stands for."""
+    if isinstance(selector, slice):
+        columns = _select_slice(label, selector, n_features, names)
+    else:
+        keys = [selector] if isinstance(selector, str) else selector
+        if np.ndim(keys) != 1:
+            raise ValueError(
+                f"{label} must be a slice or a list of columns; got {selector!r}. "
+                "Widths and selectors cannot be mixed."
+            )
+        columns = _select_keys(label, np.asarray(list(keys)), n_features, names)
+    if not len(columns):
+        raise ValueError(f"{label} selects none of the {n_features} columns of X.")
+    return columns
+
+
+def _select_slice(
+    label: str, selector: slice, n_features: int, names: list[str] | None
+) -> np.ndarray:
+    start, stop = selector.start, selector.stop
+    if isinstance(start, str):
+        start = _position(label, start, names)
+    if isinstance(stop, str):
+        # A slice of names includes its end, as in pandas and ColumnTransformer.
+        stop = _position(label, stop, names) + 1
+    for bound in (start, stop):
+        if bound is not None and not (
+            isinstance(bound, Integral) and abs(int(bound)) <= n_features
+        ):
+            raise ValueError(
+                f"{label} reaches column {bound}, but X has {n_features} feature(s)."
+            )
+    return np.arange(n_features)[start : stop : selector.step]
+
+
+def _select_keys(
+    label: str, keys: np.ndarray, n_features: int, names: list[str] | None
+) -> np.ndarray:
+    if keys.dtype.kind == "U" or not len(keys):
+        return np.array([_position(label, str(key), names) for key in keys], dtype=int)
+    if keys.dtype.kind == "b":
+        if len(keys) != n_features:
+            raise ValueError(
+                f"{label} is a mask of {len(keys)} columns, but X has "
+                f"{n_features} feature(s)."
+            )
+        return np.flatnonzero(keys)
+    if keys.dtype.kind not in "iu":
+        raise ValueError(f"{label} must hold column indices or names; got {keys!r}.")
+    outside = keys[(keys >= n_features) | (keys < -n_features)]
+    if len(outside):
+        raise ValueError(
+            f"{label} selects column {outside[0]}, but X has {n_features} feature(s)."
+        )
+    return keys.astype(int) % n_features
+
+
+def _position(label: str, name: str, names: list[str] | None) -> int:
+    if names is None:
+        raise ValueError(
+            f"{label} names the column {name!r}, but X has no column names. Pass a "
+            "DataFrame, or select columns by position."
+        )
+    if names.count(name) != 1:
+        raise ValueError(
+            f"{label} names the column {name!r}, which X has {names.count(name)} "
+            f"times. Its {len(names)} columns begin with {names[:5]}."
+        )
+    return names.index(name)
+
+
+def _check_partition(columns: list[np.ndarray], n_features: int) -> None:
+    uses = np.bincount(np.concatenate(columns), minlength=n_features)
+    if (uses != 1).any():
+        column = np.flatnonzero(uses != 1)[0]
+        raise ValueError(
+            f"Here views must use each of the {n_features} columns of X once, but it "
+            f"selects {uses.sum()}, and column {column} is used {uses[column]} times. "
+            "Only an encoder's views may overlap or leave columns out."
+        )
