@@ -1,0 +1,100 @@
+"""Reading the tables that users pass, without copying more than a block of them."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin
+from sklearn.utils import check_array, check_consistent_length, column_or_1d
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+# Tables of these types stay as they are, and are converted one block at a time.
+KEPT_DTYPES = [np.float64, np.float32, np.float16, np.bool_]
+KEPT_DTYPES += [np.int8, np.int16, np.int32, np.int64, np.uint8, np.uint16, np.uint32]
+
+
+def check_table(
+    estimator: BaseEstimator | None, X: Any, *, reset: bool = False, min_rows: int = 1
+) -> np.ndarray:
+    """Return X as a 2-D numeric array, and check or record its columns.
+
+    Infinities are left to `read_floats` and `read_spins`, which see every value anyway.
+    """
+    if isinstance(X, np.ma.MaskedArray):
+        X = X.astype(float).filled(np.nan)
+    elif any(hasattr(dtype, "na_value") for dtype in getattr(X, "dtypes", [])):
+        # pandas' nullable columns, whose NA no integer or boolean array can hold
+        X = X.astype(float)
+    options = {
+        "dtype": KEPT_DTYPES,
+        "ensure_all_finite": False,
+        "ensure_min_samples": min_rows,
+    }
+    if estimator is None:
+        return check_array(X, **options)
+    return validate_data(estimator, X, reset=reset, **options)
+
+
+def check_labels(estimator: BaseEstimator, X: np.ndarray, y: Any) -> np.ndarray:
+    """Return y as one class label per row of X."""
+    if y is None:
+        raise ValueError(
+            f"{type(estimator).__name__} requires y to be passed, but the target y "
+            "is None."
+        )
+    y = column_or_1d(y, warn=True)
+    check_consistent_length(X, y)
+    if y.dtype == object and len({type(label) is str for label in y}) > 1:
+        raise ValueError(
+            "y mixes strings with other values, such as None or NaN. Drop the rows "
+            "that have no label, and give all labels one type."
+        )
+    y = check_array(y, ensure_2d=False, dtype=None, input_name="y")
+    check_classification_targets(y)
+    return y
+
+
+def check_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
+    """Return one finite, non-negative weight per row."""
+    if sample_weight is None:
+        return np.ones(n_rows)
+    weights = np.asarray(sample_weight, dtype=float)
+    if weights.ndim == 0:
+        weights = np.full(n_rows, weights)
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight has shape {weights.shape}, but X has {n_rows} rows. "
+            "Give one weight per row."
+        )
+    if not np.isfinite(weights).all() or (weights < 0).any():
+        raise ValueError("sample_weight must be finite and not negative.")
+    return weights
+
+
+def read_floats(block: np.ndarray) -> np.ndarray:
+    """Return a float64 copy of a block."""
+    refuse_infinity(block)
+    return block.astype(np.float64, order="C")
+
+
+def read_spins(block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return float32 spins, +1 above 0, 0 for NaN and else -1; and which are known."""
+    refuse_infinity(block)
+    up, down = block > 0, block <= 0
+    spins = (up.view(np.int8) - down.view(np.int8)).astype(np.float32, order="C")
+    return spins, up | down
+
+
+def refuse_infinity(block: np.ndarray) -> None:
+    """Raise a ValueError if the block holds an infinite value."""
+    if block.dtype.kind == "f" and np.isinf(block).any():
+        raise ValueError(
+            "Input X contains infinity. Replace it by a finite value, or by NaN if "
+            "the value is missing."
+        )
+
+
+def input_feature_names(estimator: BaseEstimator, input_features: Any) -> np.ndarray:
+    """Return the names of the input columns, checked against those seen in fit."""
+    check_is_fitted(estimator)
+    return OneToOneFeatureMixin.get_feature_names_out(estimator, input_features)

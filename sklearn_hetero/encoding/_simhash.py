@@ -1,0 +1,210 @@
+"""The two encoders, which differ only in their whitening."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.utils import Tags
+
+from .._input import check_labels
+from .._validation import RandomStateLike, check_integer, check_option, check_real
+from .._views import Views
+from ._base import BaseSimHashEncoder
+from ._whitening import lda_whitening, pca_whitening
+
+
+class SimHashEncoder(BaseSimHashEncoder):
+    """Encode each view as ±1 spins, by PCA whitening and random hyperplanes.
+
+    Two rows at an angle θ in whitened space get codes whose expected overlap is
+    1 - 2θ/π. Read more in the :ref:`user guide <encoders>`.
+
+    Parameters
+    ----------
+    n_components : int, default=32
+        Principal axes kept per view, d_PCA. Capped at the view's numerical rank.
+    n_spins : int or list of int, default=512
+        Spins per view, N: one size for all views, or one each.
+    views : None, int or list, default=None
+        The columns of each view: one view, that many equal blocks, a list of widths or
+        a list of column selectors, which may overlap. See :ref:`views`.
+    offsets : bool, default=False
+        Shift each hyperplane through a random training row, so that codes keep
+        distance as well as angle.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the hyperplanes, which are independent between views.
+    n_jobs : int, default=None
+        Threads for `transform`; -1 uses every core. The codes do not depend on it.
+
+    Attributes
+    ----------
+    views_ : list of ndarray
+        The column indices of each view.
+    n_spins_ : list of int
+        The spins of each view, in the form that the memory's `views` takes.
+    n_components_ : list of int
+        The axes kept for each view.
+    means_ : list of ndarray of shape (n_view_features,)
+        The training mean of each view. It stands in for single NaN cells.
+    whitenings_ : list of ndarray of shape (n_view_features, n_components)
+        The map from centred features to whitened coordinates.
+    hyperplanes_ : list of ndarray of shape (n_components, n_spins)
+        The Gaussian normal of each hyperplane.
+    offsets_ : list of ndarray of shape (n_spins,)
+        A spin is +1 where the projection on its normal exceeds its offset.
+    n_features_in_ : int
+        The number of columns seen in `fit`.
+    feature_names_in_ : ndarray of str
+        Their names, if X had string names.
+
+    See Also
+    --------
+    LDASimHashEncoder : Whitens along the axes that separate the classes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_hetero import SimHashEncoder
+    >>> X = np.random.default_rng(0).normal(size=(50, 6))
+    >>> encoder = SimHashEncoder(n_spins=3, views=2, random_state=0).fit(X)
+    >>> X[0, :3] = np.nan
+    >>> np.abs(encoder.transform(X[:1]))
+    array([[nan, nan, nan,  1.,  1.,  1.]], dtype=float32)
+    """
+
+    def __init__(
+        self,
+        n_components: int = 32,
+        *,
+        n_spins: int | Sequence[int] = 512,
+        views: Views = None,
+        offsets: bool = False,
+        random_state: RandomStateLike = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.n_spins = n_spins
+        self.views = views
+        self.offsets = offsets
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def _check_whitening_params(self) -> None:
+        check_integer("n_components", self.n_components)
+
+    def _whitening(
+        self, rows: np.ndarray, noise: np.ndarray, y: np.ndarray | None
+    ) -> np.ndarray:
+        return pca_whitening(rows, noise, self.n_components)
+
+
+class LDASimHashEncoder(BaseSimHashEncoder):
+    """Encode each view as ±1 spins, along the axes that separate the classes.
+
+    Read more in the :ref:`user guide <encoders>`.
+
+    Parameters
+    ----------
+    n_components : int, default=None
+        Discriminant axes kept per view. There are at most one fewer than classes, and
+        None keeps them all.
+    n_residual : int, default=8
+        Principal axes of what the discriminant axes leave, kept at half their scale.
+        With 0, the paper's form, two classes give just two distinct codes.
+    shrinkage : "auto", float in [0, 1] or None, default="auto"
+        Shrinkage of the within-class covariance: Ledoit and Wolf's, fixed, or none.
+    n_spins : int or list of int, default=512
+        Spins per view, N: one size for all views, or one each.
+    views : None, int or list, default=None
+        The columns of each view, as for :class:`SimHashEncoder`.
+    offsets : bool, default=False
+        Shift each hyperplane through a random training row, so that codes keep
+        distance as well as angle.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the hyperplanes, which are independent between views.
+    n_jobs : int, default=None
+        Threads for `transform`; -1 uses every core. The codes do not depend on it.
+
+    Attributes
+    ----------
+    views_, n_spins_, n_components_, means_, whitenings_, hyperplanes_, offsets_ : list
+        One entry per view, as for :class:`SimHashEncoder`. `n_components_` counts
+        discriminant and residual axes together.
+    n_features_in_ : int
+        The number of columns seen in `fit`.
+    feature_names_in_ : ndarray of str
+        Their names, if X had string names.
+
+    See Also
+    --------
+    SimHashEncoder : Whitens along principal axes, and needs no labels.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from sklearn_hetero import LDASimHashEncoder
+    >>> X, y = load_wine(return_X_y=True)
+    >>> encoder = LDASimHashEncoder(n_residual=3, views=[4, 9], random_state=0)
+    >>> encoder.fit_transform(X, y).shape
+    (178, 1024)
+    >>> encoder.n_components_
+    [4, 5]
+    """
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        n_residual: int = 8,
+        shrinkage: float | str | None = "auto",
+        n_spins: int | Sequence[int] = 512,
+        views: Views = None,
+        offsets: bool = False,
+        random_state: RandomStateLike = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.n_residual = n_residual
+        self.shrinkage = shrinkage
+        self.n_spins = n_spins
+        self.views = views
+        self.offsets = offsets
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def _check_whitening_params(self) -> None:
+        if self.n_components is not None:
+            check_integer("n_components", self.n_components)
+        check_integer("n_residual", self.n_residual, minimum=0)
+        if isinstance(self.shrinkage, str):
+            check_option("shrinkage", self.shrinkage, ["auto"])
+        elif self.shrinkage is not None:
+            check_real("shrinkage", self.shrinkage, maximum=1)
+
+    def _check_training_data(self, X: Any, y: Any) -> tuple[np.ndarray, Any]:
+        X, _ = super()._check_training_data(X, y)
+        classes, labels = np.unique(check_labels(self, X, y), return_inverse=True)
+        if len(classes) < 2:
+            raise ValueError(
+                "y has only one class, so there is no discriminant axis. Use "
+                "SimHashEncoder, which needs no labels."
+            )
+        return X, labels
+
+    def _whitening(
+        self, rows: np.ndarray, noise: np.ndarray, y: np.ndarray | None
+    ) -> np.ndarray:
+        assert y is not None
+        return lda_whitening(
+            rows,
+            noise,
+            y,
+            n_components=self.n_components,
+            n_residual=self.n_residual,
+            shrinkage=self.shrinkage or 0.0,
+        )
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        return tags

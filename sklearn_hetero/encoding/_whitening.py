@@ -1,0 +1,115 @@
+"""Whitening maps of one view, along principal or discriminant axes.
+
+Both take rows that are centred and of order one, and return a matrix with one column
+per axis. `noise` is the rounding error of each feature, in the same units.
+"""
+
+import numpy as np
+from scipy import linalg
+from sklearn.covariance import ledoit_wolf_shrinkage
+
+# A covariance in float64 resolves no variance below about this share of its largest.
+RANK_CUTOFF = 1e-13
+# Residual axes say less about the class than discriminant ones, so they count for less.
+RESIDUAL_SCALE = 0.5
+# Keeps the within-class scatter invertible when a class has no spread at all.
+SCATTER_FLOOR = 1e-8
+
+
+def pca_whitening(rows: np.ndarray, noise: np.ndarray, n_components: int) -> np.ndarray:
+    """Return V Λ^(-1/2) for the leading principal axes that are not null."""
+    variances, axes = _principal_axes(rows, noise)
+    return _orient(axes[:, :n_components] / np.sqrt(variances[:n_components]))
+
+
+def lda_whitening(
+    rows: np.ndarray,
+    noise: np.ndarray,
+    labels: np.ndarray,
+    *,
+    n_components: int | None,
+    n_residual: int,
+    shrinkage: float | str,
+) -> np.ndarray:
+    """Return the top eigenvectors of Σ_W⁻¹ Σ_B, then principal axes of what is left.
+
+    Features are standardised first, so that neither the shrinkage nor the residual
+    axes depend on the unit of any column.
+    """
+    spread = np.sqrt(np.einsum("ij,ij->j", rows, rows) / len(rows))
+    spread[spread == 0] = np.inf
+    rows = rows / spread
+    total, basis = _principal_axes(rows, noise / spread)
+
+    # From here on, coordinates are along `basis`, where the covariance is diagonal.
+    _, labels, counts = np.unique(labels, return_inverse=True, return_counts=True)
+    means = np.array([rows[labels == k].mean(axis=0) for k in range(len(counts))])
+    if shrinkage == "auto":
+        rows -= means[labels]
+        shrinkage = _ledoit_wolf(rows[:, np.isfinite(spread)])
+    means = means @ basis
+    between = (means.T * counts) @ means / (len(rows) - 1)
+    discriminant = _discriminant_axes(total, between, float(shrinkage))
+    discriminant = discriminant[:, : len(counts) - 1][:, :n_components]
+    residual = _residual_axes(total, discriminant)[:, :n_residual]
+
+    axes = np.hstack([discriminant, RESIDUAL_SCALE * residual])
+    return _orient(basis @ axes) / spread[:, None]
+
+
+def _principal_axes(rows: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return variances, largest first, and their axes, without null directions."""
+    n_rows, n_features = rows.shape
+    if n_rows >= n_features:
+        scatter, axes = linalg.eigh(rows.T @ rows)
+        scatter, axes = scatter[::-1], axes[:, ::-1]
+    else:
+        axes, singular_values, _ = linalg.svd(rows.T, full_matrices=False)
+        scatter = singular_values**2
+    variances = scatter / (n_rows - 1)
+    keep = variances > np.maximum(RANK_CUTOFF * variances[0], noise**2 @ axes**2)
+    return variances[keep], axes[:, keep]
+
+
+def _ledoit_wolf(deviations: np.ndarray) -> float:
+    if deviations.shape[1] < 2:
+        return 0.0
+    return float(np.clip(ledoit_wolf_shrinkage(deviations, assume_centered=True), 0, 1))
+
+
+def _discriminant_axes(
+    total: np.ndarray, between: np.ndarray, shrinkage: float
+) -> np.ndarray:
+    """Return the axes that separate classes, best first, scaled to unit variance."""
+    if not len(total):
+        return between
+    within = np.diag(total) - between
+    ridge = shrinkage * np.trace(within) / len(total) + SCATTER_FLOOR * total[0]
+    within = (1 - shrinkage) * within + ridge * np.eye(len(total))
+    axes = linalg.eigh(between, within)[1][:, ::-1]
+    axes = axes / np.sqrt(total @ axes**2)
+    explained = np.einsum("ij,ij->j", axes, between @ axes)
+    return axes[:, explained > 1e-10]
+
+
+def _residual_axes(total: np.ndarray, discriminant: np.ndarray) -> np.ndarray:
+    """Whiten what is left of the rows once the discriminant scores are regressed out."""
+    if not len(total):
+        return discriminant
+    loadings = total[:, None] * discriminant
+    regression = np.linalg.solve(discriminant.T @ loadings, loadings.T)
+    leftover = np.eye(len(total)) - discriminant @ regression
+    variances, axes = linalg.eigh((leftover.T * total) @ leftover)
+    keep = np.flatnonzero(variances > RANK_CUTOFF * total[0])[::-1]
+    keep = keep[: len(total) - discriminant.shape[1]]
+    return leftover @ axes[:, keep] / np.sqrt(variances[keep])
+
+
+def _orient(axes: np.ndarray) -> np.ndarray:
+    """Fix the sign of each axis, which the eigensolver leaves to rounding.
+
+    The usual rule, a positive largest entry, is itself decided by rounding when two
+    entries tie. No symmetry of the data lines up with this reference direction.
+    """
+    reference = np.cos(np.arange(1, len(axes) + 1) ** 2)
+    return axes * np.where(reference @ axes < 0, -1, 1)
