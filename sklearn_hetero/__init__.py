@@ -1,3 +1,15 @@
 """Hetero-associative memories for multi-view data with missing views."""
 
+from .encoding import LDASimHashEncoder, SimHashEncoder
+from .memory import HeteroAssociativeMemory, complete
+from .preprocessing import SpectralFeatures
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "HeteroAssociativeMemory",
+    "LDASimHashEncoder",
+    "SimHashEncoder",
+    "SpectralFeatures",
+    "complete",
+]

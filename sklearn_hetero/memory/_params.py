@@ -1,0 +1,92 @@
+"""From the memory's parameters, as users give them, to checked arrays."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._validation import check_integer, check_real, check_size
+from ._rules import NEEDS_GRAM
+
+
+def beta_schedule(beta: Any, n_steps: Any) -> np.ndarray:
+    """Return the inverse temperature of each step."""
+    n_steps = check_integer("n_steps", n_steps)
+    check_size(f"n_steps={n_steps:,}", 8 * n_steps, remedy="Use fewer steps.")
+    is_pair = isinstance(beta, tuple | list) or np.ndim(beta) > 0
+    ends = list(beta) if is_pair else [beta, beta]
+    if len(ends) != 2:
+        raise ValueError(f"beta must be a number or a pair (low, high); got {beta!r}.")
+    low, high = (check_real("beta", end) for end in ends)
+    if low > high:
+        raise ValueError(f"beta must be (low, high), to cool the spins; got {beta!r}.")
+    return np.linspace(high, low, n_steps)[::-1]
+
+
+def coupling_matrix(coupling: Any, n_views: int) -> np.ndarray:
+    """Return g. Its diagonal is 0, unless a lone layer couples to itself."""
+    if np.isscalar(coupling):
+        strength = check_real("coupling", coupling, minimum=-np.inf)
+        matrix = np.full((n_views, n_views), strength)
+    else:
+        try:
+            matrix = np.array(coupling, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"coupling must hold numbers; got {coupling!r}."
+            ) from error
+    if matrix.shape != (n_views, n_views):
+        raise ValueError(
+            f"coupling must be a number or a {n_views} x {n_views} matrix, one row per "
+            f"view; got shape {matrix.shape}."
+        )
+    if not np.isfinite(matrix).all() or not np.allclose(matrix, matrix.T, atol=0):
+        raise ValueError(f"coupling must be finite and symmetric; got {coupling!r}.")
+    if n_views > 1:
+        np.fill_diagonal(matrix, 0)
+    return matrix
+
+
+def class_weights(
+    class_weight: Any, classes: np.ndarray, counts: np.ndarray
+) -> np.ndarray:
+    """Return the weight of each class, given the total sample weight of each."""
+    if class_weight is None:
+        return np.ones(len(classes))
+    if isinstance(class_weight, str) and class_weight == "balanced":
+        return (
+            counts.sum() / np.count_nonzero(counts) / np.where(counts, counts, np.inf)
+        )
+    if not isinstance(class_weight, Mapping):
+        raise ValueError(
+            "class_weight must be None, 'balanced' or a dict from class to weight; "
+            f"got {class_weight!r}."
+        )
+    labels = classes.tolist()
+    unknown = [label for label in class_weight if label not in labels]
+    # A fold may lack a class. Only with a class left out too does a key look mistyped.
+    if unknown and any(label not in class_weight for label in labels):
+        raise ValueError(f"class_weight names {unknown}, but the classes are {labels}.")
+    weights = np.array(
+        [check_real(f"class_weight[{k!r}]", class_weight.get(k, 1.0)) for k in labels]
+    )
+    if not (weights * counts).any():
+        raise ValueError("class_weight is zero for every class. Raise one above zero.")
+    return weights
+
+
+def check_capacity(n_stored: int, n_views: int, rule: str, readout: str) -> None:
+    """Refuse at once a memory whose matrices would not fit."""
+    # Each count includes the working copies that the factorisation needs.
+    if rule in NEEDS_GRAM:
+        check_size(
+            f"The Gram matrices of {n_stored:,} archetypes",
+            8 * n_stored**2 * (n_views + 4),
+            remedy="Store fewer, or use rule='dense' or 'hebbian', which build none.",
+        )
+    if readout == "ridge":
+        check_size(
+            f"The covariance of {n_views} x {n_stored:,} overlaps",
+            8 * (n_views * n_stored) ** 2 * 3,
+            remedy="Lower n_archetypes, or use readout='overlap'.",
+        )
