@@ -1,0 +1,60 @@
+"""How clearly a state has settled on one stored pattern."""
+
+from typing import Any
+
+import numpy as np
+
+
+def winner_overlap(overlaps: Any) -> Any:
+    """Return the largest overlap with any stored pattern.
+
+    Parameters
+    ----------
+    overlaps : array-like of shape (..., n_stored)
+        From a memory's `overlaps` or `simulate`. NaN, a missing view, gives NaN.
+
+    Returns
+    -------
+    winner : ndarray of shape (...)
+        The largest signed overlap. The negative of a pattern does not count as it.
+
+    Examples
+    --------
+    >>> from sklearn_hetero.metrics import winner_overlap
+    >>> winner_overlap([[1.0, -0.25, -0.5], [0.25, 0.25, -1.0]])
+    array([1.  , 0.25])
+    """
+    return _read_overlaps(overlaps, min_stored=1).max(axis=-1)
+
+
+def winner_margin(overlaps: Any) -> Any:
+    """Return the largest overlap less the second largest.
+
+    Parameters
+    ----------
+    overlaps : array-like of shape (..., n_stored)
+        From a memory's `overlaps` or `simulate`. NaN, a missing view, gives NaN.
+
+    Returns
+    -------
+    margin : ndarray of shape (...)
+        0 for an even mixture; above 1 where the other patterns oppose the winner.
+
+    Examples
+    --------
+    >>> from sklearn_hetero.metrics import winner_margin
+    >>> winner_margin([[1.0, -0.25, -0.5], [0.25, 0.25, -1.0]])
+    array([1.25, 0.  ])
+    """
+    ranked = np.partition(_read_overlaps(overlaps, min_stored=2), -2, axis=-1)
+    return ranked[..., -2:].max(axis=-1) - ranked[..., -2]
+
+
+def _read_overlaps(overlaps: Any, *, min_stored: int) -> np.ndarray:
+    overlaps = np.asarray(overlaps, dtype=float)
+    if not overlaps.ndim or overlaps.shape[-1] < min_stored:
+        raise ValueError(
+            f"The last axis of overlaps must run over at least {min_stored} stored "
+            f"pattern(s); got shape {overlaps.shape}."
+        )
+    return overlaps
