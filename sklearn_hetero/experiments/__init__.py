@@ -1,0 +1,32 @@
+"""The paper's protocols, as functions that return results with their intervals."""
+
+from ._capacity import CapacityResult, storage_capacity
+from ._cues import flip_spins, mix_patterns
+from ._protocols import (
+    easy_disentanglement,
+    mixture_disentanglement,
+    pattern_completion,
+)
+from ._runs import RetrievalResult
+from ._scaling import FiniteSizeFit, critical_load, finite_size_fit
+from ._statistics import Estimate, SuccessRate
+from ._sweeps import SweepResult, beta_sweep, parameter_sweep
+
+__all__ = [
+    "CapacityResult",
+    "Estimate",
+    "FiniteSizeFit",
+    "RetrievalResult",
+    "SuccessRate",
+    "SweepResult",
+    "beta_sweep",
+    "critical_load",
+    "easy_disentanglement",
+    "finite_size_fit",
+    "flip_spins",
+    "mix_patterns",
+    "mixture_disentanglement",
+    "parameter_sweep",
+    "pattern_completion",
+    "storage_capacity",
+]

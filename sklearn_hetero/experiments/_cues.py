@@ -1,0 +1,106 @@
+"""The states that retrieval starts from."""
+
+from typing import Any
+
+import numpy as np
+
+from .._input import check_table, read_spins
+from .._validation import RandomStateLike, check_flag, check_real, draw_seed
+
+
+def flip_spins(
+    patterns: Any, flip: float, *, random_state: RandomStateLike = None
+) -> np.ndarray:
+    """Flip each spin independently.
+
+    Parameters
+    ----------
+    patterns : array-like of shape (n_rows, n_spins)
+        Spins. A value above 0 is +1, any other -1, and NaN is unknown.
+    flip : float
+        The probability of a flip. At 0.5 nothing is left of the pattern.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the flips.
+
+    Returns
+    -------
+    cues : float32 ndarray of shape (n_rows, n_spins)
+        ±1, with an expected overlap of ``1 - 2 * flip``. NaN stays NaN.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_hetero.experiments import flip_spins
+    >>> cue = flip_spins(np.ones((1, 10_000)), 0.3, random_state=0)
+    >>> print(f"{cue.mean():.1f}")
+    0.4
+    """
+    flip = check_real("flip", flip, maximum=1)
+    spins = _spins_or_nan(patterns)
+    rng = np.random.default_rng(draw_seed(random_state))
+    return np.where(rng.random(spins.shape) < flip, -spins, spins)
+
+
+def mix_patterns(
+    first: Any,
+    second: Any,
+    *,
+    ratio: float = 1.0,
+    graded: bool = False,
+    random_state: RandomStateLike = None,
+) -> np.ndarray:
+    """Superpose two patterns, row by row.
+
+    The paper's mixture is sign(w₁ξ¹ + w₂ξ²). At equal weights the spins on which the
+    patterns differ are tied, and are drawn at random. At any other weights the mixture
+    is exactly the heavier pattern.
+
+    Parameters
+    ----------
+    first : array-like of shape (n_rows, n_spins)
+        The spins ξ¹. A value above 0 is +1, any other -1, and NaN is unknown.
+    second : array-like of shape (n_rows, n_spins)
+        The spins ξ².
+    ratio : float, default=1.0
+        The ratio of weights w₁/w₂.
+    graded : bool, default=False
+        Take each spin from `first` with probability w₁/(w₁ + w₂), so that the mixture
+        changes smoothly with `ratio`.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the choices.
+
+    Returns
+    -------
+    mixtures : float32 ndarray of shape (n_rows, n_spins)
+        ±1, or NaN where the spin taken is unknown.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_hetero.experiments import mix_patterns
+    >>> up = np.ones((1, 10_000))
+    >>> for graded in (False, True):
+    ...     mixture = mix_patterns(up, -up, ratio=3, graded=graded, random_state=0)
+    ...     print(f"{mixture.mean():.1f}")
+    1.0
+    0.5
+    """
+    ratio = check_real("ratio", ratio)
+    first, second = _spins_or_nan(first), _spins_or_nan(second)
+    if first.shape != second.shape:
+        raise ValueError(
+            f"first has shape {first.shape}, but second has {second.shape}. Give one "
+            "row of each for every mixture."
+        )
+    share = ratio / (1 + ratio)
+    if not check_flag("graded", graded):
+        # A computed grid of ratios can miss 1 by rounding, which is still a tie.
+        share = 0.5 if abs(ratio - 1) < 1e-12 else float(ratio > 1)
+    rng = np.random.default_rng(draw_seed(random_state))
+    return np.where(rng.random(first.shape) < share, first, second)
+
+
+def _spins_or_nan(patterns: Any) -> np.ndarray:
+    spins, known = read_spins(check_table(None, patterns))
+    spins[~known] = np.nan
+    return spins

@@ -1,0 +1,245 @@
+"""The paper's three retrieval protocols."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._validation import RandomStateLike, check_flag, check_integer, draw_seed
+from ..memory import HeteroAssociativeMemory
+from ._cues import flip_spins, mix_patterns
+from ._runs import RetrievalResult, check_indices, run_retrieval, with_dynamics
+
+
+def pattern_completion(
+    memory: HeteroAssociativeMemory,
+    *,
+    flip: float = 0.0,
+    cued_views: Any = 0,
+    clamp: bool = False,
+    targets: Any = None,
+    n_runs: int = 60,
+    threshold: float = 0.7,
+    trajectory: bool = False,
+    random_state: RandomStateLike = None,
+    n_jobs: int | None = None,
+    progress: bool = False,
+    **dynamics: Any,
+) -> RetrievalResult:
+    """Cue some views with a stored pattern, and start the others at random.
+
+    Parameters
+    ----------
+    memory : HeteroAssociativeMemory
+        A fitted memory. It is not changed.
+    flip : float, default=0.0
+        The probability that a spin of the cue is flipped.
+    cued_views : int, list of int or None, default=0
+        The views that get the cue. None cues them all.
+    clamp : bool, default=False
+        Hold the cue fixed. Its views then keep their flips, and so are left out of
+        the test for success.
+    targets : int or list of int, default=None
+        The stored patterns that the runs cue in turn. None takes all of them, in random
+        order if there are more than runs.
+    n_runs : int, default=60
+        Independent runs, in total.
+    threshold : float, default=0.7
+        A run succeeds if every view ends above this overlap with its target.
+    trajectory : bool, default=False
+        Keep the overlaps at every step.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the cues and the thermal noise.
+    n_jobs : int, default=None
+        Batches of runs to simulate at once, with joblib. It does not change the result.
+    progress : bool, default=False
+        Count finished batches on standard error.
+    **dynamics : dict
+        Values to use in place of the memory's `beta`, `coupling`, `gamma`, `n_steps`,
+        `rule`, `sharpness` or `update`.
+
+    Returns
+    -------
+    result : RetrievalResult
+        The overlaps of each run, and the success rate.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_hetero import HeteroAssociativeMemory
+    >>> from sklearn_hetero.experiments import pattern_completion
+    >>> patterns = np.random.default_rng(0).choice([-1, 1], size=(3, 1536))
+    >>> memory = HeteroAssociativeMemory.from_patterns(patterns, views=3)
+    >>> print(pattern_completion(memory, flip=0.2, clamp=True, random_state=0).success)
+    100.0% [94.0, 100.0]
+    """
+    memory = with_dynamics(memory, dynamics)
+    n_runs = check_integer("n_runs", n_runs)
+    n_views, n_stored = len(memory.views_), len(memory.archetypes_[0])
+    cued = check_indices("cued_views", cued_views, n_views, "views")
+    uncued = np.setdiff1d(np.arange(n_views), cued)
+    if check_flag("clamp", clamp) and not len(uncued):
+        raise ValueError(
+            "With every view cued and clamped, nothing can move. Use clamp=False, or "
+            "leave a view out of cued_views."
+        )
+    rng = np.random.default_rng(draw_seed(random_state))
+    if targets is None and n_runs < n_stored:
+        targets = rng.choice(n_stored, n_runs, replace=False)
+    targets = check_indices("targets", targets, n_stored, "stored patterns")
+    result = run_retrieval(
+        memory,
+        np.resize(targets, (n_runs, 1)),
+        partial(_noisy_cues, flip, [memory.views_[view] for view in uncued]),
+        clamp=clamp,
+        threshold=threshold,
+        trajectory=trajectory,
+        random_state=rng,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
+    return replace(result, free_views=uncued) if clamp else result
+
+
+def mixture_disentanglement(
+    memory: HeteroAssociativeMemory,
+    *,
+    pair: tuple[int, int] = (0, 1),
+    ratio: float = 1.0,
+    graded: bool = False,
+    n_runs: int = 500,
+    threshold: float = 0.7,
+    trajectory: bool = False,
+    random_state: RandomStateLike = None,
+    n_jobs: int | None = None,
+    progress: bool = False,
+    **dynamics: Any,
+) -> RetrievalResult:
+    """Start every view in a mixture of two stored patterns, and see if one wins.
+
+    The paper runs this with ``beta=(0.5, 5)`` and ``update="sequential"``.
+
+    Parameters
+    ----------
+    memory : HeteroAssociativeMemory
+        A fitted memory. It is not changed.
+    pair : tuple of int, default=(0, 1)
+        The two stored patterns.
+    ratio : float, default=1.0
+        The weight of the first over that of the second.
+    graded : bool, default=False
+        Use the graded mixture of :func:`mix_patterns`, not the paper's.
+    n_runs : int, default=500
+        Independent runs, each from a mixture of its own.
+    threshold : float, default=0.7
+        A run succeeds if every view ends above this overlap with the same pattern.
+    trajectory : bool, default=False
+        Keep the overlaps at every step.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the mixtures and the thermal noise.
+    n_jobs : int, default=None
+        Batches of runs to simulate at once, with joblib. It does not change the result.
+    progress : bool, default=False
+        Count finished batches on standard error.
+    **dynamics : dict
+        As in :func:`pattern_completion`.
+
+    Returns
+    -------
+    result : RetrievalResult
+        Its `recalled` tells which of the two won each run.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_hetero import HeteroAssociativeMemory
+    >>> from sklearn_hetero.experiments import mixture_disentanglement
+    >>> patterns = np.random.default_rng(0).choice([-1, 1], size=(3, 1536))
+    >>> memory = HeteroAssociativeMemory.from_patterns(patterns, views=3)
+    >>> result = mixture_disentanglement(memory, ratio=2, n_runs=50, random_state=0)
+    >>> result.recalled.mean(axis=0)
+    array([1., 0.])
+    """
+    memory = with_dynamics(memory, dynamics)
+    targets = check_indices("pair", pair, len(memory.archetypes_[0]), "stored patterns")
+    if len(targets) != 2 or targets[0] == targets[1]:
+        raise ValueError(f"pair must name two different patterns; got {pair!r}.")
+    return run_retrieval(
+        memory,
+        np.tile(targets, (check_integer("n_runs", n_runs), 1)),
+        partial(_mixed_cues, ratio, graded),
+        clamp=False,
+        threshold=threshold,
+        trajectory=trajectory,
+        random_state=random_state,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
+
+
+def easy_disentanglement(
+    memory: HeteroAssociativeMemory,
+    *,
+    flip: float = 0.3,
+    n_runs: int = 40,
+    threshold: float = 0.99,
+    **options: Any,
+) -> RetrievalResult:
+    """Give every view a noisy cue of the same stored pattern.
+
+    This control tells an unstable basin from a failure to break a symmetry.
+
+    Parameters
+    ----------
+    memory : HeteroAssociativeMemory
+        A fitted memory. It is not changed.
+    flip : float, default=0.3
+        The probability that a spin is flipped.
+    n_runs : int, default=40
+        Independent runs, in total.
+    threshold : float, default=0.99
+        A run succeeds if every view ends above this overlap with its target.
+    **options : dict
+        `random_state`, `n_jobs`, `progress`, `targets`, `trajectory` and the dynamics,
+        as in :func:`pattern_completion`.
+
+    Returns
+    -------
+    result : RetrievalResult
+        The overlaps of each run, and the success rate.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_hetero import HeteroAssociativeMemory
+    >>> from sklearn_hetero.experiments import easy_disentanglement
+    >>> patterns = np.random.default_rng(0).choice([-1, 1], size=(5, 1536))
+    >>> memory = HeteroAssociativeMemory.from_patterns(patterns, views=3)
+    >>> print(easy_disentanglement(memory, flip=0.2, random_state=0).success)
+    100.0% [91.2, 100.0]
+    """
+    return pattern_completion(
+        memory,
+        flip=flip,
+        cued_views=None,
+        n_runs=n_runs,
+        threshold=threshold,
+        **options,
+    )
+
+
+def _noisy_cues(
+    flip: float, unknown: list[np.ndarray], spins: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    cues = flip_spins(spins[:, 0], flip, random_state=rng)
+    for columns in unknown:
+        cues[:, columns] = np.nan
+    return cues
+
+
+def _mixed_cues(
+    ratio: float, graded: bool, spins: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    first, second = spins[:, 0], spins[:, 1]
+    return mix_patterns(first, second, ratio=ratio, graded=graded, random_state=rng)

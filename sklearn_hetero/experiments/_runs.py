@@ -1,0 +1,171 @@
+"""Many Monte Carlo runs of one memory, and their outcome."""
+
+import warnings
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._validation import (
+    RandomStateLike,
+    check_flag,
+    check_integer,
+    check_real,
+    check_size,
+)
+from ..memory import HeteroAssociativeMemory
+from ._statistics import SuccessRate
+from ._tasks import run_tasks
+
+# The parameters that act on a fitted memory. Any other would silently do nothing.
+DYNAMICS = ("beta", "coupling", "gamma", "n_steps", "rule", "sharpness", "update")
+
+# Fixed, so that the random streams do not depend on n_jobs.
+RUNS_PER_TASK = 500
+
+# Turns the targets' spins, (n_runs, n_targets, n_spins), into one start per run.
+MakeCues = Callable[[np.ndarray, np.random.Generator], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class RetrievalResult:
+    """The runs of a retrieval protocol.
+
+    A run succeeds if its overlap with one of its targets ends above `threshold` in
+    every view that was free to move.
+
+    Parameters
+    ----------
+    overlaps : ndarray of shape (n_runs, n_views, n_stored)
+        The overlaps after the last step.
+    targets : ndarray of shape (n_runs, n_targets)
+        The patterns that each run started from: one for a cue, two for a mixture.
+    threshold : float
+        The overlap that counts as recall.
+    trajectories : ndarray of shape (n_runs, n_steps + 1, n_views, n_stored) or None
+        The overlaps at every step, if the protocol was run with ``trajectory=True``.
+    free_views : ndarray of int or None
+        The views that were not clamped. None means all.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_hetero.experiments import RetrievalResult
+    >>> overlaps = np.array([[[1.0, 0.0], [0.9, 0.1]], [[1.0, 0.0], [0.2, 0.1]]])
+    >>> RetrievalResult(overlaps, np.array([[0], [0]]), threshold=0.7).success
+    SuccessRate(n_successes=1, n_runs=2)
+    """
+
+    overlaps: np.ndarray = field(repr=False)
+    targets: np.ndarray = field(repr=False)
+    threshold: float
+    trajectories: np.ndarray | None = field(default=None, repr=False)
+    free_views: np.ndarray | None = None
+
+    @property
+    def target_overlaps(self) -> np.ndarray:
+        """The final overlaps with the targets, (n_runs, n_views, n_targets)."""
+        return np.take_along_axis(self.overlaps, self.targets[:, None, :], axis=2)
+
+    @property
+    def recalled(self) -> np.ndarray:
+        """Whether each run recalled each target, (n_runs, n_targets) booleans."""
+        views = slice(None) if self.free_views is None else self.free_views
+        return np.all(self.target_overlaps[:, views] > self.threshold, axis=1)
+
+    @property
+    def success(self) -> SuccessRate:
+        """The :class:`SuccessRate` of the runs."""
+        return SuccessRate.from_outcomes(self.recalled.any(axis=1))
+
+
+def check_dynamics(dynamics: dict[str, Any]) -> None:
+    """Refuse any name that is not a parameter of the dynamics."""
+    unknown = sorted(set(dynamics) - set(DYNAMICS))
+    if unknown:
+        raise ValueError(
+            f"{unknown[0]!r} is neither an option of this protocol nor one of the "
+            f"parameters that change a fitted memory's dynamics, {list(DYNAMICS)}."
+        )
+
+
+def with_dynamics(memory: Any, dynamics: dict[str, Any]) -> HeteroAssociativeMemory:
+    """Return the fitted memory, or a copy of it that has other dynamics."""
+    if not isinstance(memory, HeteroAssociativeMemory):
+        raise ValueError(
+            f"memory must be a HeteroAssociativeMemory; got {type(memory).__name__}. "
+            "For a pipeline, pass its last step."
+        )
+    check_is_fitted(memory)
+    check_dynamics(dynamics)
+    return deepcopy(memory).set_params(**dynamics) if dynamics else memory
+
+
+def check_indices(name: str, indices: Any, n_items: int, items: str) -> np.ndarray:
+    """Return one index or several as a 1-D array. None stands for all."""
+    array = np.arange(n_items) if indices is None else np.atleast_1d(indices)
+    is_list = array.ndim == 1 and array.size and array.dtype.kind in "iu"
+    if not is_list or array.min() < 0 or array.max() >= n_items:
+        raise ValueError(
+            f"{name} must hold indices of the {n_items} {items}, from 0 to "
+            f"{n_items - 1}; got {indices!r}."
+        )
+    return array
+
+
+def run_retrieval(
+    memory: HeteroAssociativeMemory,
+    targets: np.ndarray,
+    make_cues: MakeCues,
+    *,
+    clamp: bool,
+    threshold: float,
+    trajectory: bool,
+    random_state: RandomStateLike,
+    n_jobs: int | None,
+    progress: bool,
+) -> RetrievalResult:
+    """Simulate one run for each row of `targets`."""
+    threshold = check_real("threshold", threshold, maximum=1, include_maximum=False)
+    n_times = 1
+    if check_flag("trajectory", trajectory):
+        n_times += check_integer("n_steps", memory.n_steps, minimum=0)
+    check_size(
+        f"The overlaps of {len(targets):,} runs",
+        4 * len(targets) * n_times * sum(map(len, memory.archetypes_)),
+        remedy="Lower n_runs, or use trajectory=False.",
+    )
+    batches = run_tasks(
+        partial(_simulate, memory, make_cues, clamp, trajectory),
+        np.split(targets, range(RUNS_PER_TASK, len(targets), RUNS_PER_TASK)),
+        random_state=random_state,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
+    overlaps = np.concatenate(batches)
+    if trajectory:
+        return RetrievalResult(overlaps[:, -1], targets, threshold, overlaps)
+    return RetrievalResult(overlaps, targets, threshold)
+
+
+def _simulate(
+    memory: HeteroAssociativeMemory,
+    make_cues: MakeCues,
+    clamp: bool,
+    trajectory: bool,
+    targets: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    spins = np.empty((*targets.shape, memory.n_features_in_), dtype=np.float32)
+    for columns, archetypes in zip(memory.views_, memory.archetypes_, strict=True):
+        spins[..., columns] = archetypes[targets]
+    with warnings.catch_warnings():
+        # The cues are laid out by position, also for a memory fitted on a DataFrame.
+        warnings.filterwarnings("ignore", "X does not have valid feature names")
+        return memory.simulate(
+            make_cues(spins, rng), clamp=clamp, trajectory=trajectory, random_state=rng
+        )
