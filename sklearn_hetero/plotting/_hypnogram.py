@@ -1,0 +1,161 @@
+"""Sleep stages over a night."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils import check_consistent_length, column_or_1d
+
+from .._validation import check_real
+from ._axes import get_axes, get_names
+
+
+class HypnogramDisplay:
+    """The scored and the predicted sleep stages, over time.
+
+    Parameters
+    ----------
+    y_true : array-like of shape (n_epochs,) or None
+        The scored stages; None for a night that has not been scored.
+    y_pred : array-like of shape (n_epochs,), default=None
+        The predicted stages.
+    onset : array-like of shape (n_epochs,), default=None
+        The start of each epoch in seconds, in any order. Gaps are left blank. None
+        means that the epochs follow each other.
+    epoch_duration : float, default=30.0
+        The length of an epoch in seconds.
+    labels : array-like, default=None
+        The stages from top to bottom. By default, those that occur, sorted; or
+        0, 1, ... where the stages are integers that index `display_labels`.
+    display_labels : array-like of str, default=None
+        The name of each of `labels`.
+
+    Attributes
+    ----------
+    lines_ : list of matplotlib.lines.Line2D
+        The scored line, then the predicted one.
+    ax_ : matplotlib.axes.Axes
+        The axes drawn on.
+    figure_ : matplotlib.figure.Figure
+        Their figure.
+
+    Examples
+    --------
+    >>> from sklearn_hetero.plotting import HypnogramDisplay
+    >>> display = HypnogramDisplay.from_predictions(
+    ...     [0, 1, 2, 2], [0, 1, 1, 2], display_labels=["Wake", "Light", "Deep", "REM"]
+    ... )
+    >>> [line.get_label() for line in display.lines_]
+    ['Scored', 'Predicted']
+    """
+
+    def __init__(
+        self,
+        y_true: Any,
+        y_pred: Any = None,
+        *,
+        onset: Any = None,
+        epoch_duration: float = 30.0,
+        labels: Any = None,
+        display_labels: Any = None,
+    ) -> None:
+        self.y_true = y_true
+        self.y_pred = y_pred
+        self.onset = onset
+        self.epoch_duration = epoch_duration
+        self.labels = labels
+        self.display_labels = display_labels
+
+    @classmethod
+    def from_predictions(
+        cls, y_true: Any, y_pred: Any, *, ax: Any = None, **options: Any
+    ) -> Self:
+        """Draw the predicted stages over the scored ones.
+
+        Parameters
+        ----------
+        y_true : array-like of shape (n_epochs,) or None
+            The scored stages.
+        y_pred : array-like of shape (n_epochs,)
+            The predicted stages.
+        ax : matplotlib.axes.Axes, default=None
+            The axes to draw on. None makes a new figure.
+        **options : dict
+            `onset`, `epoch_duration`, `labels` and `display_labels`, as in the class.
+
+        Returns
+        -------
+        display : HypnogramDisplay
+            The display, drawn.
+        """
+        return cls(y_true, y_pred, **options).plot(ax=ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the hypnogram.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, default=None
+            The axes to draw on. None makes a new figure.
+
+        Returns
+        -------
+        display : HypnogramDisplay
+            This display.
+        """
+        given = {"Scored": self.y_true, "Predicted": self.y_pred}
+        series = {name: column_or_1d(y) for name, y in given.items() if y is not None}
+        check_consistent_length(*series.values(), self.onset)
+        n_epochs = max(map(len, series.values()), default=0)
+        if not n_epochs:
+            raise ValueError("There is no epoch to draw. Pass y_true, y_pred or both.")
+        labels = self._stages(np.unique(np.concatenate(list(series.values()))))
+        names = get_names("display_labels", self.display_labels, labels)
+        hours, epochs = self._corners(n_epochs)
+
+        (self.ax_,) = get_axes(ax, figsize=(9, 3))
+        self.figure_ = self.ax_.figure
+        self.lines_ = []
+        for name, y in series.items():
+            heights = np.array([labels.index(stage) for stage in y.tolist()])
+            color, width = ("0.7", 3.0) if name == "Scored" else ("C0", 0.8)
+            self.lines_ += self.ax_.plot(
+                hours, heights[epochs], label=name, color=color, linewidth=width
+            )
+        self.ax_.set_yticks(range(len(labels)), names)
+        # The first stage is on top, with room above it for the legend.
+        self.ax_.set(xlabel="Time (h)", ylim=(len(labels) - 0.7, -0.8))
+        self.ax_.legend(loc="upper right", ncols=2, frameon=False)
+        return self
+
+    def _stages(self, present: np.ndarray) -> list[Any]:
+        """Return the stages from top to bottom."""
+        if self.labels is not None:
+            labels = np.asarray(self.labels).tolist()
+            unknown = [stage for stage in present.tolist() if stage not in labels]
+            if unknown:
+                raise ValueError(
+                    f"labels={labels} lacks the stages {unknown}. Add them."
+                )
+            return labels
+        if self.display_labels is not None and present.dtype.kind in "iuf":
+            # A night without some stage must not shift the names of the others.
+            codes = list(range(len(self.display_labels)))
+            if np.isin(present, codes).all():
+                return codes
+        return present.tolist()
+
+    def _corners(self, n_epochs: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the time of each corner of the line, NaN at a gap, and its epoch."""
+        duration = check_real(
+            "epoch_duration", self.epoch_duration, include_minimum=False
+        )
+        onset = duration * np.arange(n_epochs)
+        if self.onset is not None:
+            onset = column_or_1d(self.onset, dtype=float)
+        if not np.isfinite(onset).all():
+            raise ValueError("onset must give a finite time in seconds for each epoch.")
+        order = np.argsort(onset)
+        start, end = onset[order], onset[order] + duration
+        joined = np.append(start[1:] - end[:-1] < duration / 2, True)
+        seconds = np.column_stack([start, end, np.where(joined, end, np.nan)])
+        return seconds.ravel() / 3600, order.repeat(3)
