@@ -1,0 +1,5 @@
+"""From signals to features."""
+
+from ._spectral import SpectralFeatures
+
+__all__ = ["SpectralFeatures"]
