@@ -1,0 +1,92 @@
+"""The annotations of an EDF+ or BDF+ file, and the times of its data records.
+
+MNE drops the records' times, which reveal gaps and sub-second starts. It also searches
+a whole file for anything that looks like an annotation, and skips what is damaged.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ._header import Header, decode
+
+_NUMBER = rb"\d+\.?\d*(?:[eE][+-]?\d+)?"
+# The standard's time-stamped annotation list: an onset, perhaps a duration, and texts.
+_LIST = re.compile(rb"([+-]%b)(?:\x15(%b)?)?\x14([^\x15]*)\x14" % (_NUMBER, _NUMBER))
+# Some recorders leave out the zero byte that ends a record's time stamp.
+_SEPARATOR = re.compile(rb"\x00+|(?<=\x14\x14)(?=[+-]\d)")
+
+
+class Annotation(NamedTuple):
+    """A text with its onset and its duration, 0 if it has none, in seconds."""
+
+    onset: float
+    duration: float
+    text: str
+
+
+def read_annotations(header: Header) -> tuple[list[Annotation], np.ndarray]:
+    """Return the annotations, and the start of each data record (NaN if unstamped).
+
+    All times count from the whole second that the header gives as the start.
+    """
+    annotations: list[Annotation] = []
+    record_starts = np.full(header.n_records, np.nan)
+    for signal, record, content in _annotation_bytes(header):
+        for position, entry in enumerate(filter(None, _SEPARATOR.split(content))):
+            onset, duration, texts = _parse_list(header, record, entry)
+            if signal == position == 0 and not texts[0]:
+                record_starts[record] = onset
+            annotations += [Annotation(onset, duration, text) for text in texts if text]
+    return annotations, record_starts
+
+
+def first_sample_time(header: Header, record_starts: np.ndarray) -> float:
+    """Return when the signals start, having checked that they have no gaps."""
+    is_stamped = ~np.isnan(record_starts)
+    if header.is_discontinuous and not is_stamped.all():
+        raise ValueError(
+            f"{header.path} is marked as discontinuous (EDF+D), but does not give "
+            "the time of every data record. Export it again as a continuous file."
+        )
+    start = float(record_starts[0]) if is_stamped[0] else 0.0
+    expected = start + header.record_duration * np.arange(header.n_records)
+    # The header's record duration has eight characters, so it may be rounded.
+    on_time = np.isclose(record_starts, expected, rtol=2e-6, atol=5e-3)
+    misplaced = np.flatnonzero(is_stamped & ~on_time)
+    if len(misplaced):
+        record = misplaced[0]
+        raise ValueError(
+            f"{header.path} is discontinuous: the data record due at "
+            f"{expected[record]:g} s starts at {record_starts[record]:g} s. Export "
+            "it as a continuous file (EDF+C), or as one file per stretch."
+        )
+    return start
+
+
+def _annotation_bytes(header: Header) -> Iterator[tuple[int, int, bytes]]:
+    """Yield the content of each annotation signal in each data record."""
+    sizes = [signal.n_samples * header.n_sample_bytes for signal in header.signals]
+    indices = [i for i, signal in enumerate(header.signals) if signal.holds_annotations]
+    record_bytes = sum(sizes)
+    with header.path.open("rb") as file:
+        for signal, index in enumerate(indices):
+            first = header.n_header_bytes + sum(sizes[:index])
+            for record in range(header.n_records):
+                file.seek(first + record * record_bytes)
+                yield signal, record, file.read(sizes[index])
+
+
+def _parse_list(
+    header: Header, record: int, entry: bytes
+) -> tuple[float, float, list[str]]:
+    if match := _LIST.fullmatch(entry):
+        onset, duration = float(match[1]), float(match[2] or 0)
+        if np.isfinite(onset + duration):
+            return onset, duration, [decode(text) for text in match[3].split(b"\x14")]
+    raise ValueError(
+        f"{header.path} has a damaged annotation in data record {record}: "
+        f"{entry[:60]!r}. Download or export the file again."
+    )

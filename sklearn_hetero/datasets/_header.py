@@ -1,0 +1,203 @@
+"""The header of an EDF or BDF file, checked against the file itself.
+
+MNE guesses its way past a damaged header, and does not expose the units, the rate of
+each channel or the raw start time. So the header is read here before MNE sees it.
+"""
+
+import datetime
+import math
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+_BLOCK = 256
+_SIGNAL_FIELDS = {
+    "label": 16,
+    "transducer": 80,
+    "unit": 8,
+    "physical minimum": 8,
+    "physical maximum": 8,
+    "digital minimum": 8,
+    "digital maximum": 8,
+    "prefiltering": 80,
+    "number of samples": 8,
+}
+_GET_AGAIN = "Download or export the file again."
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One signal of a file. Its label and unit are kept as the bytes written."""
+
+    label: bytes
+    unit: bytes
+    n_samples: int  # per data record
+    is_calibrated: bool
+
+    @property
+    def name(self) -> str:
+        return decode(self.label)
+
+    @property
+    def holds_annotations(self) -> bool:
+        return self.name.lower() in ("edf annotations", "bdf annotations")
+
+
+@dataclass(frozen=True)
+class Header:
+    """What a file says of itself. A date or time that it hides is None."""
+
+    path: Path
+    is_bdf: bool
+    is_discontinuous: bool
+    patient: str
+    date: datetime.date | None
+    time: int | None  # in seconds after midnight
+    n_records: int
+    record_duration: float
+    signals: list[Signal]
+
+    @property
+    def duration(self) -> float:
+        return self.n_records * self.record_duration
+
+    @property
+    def n_header_bytes(self) -> int:
+        return _BLOCK * (1 + len(self.signals))
+
+    @property
+    def n_sample_bytes(self) -> int:
+        return 3 if self.is_bdf else 2
+
+
+def decode(field: bytes) -> str:
+    """Decode text that ought to be ASCII or UTF-8, and often is Latin-1."""
+    field = field.partition(b"\0")[0]
+    try:
+        return field.decode().strip()
+    except UnicodeDecodeError:
+        return field.decode("latin-1").strip()
+
+
+def read_header(path: Path) -> Header:
+    """Read the header, and refuse a file whose size is not the one that it claims."""
+    with path.open("rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        main = file.read(_BLOCK)
+        is_bdf = main.startswith(b"\xffBIOSEMI")
+        if not is_bdf and decode(main[:8]) != "0":
+            cause = f"it begins with {main[:16]!r}" if main else "it is empty"
+            raise ValueError(f"{path} is not an EDF or BDF file: {cause}. {_GET_AGAIN}")
+        _check_not_cut_off(path, size, _BLOCK)
+        n_signals = _count(path, "number of signals", main[252:256], minimum=1)
+        n_header_bytes = _BLOCK * (1 + n_signals)
+        if _count(path, "size", main[184:192]) != n_header_bytes:
+            raise _damaged(path, f"size for {n_signals} signals", main[184:192])
+        _check_not_cut_off(path, size, n_header_bytes)
+        # The header lists one field for all signals, then the next field.
+        fields = {
+            name: [file.read(width) for _ in range(n_signals)]
+            for name, width in _SIGNAL_FIELDS.items()
+        }
+    signals = [
+        _read_signal(path, {name: values[i] for name, values in fields.items()})
+        for i in range(n_signals)
+    ]
+    record_bytes = (3 if is_bdf else 2) * sum(signal.n_samples for signal in signals)
+    return Header(
+        path=path,
+        is_bdf=is_bdf,
+        is_discontinuous=main[192:197].upper() in (b"EDF+D", b"BDF+D"),
+        patient=decode(main[8:88]),
+        date=_read_date(decode(main[168:176]), decode(main[88:168])),
+        time=_read_time(decode(main[176:184])),
+        n_records=_n_records(path, main[236:244], size, n_header_bytes, record_bytes),
+        record_duration=_number(path, "record duration", main[244:252], minimum=0),
+        signals=signals,
+    )
+
+
+def _read_signal(path: Path, fields: dict[str, bytes]) -> Signal:
+    physical_min, physical_max, digital_min, digital_max = (
+        _number(path, f"{scale} {end}", fields[f"{scale} {end}"])
+        for scale in ("physical", "digital")
+        for end in ("minimum", "maximum")
+    )
+    return Signal(
+        label=fields["label"].strip(),
+        unit=fields["unit"].strip(),
+        n_samples=_count(path, "number of samples", fields["number of samples"]),
+        is_calibrated=physical_min != physical_max and digital_min < digital_max,
+    )
+
+
+def _n_records(
+    path: Path, field: bytes, size: int, n_header_bytes: int, record_bytes: int
+) -> int:
+    claimed = _count(path, "number of records", field, minimum=-1)
+    if not record_bytes or (claimed <= 0 and size == n_header_bytes):
+        raise ValueError(f"{path} has a header but no data. {_GET_AGAIN}")
+    if claimed == -1:
+        # A recorder that was not stopped leaves -1. Its records must still be whole.
+        claimed = math.ceil((size - n_header_bytes) / record_bytes)
+    _check_not_cut_off(path, size, n_header_bytes + claimed * record_bytes)
+    found = (size - n_header_bytes) // record_bytes
+    if found != claimed:
+        raise ValueError(
+            f"{path} is damaged: its header announces {claimed:,} data records, but "
+            f"the file holds {found:,}. {_GET_AGAIN}"
+        )
+    return claimed
+
+
+def _check_not_cut_off(path: Path, size: int, needed: int) -> None:
+    if size < needed:
+        raise ValueError(
+            f"{path} is truncated, or its header is wrong: the header needs "
+            f"{needed:,} bytes, but the file has {size:,}. {_GET_AGAIN}"
+        )
+
+
+def _number(path: Path, name: str, field: bytes, minimum: float = -math.inf) -> float:
+    try:
+        value = float(decode(field).replace(",", "."))
+    except ValueError:
+        raise _damaged(path, name, field) from None
+    if not math.isfinite(value) or value < minimum:
+        raise _damaged(path, name, field)
+    return value
+
+
+def _count(path: Path, name: str, field: bytes, minimum: int = 0) -> int:
+    value = _number(path, name, field, minimum)
+    if not value.is_integer():
+        raise _damaged(path, name, field)
+    return int(value)
+
+
+def _damaged(path: Path, name: str, field: bytes) -> ValueError:
+    return ValueError(
+        f"{path} has a damaged header: {decode(field)!r} is not a valid {name}. "
+        f"{_GET_AGAIN}"
+    )
+
+
+def _read_date(field: str, recording: str) -> datetime.date | None:
+    try:
+        day, month, year = map(int, re.findall(r"\d+", field))
+        date = datetime.date(year + (1900 if year >= 85 else 2000), month, day)
+    except ValueError:
+        return None
+    # An anonymised file carries the earliest date that EDF can express.
+    is_hidden = date == datetime.date(1985, 1, 1) and "1985" not in recording
+    return None if is_hidden else date
+
+
+def _read_time(field: str) -> int | None:
+    try:
+        hour, minute, second = map(int, re.findall(r"\d+", field))
+        datetime.time(hour, minute, second)
+    except ValueError:
+        return None
+    return 3600 * hour + 60 * minute + second
