@@ -2,26 +2,30 @@
 
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 
-from joblib import Parallel, delayed, effective_n_jobs
-from sklearn import get_config
+from joblib import effective_n_jobs
+from sklearn import config_context, get_config
 from threadpoolctl import ThreadpoolController
 
 BLOCK_BYTES = 4 * 2**20
+MAX_WORKING_MIB = 256
 
 
 def row_blocks(n_rows: int, row_bytes: int, *, min_rows: int = 1) -> list[slice]:
     """Split rows that need `row_bytes` of temporaries each into cache-sized blocks.
 
     `min_rows` keeps matrix products efficient when rows are large. It gives way to
-    scikit-learn's `working_memory`, of which one block takes an eighth at most.
+    the working memory, of which one block takes an eighth at most.
     """
-    ceiling = min(get_config()["working_memory"], 256) * 2**20 / 8
-    wanted = max(BLOCK_BYTES, min_rows * row_bytes)
-    size = max(1, int(min(wanted, ceiling) // row_bytes))
-    return [slice(i, min(i + size, n_rows)) for i in range(0, n_rows, size)]
+    wanted = min(max(BLOCK_BYTES, min_rows * row_bytes), _working_bytes() / 8)
+    n_blocks = -(-n_rows // max(1, int(wanted // row_bytes)))
+    return [
+        slice(i * n_rows // n_blocks, (i + 1) * n_rows // n_blocks)
+        for i in range(n_blocks)
+    ]
 
 
 def for_each_block(
@@ -30,31 +34,45 @@ def for_each_block(
     row_bytes: int,
     *,
     n_jobs: int | None,
-    min_rows: int = 1,
+    min_rows: int = 128,
 ) -> None:
-    """Call `work` on every block of rows. The blocks do not depend on `n_jobs`."""
-    blocks = row_blocks(n_rows, row_bytes, min_rows=min_rows)
-    budget = min(get_config()["working_memory"], 256) * 2**20
-    affordable = int(budget / 2 // (blocks[0].stop * row_bytes))
-    n_threads = max(1, min(effective_n_jobs(n_jobs), len(blocks), affordable))
+    """Call `work` on every block of rows. The blocks do not depend on `n_jobs`.
 
-    def work_through(share: list[slice]) -> None:
-        for rows in share:
+    Threads over blocks replace those of BLAS, which speed up only the products. So
+    None takes as many as BLAS may use: one inside a joblib worker, for instance.
+    """
+    blocks = row_blocks(n_rows, row_bytes, min_rows=min_rows)
+    affordable = int(_working_bytes() / 2 // (blocks[0].stop * row_bytes))
+    n_threads = min(len(blocks), affordable)
+    if n_threads > 1:
+        wanted = _blas_threads() if n_jobs is None else effective_n_jobs(n_jobs)
+        n_threads = min(n_threads, wanted)
+    if n_threads <= 1:
+        for rows in blocks:
+            work(rows)
+        return
+
+    config = get_config()  # which a new thread does not inherit
+
+    def run(rows: slice) -> None:
+        with config_context(**config):
             work(rows)
 
-    if n_threads == 1:
-        work_through(blocks)
-        return
-    # `work` writes into shared arrays, so it needs threads whatever backend is active.
-    with _single_threaded_blas():
-        Parallel(n_threads, backend="threading")(
-            delayed(work_through)(blocks[i::n_threads]) for i in range(n_threads)
-        )
+    with _single_threaded_blas(), ThreadPoolExecutor(n_threads) as pool:
+        list(pool.map(run, blocks))
+
+
+def _working_bytes() -> float:
+    return min(get_config()["working_memory"], MAX_WORKING_MIB) * 2**20
 
 
 @cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _blas_threads() -> int:
+    return min((library["num_threads"] for library in _blas().info()), default=1)
 
 
 _blas_limit_taken = threading.Lock()
@@ -71,7 +89,7 @@ def _single_threaded_blas() -> Iterator[None]:
         yield
         return
     try:
-        with _thread_pools().limit(limits=1, user_api="blas"):
+        with _blas().limit(limits=1):
             yield
     finally:
         _blas_limit_taken.release()

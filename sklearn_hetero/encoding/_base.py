@@ -167,7 +167,7 @@ class BaseSimHashEncoder(TransformerMixin, BaseEstimator, ABC):
                 out[missing] = np.nan
 
         row_bytes = 9 * (max(map(len, self.views_)) + max(self.n_spins_))
-        for_each_block(encode, len(X), row_bytes, n_jobs=self.n_jobs, min_rows=64)
+        for_each_block(encode, len(X), row_bytes, n_jobs=self.n_jobs)
         return spins
 
     def whiten(self, X: Any) -> list[np.ndarray]:

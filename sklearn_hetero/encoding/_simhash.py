@@ -34,7 +34,8 @@ class SimHashEncoder(BaseSimHashEncoder):
     random_state : int, RandomState, Generator or None, default=None
         Seeds the hyperplanes, which are independent between views.
     n_jobs : int, default=None
-        Threads for `transform`; -1 uses every core. The codes do not depend on it.
+        Threads for `transform`. None takes as many as BLAS may use, and -1 one per
+        core. The codes do not depend on it.
 
     Attributes
     ----------
@@ -123,7 +124,8 @@ class LDASimHashEncoder(BaseSimHashEncoder):
     random_state : int, RandomState, Generator or None, default=None
         Seeds the hyperplanes, which are independent between views.
     n_jobs : int, default=None
-        Threads for `transform`; -1 uses every core. The codes do not depend on it.
+        Threads for `transform`. None takes as many as BLAS may use, and -1 one per
+        core. The codes do not depend on it.
 
     Attributes
     ----------

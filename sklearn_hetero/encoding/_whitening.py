@@ -93,7 +93,7 @@ def _discriminant_axes(
 
 
 def _residual_axes(total: np.ndarray, discriminant: np.ndarray) -> np.ndarray:
-    """Whiten what is left of the rows once the discriminant scores are regressed out."""
+    """Whiten what is left of the rows with the discriminant scores regressed out."""
     if not len(total):
         return discriminant
     loadings = total[:, None] * discriminant

@@ -88,7 +88,7 @@ def dataset_entropy(tally: Tally, views: list[np.ndarray]) -> np.ndarray:
 def warn_if_degenerate(
     archetypes: list[np.ndarray], support: np.ndarray, classes: np.ndarray
 ) -> None:
-    """Warn of archetypes that cannot tell classes apart, and name the likely cause."""
+    """Warn of archetypes that cannot tell classes apart, and name the cause."""
     if message := _find_degeneracy(archetypes, support, classes):
         warnings.warn(message, stacklevel=5)
 
@@ -101,8 +101,8 @@ def _find_degeneracy(
         unseen = names[np.bincount(labels, support[:, view]) == 0].tolist()
         if unseen:
             return (
-                f"View {view} is missing in every training row of the classes {unseen}, "
-                "so their archetypes there are arbitrary. Add rows that have the view."
+                f"View {view} is missing in every training row of the classes "
+                f"{unseen}, so their archetypes there are arbitrary. Add such rows."
             )
         if len(names) > 1 and (patterns == patterns[0]).all():
             cause = "all positive" if patterns.min() > 0 else "constant"

@@ -35,7 +35,7 @@ def split_classes(
 def _cluster(
     rows: Sample, sketch: np.ndarray, n_clusters: int, seed: int
 ) -> np.ndarray:
-    """Run k-means on a sample in few dimensions, then give every row its nearest mean."""
+    """Run k-means on a sample in few dimensions, then assign every row."""
     sample = thin(rows, max(ROWS_PER_CLUSTER * n_clusters, 1024))
     if len(sample.weights) <= n_clusters:
         return np.unique(rows.bits, return_inverse=True, axis=0)[1].ravel()

@@ -38,7 +38,8 @@ class HeteroAssociativeMemory(ClassifierMixin, BaseLearning):
     views : None, int or list, default=None
         The columns of each layer: one layer, that many equal blocks, a list of widths
         or a list of column selectors. See :ref:`views`.
-    rule : {"pseudo_inverse", "hebbian", "projection", "dense"}, default="pseudo_inverse"
+    rule : {"pseudo_inverse", "hebbian", "projection", "dense"}, \
+default="pseudo_inverse"
         How overlaps become a field: through the target layer's inverse Gram matrix,
         directly, through each source layer's, or through a softmax over archetypes.
     beta : float or (float, float), default=5.0
@@ -66,7 +67,8 @@ class HeteroAssociativeMemory(ClassifierMixin, BaseLearning):
     random_state : int, RandomState, Generator or None, default=None
         Seeds the clustering in `fit`, and `simulate` if that is given no seed.
     n_jobs : int, default=None
-        Threads over blocks of rows; -1 uses every core. Results do not depend on it.
+        Threads over blocks of rows. None takes as many as BLAS may use, and -1 one per
+        core. Results do not depend on it.
 
     Attributes
     ----------
@@ -312,7 +314,7 @@ class HeteroAssociativeMemory(ClassifierMixin, BaseLearning):
 
         n_overlaps = len(layers) * len(self.archetype_classes_)
         row_bytes = 4 * X.shape[1] + 32 * (n_overlaps + len(self.classes_))
-        for_each_block(classify, len(X), row_bytes, n_jobs=self.n_jobs, min_rows=64)
+        for_each_block(classify, len(X), row_bytes, n_jobs=self.n_jobs)
         return out
 
     def __sklearn_tags__(self) -> Tags:

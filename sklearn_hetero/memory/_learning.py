@@ -32,7 +32,7 @@ LOG_ZERO = -1e6
 
 
 class BaseLearning(BaseRecall):
-    """Builds the fitted state, which is all plain arrays, numbers, strings and lists."""
+    """Builds the fitted state, which is plain arrays, numbers, strings and lists."""
 
     views: Views
     n_archetypes: int
@@ -131,7 +131,7 @@ class BaseLearning(BaseRecall):
         return class_weight
 
     def _vote(self, rows: Sample) -> tuple[Tally, Sample, np.ndarray]:
-        """Return the tally and the sample of all rows so far, and each group's class."""
+        """Return the tally and sample of all rows so far, and each group's class."""
         classes = np.arange(len(self.classes_))
         if self.n_archetypes > 1:
             seed = draw_seed(self.random_state)

@@ -29,7 +29,7 @@ class Hold(NamedTuple):
 
 
 class Layer:
-    """One view's archetypes, with its spins grouped into kinds where that is cheaper."""
+    """One view's archetypes, with spins grouped into kinds where that is cheaper."""
 
     def __init__(
         self, archetypes: np.ndarray, columns: np.ndarray, group: bool

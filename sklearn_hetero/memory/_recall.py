@@ -105,7 +105,7 @@ class BaseRecall(BaseEstimator):
                 overlaps[rows, view] = layer.measure(X[rows])[0].T
 
         row_bytes = 4 * X.shape[1] + 16 * shape[2]
-        for_each_block(measure, len(X), row_bytes, n_jobs=self.n_jobs, min_rows=64)
+        for_each_block(measure, len(X), row_bytes, n_jobs=self.n_jobs)
         return overlaps
 
     def complete(self, X: Any, *, clamp: bool = True) -> np.ndarray:
@@ -135,9 +135,7 @@ class BaseRecall(BaseEstimator):
         def recall(rows: slice) -> None:
             mean_field(network, X[rows], clamp=clamp, out=spins[rows])
 
-        for_each_block(
-            recall, len(X), network.run_bytes, n_jobs=self.n_jobs, min_rows=64
-        )
+        for_each_block(recall, len(X), network.run_bytes, n_jobs=self.n_jobs)
         for rows in row_blocks(len(X), 8 * X.shape[1]):
             empty = rows.start + np.flatnonzero(np.isnan(X[rows]).all(axis=1))
             for layer, columns in zip(network.layers, self.views_, strict=True):
@@ -206,6 +204,6 @@ class BaseRecall(BaseEstimator):
                 final_spins=final_spins,
             )
 
-        for_each_block(run, len(X), network.run_bytes, n_jobs=self.n_jobs, min_rows=64)
+        for_each_block(run, len(X), network.run_bytes, n_jobs=self.n_jobs)
         overlaps = history if trajectory else history[:, 0]
         return overlaps if spins is None else (overlaps, spins)

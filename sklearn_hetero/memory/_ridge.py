@@ -22,7 +22,7 @@ MISSING = -1
 def class_means(
     layers: list[Layer], tally: Tally, classes: np.ndarray, n_classes: int
 ) -> np.ndarray:
-    """Return each class's mean overlaps, (n_classes, n_views, n_stored), from its votes.
+    """Return the mean overlaps, (n_classes, n_views, n_stored), from the votes.
 
     A class that never had a view gets the mean of all classes there.
     """

@@ -28,16 +28,22 @@ def draw_totals(
 def _draw_spins(
     drive: np.ndarray, free: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    # P(+1) = 1 / (1 + exp(-2βh)) is the same law, and exp is faster than tanh.
+    """Draw +1 with probability 1 / (1 + exp(-2βh)): the same law, and a faster one.
+
+    Random bits are the main cost, so one byte decides. Only where it equals the first
+    byte of the probability, once in 256 draws, are more bits needed.
+    """
     drive *= -2
     with np.errstate(over="ignore"):
         np.exp(drive, out=drive)
-        drive += 1
-        # Raw words hold two uniform numbers each; odd ones are never 0.
-        words = rng.bit_generator.random_raw((drive.size + 1) // 2).view(np.int32)
-        words |= 1
-        drive *= words[: drive.size].astype(np.float32).reshape(drive.shape)
-    spins = (np.abs(drive, out=drive) <= 2.0**31).view(np.int8)
+    drive += 1
+    levels = np.divide(256, drive, out=drive)
+    words = rng.bit_generator.random_raw(-(-drive.size // 8))
+    levels -= words.view(np.uint8)[: drive.size].reshape(drive.shape)
+    up = levels > 0
+    undecided = np.flatnonzero(up & (levels < 1))
+    up.put(undecided, rng.random(len(undecided)) < levels.take(undecided))
+    spins = up.view(np.int8)
     spins += spins
     spins -= 1
     return spins if free.all() else spins * free
