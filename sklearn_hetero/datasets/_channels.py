@@ -4,6 +4,7 @@ import re
 import shutil
 import threading
 import unicodedata
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,7 +23,7 @@ _VOLTS = re.compile(rf"({'|'.join(_PREFIXES)}) ?v(?:o|ol|olt|olts)?")
 _OTHER_MICROS = re.compile("^(\x83\xca|\xe6)")
 # The factors by which MNE converts to volts. It leaves every other unit as it is.
 _MNE_GAINS = {b"uV": 1e-6, b"\xb5V": 1e-6, b"\x83\xcaV": 1e-6, b"mV": 1e-3}
-# MNE's `verbose` sets a global level and then restores it, which threads would mix up.
+# Log levels and warning filters are global, and threads would restore each other's.
 _MNE_LOCK = threading.Lock()
 
 
@@ -99,7 +100,13 @@ def read_microvolts(
     factors = [_mne_to_microvolts(header, signal, assume_unit) for signal in signals]
     labels = [signal.label.decode("latin-1") for signal in signals]
     read_raw = mne.io.read_raw_bdf if header.is_bdf else mne.io.read_raw_edf
-    with _under_proper_suffix(header) as path, _MNE_LOCK, mne.use_log_level("error"):
+    with (
+        _under_proper_suffix(header) as path,
+        _MNE_LOCK,
+        mne.use_log_level("error"),
+        warnings.catch_warnings(action="ignore", category=RuntimeWarning),
+    ):
+        # What matters has been checked; MNE's other warnings are of unused fields.
         try:
             # Latin-1 accepts any byte in the annotations, which are not used here.
             raw = read_raw(path, include=labels, stim_channel=None, encoding="latin1")

@@ -6,7 +6,8 @@ from pathlib import Path
 from ._header import Header
 from ._stages import Bout
 
-_DAY = 24 * 3600
+_HOUR = 3600
+_DAY = 24 * _HOUR
 # A start at 00:00:00 on no date is believed only this close to the other file's.
 _NEAR_MIDNIGHT = 300
 _REMEDY = (
@@ -41,10 +42,12 @@ def header_offset(psg: Header, hypnogram: Header, bouts: list[Bout]) -> float:
             f"{psg.path} and {hypnogram.path} are of different nights: their headers "
             f"describe different patients. {_REMEDY}"
         )
-    # Either file may cover just a part of the other, but two long nights barely touch.
+    # Either file may cover just a part of the other, but two nights that start hours
+    # apart barely touch.
     start, stop = bouts[0].start + offset, bouts[-1].stop + offset
     shared = min(stop, psg.duration) - max(start, 0)
-    if offset and shared < min(stop - start, psg.duration) / 2:
+    needed = min(stop - start, psg.duration) / 2 if abs(offset) > _HOUR else 0
+    if offset and shared <= needed:
         raise ValueError(
             f"{psg.path} and {hypnogram.path} seem to be of different nights: they "
             f"start {_describe(psg)} and {_describe(hypnogram)}, and the scoring "

@@ -99,10 +99,21 @@ def read_sleep_edf(
 
     Examples
     --------
+    Two minutes of one channel, written with edfio, with the stages in the same file:
+
+    >>> import edfio, numpy as np, tempfile
     >>> from sklearn_hetero.datasets import read_sleep_edf
-    >>> files = "SC4001E0-PSG.edf", "SC4001EC-Hypnogram.edf"
-    >>> read_sleep_edf(*files).data.shape  # doctest: +SKIP
-    (841, 3, 3000)
+    >>> eeg = edfio.EdfSignal(
+    ...     np.sin(np.arange(12000)), 100, label="EEG Fpz-Cz", physical_dimension="uV"
+    ... )
+    >>> stages = [edfio.EdfAnnotation(0, 30, "W"), edfio.EdfAnnotation(30, 90, "N2")]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     edfio.Edf([eeg], annotations=stages).write(f"{folder}/night.edf")
+    ...     night = read_sleep_edf(f"{folder}/night.edf", channels=["Fpz-Cz"])
+    >>> night.data.shape
+    (4, 1, 3000)
+    >>> [night.target_names[stage] for stage in night.target]
+    ['Wake', 'Light', 'Light', 'Light']
     """
     names = check_options(channels, stages, wake_margin, missing_channels)
     if assume_unit is not None and microvolts_per(str(assume_unit)) is None:
@@ -209,6 +220,6 @@ def _no_stages(header: Header, annotations: list[Annotation]) -> ValueError:
     texts = sorted({annotation.text for annotation in annotations})
     cause = f"its annotations are {texts[:10]}" if texts else "it has no annotations"
     return ValueError(
-        f"{header.path} holds no sleep stages: {cause}. Pass the night's hypnogram, "
-        "or None to read the PSG without stages."
+        f"{header.path} holds no sleep stages with durations: {cause}. Pass the "
+        "night's hypnogram, or None to read the PSG without stages."
     )

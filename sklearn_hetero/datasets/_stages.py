@@ -30,7 +30,7 @@ _STAGES = {
 _STAGES |= {"i": N1, "ii": N2, "iii": N3, "iv": N3, "sws": N3, "r": REM, "rem": REM}
 _STAGES |= dict.fromkeys(["w", "wk", "wake", "awake", "wakefulness"], WAKE)
 _STAGES |= dict.fromkeys(["?", "unscored", "unknown", "notscored", "nostage"], UNSCORED)
-_STAGES |= dict.fromkeys(["m", "mt", "movement", "movementtime"], UNSCORED)
+_STAGES |= dict.fromkeys(["m", "mt", "movementtime"], UNSCORED)
 
 
 class Bout(NamedTuple):
@@ -44,14 +44,19 @@ class Bout(NamedTuple):
 def read_bouts(annotations: list[Annotation], path: Path) -> list[Bout]:
     """Return the scored stretches in time order, with equal neighbours joined."""
     marks, events = [], []
-    for annotation in sorted(set(annotations)):
+    for annotation in _with_durations(sorted(set(annotations))):
         onset, duration, _ = annotation
         stage = _read_stage(annotation, path)
         if stage is None:
             events.append(annotation)
-        else:
+        elif duration:
             marks.append(Bout(onset, onset + duration, stage))
-    bouts = _join(_with_durations(marks, path), path)
+        elif stage != UNSCORED:
+            raise ValueError(
+                f"{path} gives no duration for the sleep stage at {onset:g} s, so its "
+                "end is unknown. Export the hypnogram with durations."
+            )
+    bouts = _join(marks, path)
     _warn_of_lost_scoring(bouts, events, path)
     return [bout for bout in bouts if bout.stage != UNSCORED]
 
@@ -77,45 +82,46 @@ def near_sleep(onsets: np.ndarray, stages: np.ndarray, margin: float) -> np.ndar
     return (onsets >= asleep[0] - margin) & (onsets <= asleep[-1] + margin)
 
 
-def _read_stage(annotation: Annotation, path: Path) -> int | None:
-    """Return the stage that an annotation names, or None for any other event."""
+def _parse(text: str) -> tuple[str, bool]:
+    """Return a text's key to `_STAGES`, and whether the text calls itself a stage."""
     # What follows "@@" is a channel, and what follows "|" a numeric code.
-    text = re.split(r"@@|\|", annotation.text)[0].casefold()
+    text = re.split(r"@@|\|", text)[0].casefold()
     text = re.sub(r"(?<!\S)-(?=\d)", "minus", text)
     key = re.sub(r"sleep|[^\w?]|_", "", text)
-    name = key.removeprefix("stage")
-    if name == key and not _is_stage_without_saying(key, annotation.duration):
+    return key.removeprefix("stage"), key.startswith("stage")
+
+
+def _read_stage(annotation: Annotation, path: Path) -> int | None:
+    """Return the stage that an annotation names, or None for any other event."""
+    key, says_stage = _parse(annotation.text)
+    # A brief "REM" or "awake" is a technician's note, and a brief "2" is a trigger.
+    is_long = annotation.duration >= EPOCH / 2
+    if not says_stage and not (is_long and (key in _STAGES or key.isdigit())):
         return None
-    if name not in _STAGES:
+    if key == "movement":  # a stage only if it says so, and else an event within one
+        return UNSCORED
+    if key not in _STAGES:
         raise ValueError(
             f"{path} has the unknown sleep stage {annotation.text!r} at "
             f"{annotation.onset:g} s. Name the stages W, 1, 2, 3, 4 (or N1, N2, N3) "
             "and R, and what is not scored '?' or 'Movement time'."
         )
-    return _STAGES[name]
+    return _STAGES[key]
 
 
-def _is_stage_without_saying(key: str, duration: float) -> bool:
-    """Tell a bare "REM" or "2" that scores an epoch from an event or a trigger."""
-    if key.isdigit():
-        return duration >= EPOCH / 2
-    is_stage_name = key in _STAGES and key != "movement"
-    return is_stage_name and not 0 < duration < EPOCH / 2
-
-
-def _with_durations(marks: list[Bout], path: Path) -> list[Bout]:
-    """Give a length to marks that have none, if there is one for every epoch."""
-    instants = [m for m in marks if m.stop == m.start and m.stage != UNSCORED]
-    if not instants:
-        return [mark for mark in marks if mark.stop > mark.start]
-    steps = np.diff([mark.start for mark in marks])
+def _with_durations(annotations: list[Annotation]) -> list[Annotation]:
+    """Let stages without a duration last an epoch, if every epoch has such a mark."""
+    keys = [_parse(annotation.text) for annotation in annotations]
+    marks = [
+        annotation
+        for annotation, (key, says_stage) in zip(annotations, keys, strict=True)
+        if says_stage or (key in _STAGES and not key.isdigit())
+    ]
+    steps = np.diff([mark.onset for mark in marks])
     is_regular = len(steps) and np.allclose(steps, EPOCH, rtol=0, atol=SLACK)
-    if not is_regular or any(mark.stop > mark.start for mark in marks):
-        raise ValueError(
-            f"{path} gives no duration for the sleep stage at {instants[0].start:g} "
-            "s, so its end is unknown. Export the hypnogram with durations."
-        )
-    return [mark._replace(stop=mark.start + EPOCH) for mark in marks]
+    if is_regular and not any(mark.duration for mark in marks):
+        return [mark._replace(duration=EPOCH) for mark in marks]
+    return annotations
 
 
 def _join(marks: list[Bout], path: Path) -> list[Bout]:

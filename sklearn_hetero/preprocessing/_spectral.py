@@ -217,7 +217,7 @@ class SpectralFeatures(TransformerMixin, BaseEstimator):
 
     def _check_signals(self, X: Any, *, reset: bool) -> np.ndarray:
         if isinstance(X, np.ma.MaskedArray):
-            X = X.astype(float).filled(np.nan)
+            X = np.ma.filled(X.astype(float), np.nan)
         if len(X.shape if hasattr(X, "shape") else np.asarray(X).shape) == 3:
             X = check_array(
                 X, allow_nd=True, dtype=KEPT_DTYPES, ensure_all_finite=False
@@ -292,7 +292,7 @@ class SpectralFeatures(TransformerMixin, BaseEstimator):
         for rows, signals in self._read_channel(X, channel):
             deviations = np.ma.masked_invalid(signals)
             deviations -= deviations.min(axis=1, keepdims=True)
-            variances[rows] = deviations.var(axis=1).filled(0)
+            variances[rows] = np.ma.filled(deviations.var(axis=1), 0)
         variances = variances[variances > 0]
         return float(np.median(variances)) * 2 / self._sfreq if len(variances) else 1.0
 

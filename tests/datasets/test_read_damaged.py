@@ -1,0 +1,110 @@
+"""A damaged file gives an error that names it and the cause."""
+
+import gzip
+
+import pytest
+
+from sklearn_hetero.datasets import read_sleep_edf
+
+
+@pytest.mark.parametrize("which", ["psg", "hypnogram"])
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda content: b"", "it is empty"),
+        (lambda content: b"<!DOCTYPE html>" + b" " * 999, "not an EDF.*DOCTYPE"),
+        (gzip.compress, "not an EDF"),
+        (lambda content: content[:100], "truncated"),
+        (lambda content: content[:300], "truncated"),
+        (lambda content: content[:-1], "truncated"),
+        (lambda content: content * 2, "announces"),
+    ],
+    ids=["empty", "html", "gzip", "cut header", "cut fields", "cut data", "doubled"],
+)
+def test_files_that_are_not_whole(psg, hypnogram, which, damage, cause):
+    path = psg if which == "psg" else hypnogram
+    path.write_bytes(damage(path.read_bytes()))
+    with pytest.raises(ValueError, match=rf"{which}\.edf.*{cause}"):
+        read_sleep_edf(psg, hypnogram)
+
+
+def test_a_cut_between_two_records_is_noticed(psg):
+    psg.write_bytes(psg.read_bytes()[: -3 * 3000 * 2])
+    with pytest.raises(ValueError, match=r"psg\.edf is truncated"):
+        read_sleep_edf(psg)
+
+
+@pytest.mark.parametrize(
+    ("offset", "value", "cause"),
+    [
+        (184, b"99999999", "valid size"),
+        (236, b"99999999", "needs 1,799,999,983,024 bytes"),
+        (236, b"-5", "number of records"),
+        (236, b"0 ", "announces 0"),
+        (244, b"0 ", "last 0 s"),
+        (244, b"-30", "record duration"),
+        (244, b"nan", "record duration"),
+        (244, b"99999999", "less than once an epoch"),
+        (244, b"1e-9", "no whole epoch"),
+        (252, b"9999", "9999 signals"),
+        (252, b"0", "number of signals"),
+        (256 + 3 * 104, b"100 ", "empty physical or digital range"),
+        (256 + 3 * 104, b"low ", "physical minimum"),
+        (256 + 3 * 120, b"32767 ", "empty physical or digital range"),
+        (256 + 3 * 216, b"99999999", "header is wrong"),
+        (256 + 3 * 216, b"2.5 ", "number of samples"),
+    ],
+)
+def test_absurd_headers(psg, overwrite, offset, value, cause):
+    with pytest.raises(ValueError, match=rf"psg\.edf.*{cause}"):
+        read_sleep_edf(overwrite(psg, offset, value))
+
+
+def test_odd_filter_settings_raise_no_warning(psg, hypnogram, overwrite, check_night):
+    overwrite(psg, 256 + 3 * 136, b"HP:10s LP:")
+    check_night(read_sleep_edf(psg, hypnogram))
+
+
+def test_what_mne_refuses_names_the_file_too(psg, overwrite):
+    with pytest.raises(ValueError, match=r"MNE could not read .*psg\.edf"):
+        read_sleep_edf(overwrite(psg, 236, b"10.0"))
+
+
+def test_an_unknown_number_of_records_is_counted(
+    psg, hypnogram, overwrite, check_night
+):
+    check_night(read_sleep_edf(overwrite(psg, 236, b"-1"), hypnogram))
+    psg.write_bytes(psg.read_bytes()[:-10])
+    with pytest.raises(ValueError, match="truncated"):
+        read_sleep_edf(psg, hypnogram)
+
+
+def test_padding_and_decimal_commas_are_harmless(
+    psg, hypnogram, overwrite, check_night
+):
+    psg.write_bytes(psg.read_bytes() + bytes(101))
+    check_night(read_sleep_edf(overwrite(psg, b"-200  ", b"-200,0"), hypnogram))
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [(b"+120\x15", b"+1x0\x15"), (b"stage 2\x14", b"stag\0\0\0\0")]
+)
+def test_a_damaged_annotation_is_not_skipped(psg, hypnogram, overwrite, old, new):
+    with pytest.raises(ValueError, match=r"hypnogram\.edf has a damaged annotation"):
+        read_sleep_edf(psg, overwrite(hypnogram, old, new))
+
+
+def test_an_unterminated_time_stamp_does_not_swallow_the_next_stage(
+    psg, hypnogram, overwrite, check_night
+):
+    overwrite(hypnogram, b"\x14\x14\0+0\x15", b"\x14\x14+00\x15")
+    check_night(read_sleep_edf(psg, hypnogram))
+
+
+def test_files_in_the_wrong_place(psg, hypnogram, tmp_path):
+    with pytest.raises(ValueError, match=r"psg\.edf holds no sleep stages"):
+        read_sleep_edf(psg, psg)
+    with pytest.raises(ValueError, match=r"hypnogram\.edf.*Pass the PSG first"):
+        read_sleep_edf(hypnogram, psg)
+    with pytest.raises(FileNotFoundError, match=r"absent\.edf"):
+        read_sleep_edf(psg, tmp_path / "absent.edf")
