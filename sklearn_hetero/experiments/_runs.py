@@ -136,7 +136,7 @@ def run_retrieval(
         n_times += check_integer("n_steps", memory.n_steps, minimum=0)
     check_size(
         f"The overlaps of {len(targets):,} runs",
-        4 * len(targets) * n_times * sum(map(len, memory.archetypes_)),
+        8 * len(targets) * n_times * sum(map(len, memory.archetypes_)),
         remedy="Lower n_runs, or use trajectory=False.",
     )
     batches = run_tasks(
@@ -166,6 +166,7 @@ def _simulate(
     with warnings.catch_warnings():
         # The cues are laid out by position, also for a memory fitted on a DataFrame.
         warnings.filterwarnings("ignore", "X does not have valid feature names")
-        return memory.simulate(
+        overlaps = memory.simulate(
             make_cues(spins, rng), clamp=clamp, trajectory=trajectory, random_state=rng
         )
+    return np.asarray(overlaps)

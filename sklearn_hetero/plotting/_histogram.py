@@ -99,7 +99,8 @@ class OverlapHistogramDisplay:
             )
             self.ax_.axvline(samples[i].mean(), color=f"C{i}", linestyle="--")
         self.ax_.set(xlabel="Overlap q", ylabel="Density")
-        self.ax_.legend()
+        self.ax_.margins(y=0.3)  # Room for the legend.
+        self.ax_.legend(loc="upper right")
         return self
 
 
