@@ -66,6 +66,25 @@ def observed_views(X: np.ndarray, columns: list[np.ndarray]) -> np.ndarray:
     )
 
 
+def blank_views(
+    X: Any, table: np.ndarray, columns: list[np.ndarray], kept: np.ndarray
+) -> Any:
+    """Copy `table`, the values of X, with NaN in the views that a row does not keep.
+
+    A column that a kept view shares stays. A DataFrame comes back as one.
+    """
+    membership = np.zeros((len(columns), table.shape[1]), dtype=bool)
+    for view, selected in enumerate(columns):
+        membership[view, selected] = True
+    blanked = table.astype(np.result_type(table.dtype, np.float32))
+    blanked[membership.any(axis=0) & ~(kept @ membership)] = np.nan
+    if hasattr(X, "iloc"):
+        return type(X)(blanked, index=X.index, columns=X.columns)
+    if names := dataframe_columns(X):
+        return type(X)(dict(zip(names, blanked.T, strict=True)))
+    return blanked
+
+
 def _equal_blocks(n_views: int, n_features: int) -> list[np.ndarray]:
     if n_features % n_views:
         raise ValueError(

@@ -1,0 +1,86 @@
+"""A scorer for the views that will be there at prediction."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.metrics import get_scorer
+
+from ._input import check_table
+from ._validation import check_integer
+from ._views import Views, blank_views, dataframe_columns, resolve_views
+
+
+def make_view_scorer(
+    keep: Sequence[int],
+    *,
+    views: Views,
+    scoring: str | Callable[..., float] = "accuracy",
+) -> Callable[[Any, Any, Any], float]:
+    """Make a scorer that hides all views but the chosen ones.
+
+    With it, a search trains on every view and tunes for the sensors that will be there.
+
+    Parameters
+    ----------
+    keep : list of int
+        The views to score from, counted from 0.
+    views : int or list
+        The columns of each view in the X that the search is given. See :ref:`views`.
+    scoring : str or callable, default="accuracy"
+        Any scikit-learn scorer, or its name.
+
+    Returns
+    -------
+    scorer : callable
+        ``scorer(estimator, X, y)``, for the `scoring` of a search or cross-validation.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn.model_selection import cross_val_score
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sklearn_hetero import HeteroAssociativeMemory, SimHashEncoder
+    >>> from sklearn_hetero.metrics import make_view_scorer
+    >>> X, y = load_iris(return_X_y=True)
+    >>> model = make_pipeline(
+    ...     SimHashEncoder(views=2, offsets=True, random_state=0),
+    ...     HeteroAssociativeMemory(views=2),
+    ... )
+    >>> petals_only = make_view_scorer([1], views=2)
+    >>> bool(cross_val_score(model, X, y, scoring=petals_only).mean() > 0.85)
+    True
+    """
+    if np.ndim(keep) != 1 or not len(keep):
+        raise ValueError(f"keep must list at least one view, as in [0]; got {keep!r}.")
+    kept = [check_integer("Each view in keep", view, minimum=0) for view in keep]
+    # A search turns an error in scoring into a warning, so fail now where possible.
+    if isinstance(views, int | list | tuple):
+        _check_range(kept, views if isinstance(views, int) else len(views))
+    get_scorer(scoring)
+    return _ViewScorer(kept, views, scoring)
+
+
+def _check_range(keep: list[int], n_views: int) -> None:
+    if max(keep) >= n_views:
+        raise ValueError(
+            f"keep names view {max(keep)}, but there are {n_views}, counted from 0."
+        )
+
+
+@dataclass
+class _ViewScorer:
+    keep: list[int]
+    views: Views
+    scoring: str | Callable[..., float]
+
+    def __call__(self, estimator: Any, X: Any, y: Any) -> float:
+        table = check_table(None, X)
+        columns = resolve_views(self.views, table.shape[1], dataframe_columns(X))
+        _check_range(self.keep, len(columns))
+        kept = np.zeros((len(table), len(columns)), dtype=bool)
+        kept[:, self.keep] = True
+        return get_scorer(self.scoring)(
+            estimator, blank_views(X, table, columns, kept), y
+        )

@@ -1,0 +1,36 @@
+import numpy as np
+import polars as pl
+import pytest
+from numpy.testing import assert_array_equal
+
+from sklearn_hetero.preprocessing import drop_views
+
+
+def test_whole_views_go_at_the_stated_rate():
+    X = np.ones((5000, 8), dtype=int)
+    missing = np.isnan(drop_views(X, 0.2, views=4, random_state=0))
+    assert_array_equal(missing[:, ::2], missing[:, 1::2])
+    assert missing.mean(axis=0) == pytest.approx(0.2, abs=0.02)
+    assert (X == 1).all()
+
+
+def test_a_row_keeps_one_of_the_views_that_it_had():
+    X = np.ones((200, 3))
+    X[:, 0] = np.nan
+    kept = ~np.isnan(drop_views(X, 1.0, views=3, random_state=0))
+    assert (kept.sum(axis=1) == 1).all()
+    assert kept.any(axis=0).tolist() == [False, True, True]
+
+
+def test_a_polars_frame_stays_one():
+    frame = pl.DataFrame({"eeg": [1, 2], "eog": [3, 4]})
+    assert drop_views(frame, 0, views=["eeg", "eog"]).equals(frame.cast(pl.Float64))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [({"probability": 30, "views": 2}, "probability"), ({}, "only one view")],
+)
+def test_bad_arguments_are_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        drop_views(np.eye(2), **arguments)
