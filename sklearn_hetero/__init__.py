@@ -1,6 +1,7 @@
 """Hetero-associative memories for multi-view data with missing views."""
 
 from .encoding import LDASimHashEncoder, SimHashEncoder
+from .impute import HeteroImputer
 from .memory import HeteroAssociativeMemory, complete
 from .preprocessing import SpectralFeatures
 
@@ -8,6 +9,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "HeteroAssociativeMemory",
+    "HeteroImputer",
     "LDASimHashEncoder",
     "SimHashEncoder",
     "SpectralFeatures",

@@ -21,7 +21,7 @@ def check_table(
     Infinities are left to `read_floats` and `read_spins`, which see every value anyway.
     """
     if isinstance(X, np.ma.MaskedArray):
-        X = X.astype(float).filled(np.nan)
+        X = np.ma.filled(X.astype(float), np.nan)
     elif any(hasattr(dtype, "na_value") for dtype in getattr(X, "dtypes", [])):
         # pandas' nullable columns, whose NA no integer or boolean array can hold
         X = X.astype(float)

@@ -78,18 +78,23 @@ def check_size(what: str, n_bytes: int, *, remedy: str) -> None:
         )
 
 
+def check_seed(random_state: Any) -> None:
+    """Refuse a `random_state` that `draw_seed` could not use, without drawing."""
+    is_seed = isinstance(random_state, Integral) and 0 <= int(random_state) < 2**32
+    sources = np.random.RandomState | np.random.Generator | None
+    if not is_seed and not isinstance(random_state, sources):
+        raise ValueError(
+            "random_state must be None, an integer in [0, 2**32), a RandomState or "
+            f"a Generator; got {random_state!r}."
+        )
+
+
 def draw_seed(random_state: RandomStateLike) -> int:
     """Draw one seed, from which independent streams can be derived."""
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(2**32))
-    try:
-        source = check_random_state(random_state)
-    except ValueError as error:
-        raise ValueError(
-            "random_state must be None, an integer in [0, 2**32), a RandomState or "
-            f"a Generator; got {random_state!r}."
-        ) from error
-    return int(source.randint(2**32, dtype=np.int64))
+    check_seed(random_state)
+    return int(check_random_state(random_state).randint(2**32, dtype=np.int64))
 
 
 @contextmanager

@@ -13,7 +13,7 @@ RANK_CUTOFF = 1e-13
 # Residual axes say less about the class than discriminant ones, so they count for less.
 RESIDUAL_SCALE = 0.5
 # Keeps the within-class scatter invertible when a class has no spread at all.
-SCATTER_FLOOR = 1e-8
+SCATTER_FLOOR = 1e-10
 
 
 def pca_whitening(rows: np.ndarray, noise: np.ndarray, n_components: int) -> np.ndarray:
@@ -86,7 +86,8 @@ def _discriminant_axes(
     within = np.diag(total) - between
     ridge = shrinkage * np.trace(within) / len(total) + SCATTER_FLOOR * total[0]
     within = (1 - shrinkage) * within + ridge * np.eye(len(total))
-    axes = linalg.eigh(between, within)[1][:, ::-1]
+    # Adding Σ_B keeps the eigenvectors and their order, and conditions the problem.
+    axes = linalg.eigh(between, within + between)[1][:, ::-1]
     axes = axes / np.sqrt(total @ axes**2)
     explained = np.einsum("ij,ij->j", axes, between @ axes)
     return axes[:, explained > 1e-10]

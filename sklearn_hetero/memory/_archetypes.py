@@ -102,7 +102,7 @@ def _find_degeneracy(
         if unseen:
             return (
                 f"View {view} is missing in every training row of the classes "
-                f"{unseen}, so their archetypes there are arbitrary. Add such rows."
+                f"{unseen}, so their archetypes there are arbitrary. Add some."
             )
         if len(names) > 1 and (patterns == patterns[0]).all():
             cause = "all positive" if patterns.min() > 0 else "constant"

@@ -44,10 +44,13 @@ def _cluster(
     mean = _centres(spins, np.zeros(len(spins), dtype=int), weights, 0.0)
     points = ((spins + (spins == 0) * mean) @ sketch).astype(np.float64)
     n_clusters = min(n_clusters, len(np.unique(points, axis=0)))
-    k_means = KMeans(n_clusters, n_init=1, max_iter=30, random_state=seed)
-    clusters = k_means.fit(points, sample_weight=weights).labels_
+    n_init = 3 if n_clusters <= 32 else 1
+    k_means = KMeans(n_clusters, n_init=n_init, max_iter=30, random_state=seed)
+    # k-means sees unknown spins as the mean, and would group rows by what they lack.
+    # So the fullest rows lead, and further rounds use only the spins that are known.
+    lead = np.count_nonzero(spins, axis=1).astype(float) ** 4
+    clusters = k_means.fit(points, sample_weight=weights * lead / lead.max()).labels_
     centres = _centres(spins, clusters, weights, mean)
-    # k-means saw unknown spins as the mean, and so groups rows by what they lack.
     for _ in range(0 if spins.all() else 5):
         centres = _centres(spins, _nearest(spins, centres), weights, mean)
 

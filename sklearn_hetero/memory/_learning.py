@@ -4,7 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from .._validation import check_integer, check_n_jobs, check_option, draw_seed
+from .._validation import (
+    check_integer,
+    check_n_jobs,
+    check_option,
+    check_seed,
+    draw_seed,
+)
 from .._views import Views, resolve_views
 from ._archetypes import (
     Tally,
@@ -65,6 +71,7 @@ class BaseLearning(BaseRecall):
         check_integer("n_archetypes", self.n_archetypes)
         check_option("readout", self.readout, ["dynamics", "overlap", "ridge"])
         check_n_jobs(self.n_jobs)
+        check_seed(self.random_state)
         if self._class_counts.any() and not self._tally:
             raise ValueError(
                 "This memory was fitted with several archetypes per class or the ridge "
@@ -73,7 +80,7 @@ class BaseLearning(BaseRecall):
         rows = self._read_rows(X, y, weights)
         class_weight = self._count_classes(rows)
         # A row with no view counts towards the prior, and nothing else.
-        rows = take(rows, rows.bits.any(axis=1))
+        rows = take(rows, np.flatnonzero(rows.bits.any(axis=1)))
         if len(rows.bits):
             tally, sample, classes = self._vote(rows)
         elif self._tally:
@@ -123,8 +130,8 @@ class BaseLearning(BaseRecall):
 
     def _count_classes(self, rows: Sample) -> np.ndarray:
         """Update the prior, and return the weight of each class."""
-        counts = np.bincount(rows.groups, rows.weights, minlength=len(self.classes_))
-        self._class_counts = counts = self._class_counts + counts
+        added = np.bincount(rows.groups, rows.weights, minlength=len(self.classes_))
+        self._class_counts = counts = self._class_counts + added
         class_weight = class_weights(self.class_weight, self.classes_, counts)
         self.class_prior_ = counts * class_weight / (counts @ class_weight)
         self._log_prior = _log(self.class_prior_)

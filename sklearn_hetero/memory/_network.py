@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._blocks import row_blocks
+from .._exact import signed_sums
 from .._input import read_spins
 from .._views import as_indexer
-from ._exact import signed_sums
 from ._rules import Couplings, Overlaps, Rule
 
 # A binomial draw costs about as much as updating this many single spins.
@@ -39,7 +39,7 @@ class Layer:
         n_stored, self.size = archetypes.shape
         self.grouped = False
         self.kinds = self.patterns
-        self.counts = np.ones(self.size, dtype=np.int8)
+        self.counts: np.ndarray = np.ones(self.size, dtype=np.int8)
         if group and n_stored < 63:
             self._group_if_cheaper()
 

@@ -18,7 +18,11 @@ Readout = Callable[[Overlaps, np.ndarray], np.ndarray]
 
 @dataclass(frozen=True)
 class ArchetypeReadout:
-    """The summed overlaps of the cue, plus the mean first response of a network."""
+    """Sums over the observed views their overlap and the layers' mean first response.
+
+    Without a network there is no response. The final state is not used, because a weak
+    cue often ends in a spurious one.
+    """
 
     classes: np.ndarray  # the class of each archetype, in ascending order
     n_classes: int
@@ -28,9 +32,10 @@ class ArchetypeReadout:
         evidence = sum(overlaps)
         if self.network is not None:
             responses = first_response(self.network, overlaps)
-            evidence = evidence + sum(responses) / len(responses)
+            n_observed = (shares > 0).sum(axis=1)
+            evidence = evidence + n_observed * sum(responses) / len(responses)
         present, starts = np.unique(self.classes, return_index=True)
         # A class with no archetype yet scores below anything that overlaps can reach.
-        scores = np.full((len(shares), self.n_classes), -len(overlaps) - 2.0)
+        scores = np.full((len(shares), self.n_classes), -2.0 * len(overlaps) - 1)
         scores[:, present] = np.maximum.reduceat(evidence, starts, axis=0).T
         return scores

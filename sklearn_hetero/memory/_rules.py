@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ._exact import product, round_matrix
+from .._exact import product, round_matrix
 
 Overlaps = Sequence[np.ndarray]
 

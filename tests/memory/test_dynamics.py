@@ -1,0 +1,216 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from sklearn_hetero import HeteroAssociativeMemory
+from sklearn_hetero.memory import _network
+from sklearn_hetero.memory._updates import draw_totals
+
+RULES = ["hebbian", "pseudo_inverse", "projection", "dense"]
+SIZES = [40, 64, 90]
+EDGES = np.cumsum([0, *SIZES])
+COUPLING = [[0, 1.0, 0.4], [1.0, 0, 1.7], [0.4, 1.7, 0]]
+
+
+@pytest.fixture(params=["by kind", "by spin"])
+def path(request, monkeypatch):
+    threshold = 1 if request.param == "by kind" else np.inf
+    monkeypatch.setattr(_network, "MIN_SPINS_PER_KIND", threshold)
+    return request.param
+
+
+@pytest.fixture
+def uneven(noisy_codes):
+    """A memory whose layers differ in size, coupling and ρ, and a row for it."""
+
+    def make(**params):
+        X, y, _ = noisy_codes(SIZES, n_rows=15, flips=[0.1, 0.3, 0.42])
+        params = {"coupling": COUPLING, "gamma": 0.05, "sharpness": 3.0, **params}
+        return HeteroAssociativeMemory(views=SIZES, **params).fit(X, y), X[0].copy()
+
+    return make
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_field_equals_the_equations(rule, path, uneven, literal_field):
+    memory, row = uneven(rule=rule)
+    assert np.ptp(memory.rho_) > 0.5
+    network = memory._network()
+    assert [layer.grouped for layer in network.layers] == [path == "by kind"] * 3
+    overlaps = list(memory.overlaps([row]).transpose(1, 2, 0))
+    for a, layer in enumerate(network.layers):
+        field = layer.per_spin(network.field(overlaps, a))[0]
+        assert_allclose(field, literal_field(memory, row, a), atol=1e-5)
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("clamp", [False, True])
+def test_each_spin_is_up_with_the_probability_of_the_update_rule(
+    rule, clamp, path, uneven, literal_field
+):
+    memory, row = uneven(rule=rule, beta=0.6, n_steps=1)
+    field = np.concatenate([literal_field(memory, row, a) for a in range(3)])
+    expected = (1 + np.tanh(0.6 * field)) / 2
+    free = np.ones(len(row), dtype=bool)
+    if clamp:
+        # Part of the first layer, whose field comes from the other two.
+        free[25:] = False
+        row[free] = np.nan
+    _, spins = memory.simulate(
+        np.tile(row, (4000, 1)), clamp=clamp, return_spins=True, random_state=0
+    )
+    assert (spins[:, ~free] == row[~free]).all()
+    ups = (spins[:, free] == 1).sum(axis=0)
+    low, high = stats.binom.interval(1 - 1e-6, 4000, expected[free])
+    assert ((low <= ups) & (ups <= high)).all()
+
+
+@pytest.mark.parametrize("n", [1, 5, 300])
+@pytest.mark.parametrize("drive", [-3.5, -0.4, 0.0, 1.0, 3.0])
+def test_totals_are_binomial_also_in_the_tails(n, drive):
+    drives = np.full((1, 100_000), drive, dtype=np.float32)
+    totals = draw_totals(drives, np.array([[n]]), np.random.default_rng(0))
+    counts = np.bincount((totals[0] + n) // 2, minlength=n + 1)
+    pmf = stats.binom.pmf(np.arange(n + 1), n, (1 + np.tanh(drive)) / 2)
+    low, high = stats.binom.interval(1 - 1e-6, 100_000, pmf)
+    assert ((low <= counts) & (counts <= high)).all()
+
+
+@pytest.mark.parametrize("update", ["parallel", "sequential"])
+@pytest.mark.parametrize("clamp", [False, True])
+def test_both_paths_give_the_same_distribution(update, clamp, uneven, monkeypatch):
+    memory, row = uneven(beta=(0.3, 0.9), n_steps=6, update=update)
+    row[30:150] = np.nan
+    finals = []
+    for seed, threshold in enumerate([1, np.inf]):
+        monkeypatch.setattr(_network, "MIN_SPINS_PER_KIND", threshold)
+        runs = memory.simulate(np.tile(row, (3000, 1)), clamp=clamp, random_state=seed)
+        finals.append(runs[:, [0, 1, -1]].reshape(3000, -1).T)
+    tests = [stats.ks_2samp(a, b, method="asymp") for a, b in zip(*finals, strict=True)]
+    assert min(test.pvalue for test in tests) > 1e-4
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("update", ["parallel", "sequential"])
+@pytest.mark.parametrize("beta", [1.5, (0.2, 3.0)])
+def test_completion_follows_the_mean_field_equations(
+    rule, update, beta, path, uneven, literal_field
+):
+    memory, _ = uneven(rule=rule, update=update, beta=beta, n_steps=12)
+    rng = np.random.default_rng(1)
+    cues = rng.choice([-1.0, 1.0], (6, sum(SIZES)))
+    cues[:3, 40:] = cues[3:, 20:110] = np.nan
+    for cue, completed in zip(cues, memory.complete(cues), strict=True):
+        state = np.nan_to_num(cue)
+        for beta_now in np.linspace(*np.broadcast_to(beta, 2), 12):
+            seen = state if update == "sequential" else state.copy()
+            for a in range(3):
+                layer = slice(*EDGES[a : a + 2])
+                mean = np.tanh(beta_now * literal_field(memory, seen, a))
+                state[layer] = np.where(np.isnan(cue[layer]), mean, cue[layer])
+        decided = np.abs(state) > 1e-3
+        assert decided.mean() > 0.9
+        assert_array_equal(completed[decided], np.sign(state[decided]))
+
+
+def test_sequential_layers_see_the_ones_before_them(path, uneven, literal_field):
+    memory, _ = uneven(update="sequential", beta=1e9, n_steps=1)
+    state = np.random.default_rng(2).choice([-1.0, 1.0], sum(SIZES))
+    _, spins = memory.simulate([state], return_spins=True)
+    for a in range(3):
+        state[slice(*EDGES[a : a + 2])] = np.sign(literal_field(memory, state, a))
+    assert_array_equal(spins[0], state)
+
+
+def test_a_lone_layer_is_swept_spin_by_spin(noisy_codes, literal_field):
+    X, y, _ = noisy_codes([31], n_classes=7, n_rows=21)
+    memory = HeteroAssociativeMemory(update="sequential", beta=1e9, n_steps=1).fit(X, y)
+    starts = np.random.default_rng(0).choice([-1.0, 1.0], (5, 31))
+    _, spins = memory.simulate(starts, return_spins=True)
+    _, at_once = memory.set_params(update="parallel").simulate(
+        starts, return_spins=True
+    )
+    for state in starts:
+        for i in range(31):
+            state[i] = np.sign(literal_field(memory, state, 0)[i])
+    assert_array_equal(spins, starts)
+    assert (spins != at_once).any()
+
+
+@pytest.mark.parametrize("n_views", [1, 2, 4])
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("update", ["parallel", "sequential"])
+def test_released_completion_cleans_the_cue(n_views, rule, update, noisy_codes):
+    X, y, patterns = noisy_codes([120], n_rows=6, flips=0.1)
+    memory = HeteroAssociativeMemory.from_patterns(
+        patterns, views=n_views, rule=rule, update=update, n_steps=5
+    )
+    X[:, 60:] = np.nan
+    assert_array_equal(memory.complete(X, clamp=False), patterns[y])
+    assert_array_equal(memory.complete(X), np.where(np.isnan(X), patterns[y], X))
+
+
+@pytest.mark.parametrize("clamp", [False, True])
+def test_trajectory_starts_at_the_cue_and_ends_at_the_spins(clamp, path, uneven):
+    memory, row = uneven(beta=0.7, n_steps=4)
+    X = np.tile(row, (50, 1))
+    X[:, 70:] = np.nan
+    options = {"clamp": clamp, "random_state": 3}
+    runs, spins = memory.simulate(X, return_spins=True, **options)
+    assert runs.shape == (50, 5, 3, 3)
+    assert_array_equal(runs[:, 0, 0], memory.overlaps(X)[:, 0])
+    assert runs[:, 0, 2].std() == pytest.approx(90**-0.5, rel=0.2)
+    assert_array_equal(runs[:, -1], memory.overlaps(spins))
+    assert_array_equal(runs, memory.simulate(X, **options))
+    assert_array_equal(runs[:, -1], memory.simulate(X, trajectory=False, **options))
+
+
+def test_runs_do_not_depend_on_threads_and_differ_between_rows(noisy_codes):
+    X, _, patterns = noisy_codes([600] * 2, n_classes=70, n_rows=1)
+    X = np.tile(X, (500, 1))
+    runs = [
+        HeteroAssociativeMemory.from_patterns(
+            patterns, views=2, beta=1, n_steps=3, n_jobs=n_jobs, random_state=0
+        ).simulate(X)
+        for n_jobs in (1, 2)
+    ]
+    assert_array_equal(*runs)
+    assert len(np.unique(runs[0], axis=0)) == 500
+
+
+def test_projection_makes_archetypes_fixed_points_at_high_load(noisy_codes):
+    patterns = noisy_codes([100] * 3, n_classes=70)[2]
+    memory = HeteroAssociativeMemory.from_patterns(patterns, views=3, rule="projection")
+    assert_array_equal(memory.complete(patterns, clamp=False), patterns)
+    memory.set_params(rule="pseudo_inverse")
+    assert (memory.complete(patterns, clamp=False) != patterns).any()
+
+
+def test_new_parameters_act_as_after_a_refit(uneven):
+    changes = {"rule": "projection", "gamma": 2.0, "beta": 0.8, "n_steps": 3}
+    (memory, row), (refitted, _) = uneven(rule="hebbian"), uneven(**changes)
+    expected = refitted.simulate([row], random_state=0)
+    assert_array_equal(
+        memory.set_params(**changes).simulate([row], random_state=0), expected
+    )
+    assert (
+        refitted.set_params(gamma=0).simulate([row], random_state=0) != expected
+    ).any()
+
+
+@pytest.mark.parametrize("gamma", [0, 1e-12, 1e-3])
+def test_opposite_archetypes_work_with_any_ridge(gamma, noisy_codes):
+    pattern = noisy_codes([64, 64])[2][0]
+    patterns = np.array([pattern, -pattern])
+    memory = HeteroAssociativeMemory.from_patterns(patterns, views=2, gamma=gamma)
+    cues = patterns.copy()
+    cues[:, 64:] = np.nan
+    assert_array_equal(memory.complete(cues), patterns)
+    assert_array_equal(memory.predict(cues), [0, 1])
+
+
+def test_a_zero_field_gives_the_same_spins_on_both_paths(path, uneven):
+    memory, row = uneven(coupling=0)
+    row[40:] = np.nan
+    assert (memory.complete([row])[0, 40:] == -1).all()

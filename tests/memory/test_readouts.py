@@ -1,0 +1,108 @@
+from itertools import product
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.datasets import make_classification
+from sklearn.metrics import log_loss, recall_score
+
+from sklearn_hetero import HeteroAssociativeMemory as Memory
+from sklearn_hetero import SimHashEncoder
+from sklearn_hetero.preprocessing import drop_views
+
+READOUTS = ["dynamics", "overlap", "ridge"]
+
+
+def assert_proportional(scores, expected):
+    """Scores are the expected ones times a positive gain, plus a constant per row."""
+    scores, expected = (x - x.mean(axis=1, keepdims=True) for x in (scores, expected))
+    gain = (scores * expected).sum() / (expected**2).sum()
+    assert gain > 0
+    assert_allclose(scores / gain, expected, atol=1e-4)
+
+
+@pytest.fixture(scope="module")
+def codes():
+    """Training and test codes of three overlapping classes, one of them rare."""
+    X, y = make_classification(
+        4000, 12, n_informative=8, n_classes=3, weights=[0.55, 0.35], random_state=0
+    )
+    spins = SimHashEncoder(n_spins=128, views=3, random_state=0).fit_transform(X)
+    return spins[:2000], y[:2000], spins[2000:], y[2000:]
+
+
+def test_overlap_readout_is_the_nearest_archetype_over_observed_views(noisy_codes):
+    X, y, _ = noisy_codes([20, 40, 30], flips=0.35)
+    memory = Memory(views=[20, 40, 30], readout="overlap", n_archetypes=2).fit(X, y)
+    X[:, 20:60] = np.nan
+    first, _, last = memory.archetypes_
+    overlaps = X[:, :20] @ first.T / 20 + X[:, 60:] @ last.T / 30
+    assert_proportional(memory.decision_function(X), overlaps.reshape(-1, 3, 2).max(2))
+
+
+def test_dynamics_readout_adds_the_first_response(noisy_codes, literal_field):
+    X, y, _ = noisy_codes([20, 40, 30], flips=0.35)
+    memory = Memory(views=[20, 40, 30], beta=(0.1, 2.0), gamma=0.1).fit(X, y)
+    X[:, :20] = np.nan
+    expected = memory.overlaps(X).sum(axis=1) / 2
+    for (row, cue), a in product(enumerate(np.nan_to_num(X)), range(3)):
+        response = np.tanh(2.0 * literal_field(memory, cue, a))
+        expected[row] += (memory.archetypes_[a] * response).mean(axis=1) / 3
+    assert_proportional(memory.decision_function(X), expected)
+
+
+def test_ridge_readout_equals_a_refit_on_the_observed_overlaps(codes):
+    X, y, cues, _ = codes
+    memory = Memory(views=3, readout="ridge", n_archetypes=4, gamma=0.01).fit(X, y)
+    train, test = (memory.overlaps(x)[:, [0, 2]].reshape(len(x), -1) for x in (X, cues))
+    means = np.array([train[y == k].mean(axis=0) for k in range(3)])
+    covariance = np.cov((train - means[y]).T, bias=True)
+    weights = np.linalg.solve(covariance + 0.01 * np.eye(24), means.T)
+    expected = test @ weights - np.diag(means @ weights) / 2 + np.log(np.bincount(y))
+    cues = cues.copy()
+    cues[:, 128:256] = np.nan
+    assert_proportional(memory.decision_function(cues), expected)
+
+
+@pytest.mark.parametrize("readout", READOUTS)
+@pytest.mark.parametrize("dropout", [0, 0.4])
+def test_probabilities_are_calibrated_for_every_subset(readout, dropout, codes):
+    X, y, cues, truth = codes
+    X = drop_views(X, dropout, views=3, random_state=0)
+    memory = Memory(views=3, readout=readout, n_archetypes=4, random_state=0).fit(X, y)
+    for kept in list(product([False, True], repeat=3))[1:]:
+        proba = memory.predict_proba(np.where(np.repeat(kept, 128), cues, np.nan))
+        accuracy = (proba.argmax(axis=1) == truth).mean()
+        assert proba.max(axis=1).mean() == pytest.approx(accuracy, abs=0.08)
+        assert log_loss(truth, proba) < np.log(3)
+
+
+def test_ridge_degrades_gently_when_part_of_each_view_is_unknown(codes):
+    X, y, cues, truth = codes
+    memory = Memory(views=3, readout="ridge", n_archetypes=8, random_state=0).fit(X, y)
+    holed = np.where(np.random.default_rng(0).random(cues.shape) < 0.5, np.nan, cues)
+    assert memory.score(holed, truth) > memory.score(cues, truth) - 0.06
+
+
+@pytest.mark.parametrize("readout", READOUTS)
+def test_a_row_with_no_view_gets_the_prior(readout, codes):
+    X, y, _, _ = codes
+    memory = Memory(views=3, readout=readout).fit(X, 2 - y)
+    nothing = np.full((1, X.shape[1]), np.nan)
+    assert_allclose(memory.predict_proba(nothing)[0], np.bincount(2 - y) / len(y))
+    assert memory.predict(nothing) == 2
+    assert_array_equal(memory.complete(nothing)[0], np.hstack(memory.archetypes_)[2])
+
+
+@pytest.mark.parametrize(
+    ("readout", "class_weight"),
+    [("ridge", "balanced"), *((readout, {2: 5}) for readout in READOUTS)],
+)
+def test_class_weight_raises_the_recall_of_a_rare_class(readout, class_weight, codes):
+    X, y, cues, truth = codes
+    plain, weighted = (
+        Memory(views=3, readout=readout, class_weight=weights).fit(X, y).predict(cues)
+        for weights in (None, class_weight)
+    )
+    before, after = (recall_score(truth, p, average=None)[2] for p in (plain, weighted))
+    assert after > before + 0.1
