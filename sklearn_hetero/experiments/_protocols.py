@@ -90,8 +90,9 @@ def pattern_completion(
     targets = check_indices("targets", targets, n_stored, "stored patterns")
     result = run_retrieval(
         memory,
-        np.resize(targets, (n_runs, 1)),
+        targets[:, None],
         partial(_noisy_cues, flip, [memory.views_[view] for view in uncued]),
+        n_runs=n_runs,
         clamp=clamp,
         threshold=threshold,
         trajectory=trajectory,
@@ -167,8 +168,9 @@ def mixture_disentanglement(
         raise ValueError(f"pair must name two different patterns; got {pair!r}.")
     return run_retrieval(
         memory,
-        np.tile(targets, (check_integer("n_runs", n_runs), 1)),
+        targets[None],
         partial(_mixed_cues, ratio, graded),
+        n_runs=n_runs,
         clamp=False,
         threshold=threshold,
         trajectory=trajectory,

@@ -122,6 +122,7 @@ def run_retrieval(
     targets: np.ndarray,
     make_cues: MakeCues,
     *,
+    n_runs: int,
     clamp: bool,
     threshold: float,
     trajectory: bool,
@@ -129,19 +130,21 @@ def run_retrieval(
     n_jobs: int | None,
     progress: bool,
 ) -> RetrievalResult:
-    """Simulate one run for each row of `targets`."""
+    """Simulate `n_runs` runs, which take the rows of `targets` in turn."""
+    n_runs = check_integer("n_runs", n_runs)
     threshold = check_real("threshold", threshold, maximum=1, include_maximum=False)
     n_times = 1
     if check_flag("trajectory", trajectory):
         n_times += check_integer("n_steps", memory.n_steps, minimum=0)
     check_size(
-        f"The overlaps of {len(targets):,} runs",
-        8 * len(targets) * n_times * sum(map(len, memory.archetypes_)),
+        f"The overlaps of {n_runs:,} runs",
+        8 * n_runs * n_times * sum(map(len, memory.archetypes_)),
         remedy="Lower n_runs, or use trajectory=False.",
     )
+    targets = targets[np.arange(n_runs) % len(targets)]
     batches = run_tasks(
         partial(_simulate, memory, make_cues, clamp, trajectory),
-        np.split(targets, range(RUNS_PER_TASK, len(targets), RUNS_PER_TASK)),
+        np.split(targets, range(RUNS_PER_TASK, n_runs, RUNS_PER_TASK)),
         random_state=random_state,
         n_jobs=n_jobs,
         progress=progress,

@@ -1,5 +1,6 @@
-"""Diagnostics of codes, archetypes and retrieved states."""
+"""Diagnostics of codes, archetypes and retrieval, and a scorer for chosen views."""
 
+from .._scorer import make_view_scorer
 from ._archetypes import (
     archetype_error_probability,
     basin_collapse_index,
@@ -29,6 +30,7 @@ __all__ = [
     "inter_class_overlap",
     "intra_class_overlap",
     "is_diagonally_dominant",
+    "make_view_scorer",
     "pair_angles",
     "pair_overlaps",
     "self_overlap",

@@ -1,5 +1,6 @@
 """Sleep stages over a night."""
 
+from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
@@ -108,7 +109,7 @@ class HypnogramDisplay:
         n_epochs = max(map(len, series.values()), default=0)
         if not n_epochs:
             raise ValueError("There is no epoch to draw. Pass y_true, y_pred or both.")
-        labels = self._stages(np.unique(np.concatenate(list(series.values()))))
+        labels = self._stages(_present_stages(series.values()))
         names = get_names("display_labels", self.display_labels, labels)
         hours, epochs = self._corners(n_epochs)
 
@@ -159,3 +160,18 @@ class HypnogramDisplay:
         joined = np.append(start[1:] - end[:-1] < duration / 2, True)
         seconds = np.column_stack([start, end, np.where(joined, end, np.nan)])
         return seconds.ravel() / 3600, order.repeat(3)
+
+
+def _present_stages(series: Iterable[np.ndarray]) -> np.ndarray:
+    """Return the stages that occur in any of the series, sorted."""
+    stages = {stage for y in series for stage in y.tolist()}
+    if any(stage is None or stage != stage for stage in stages):
+        raise ValueError(
+            "y_true or y_pred contains NaN or None. Drop those epochs, and pass onset "
+            "to leave a gap."
+        )
+    if len({isinstance(stage, str) for stage in stages}) > 1:
+        raise ValueError(
+            "y_true and y_pred need the same kind of label: names or numbers."
+        )
+    return np.array(sorted(stages))
