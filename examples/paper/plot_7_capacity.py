@@ -25,17 +25,18 @@ N_SPINS = 128 if QUICK else 512  # The one of SIZES for the last two sections.
 N_DRAWS = 1 if QUICK else 20  # Sets of patterns at each load.
 N_CUES = 60 if QUICK else 10  # Runs on each set.
 LOADS = {
-    "hebbian": [0.005, 0.01, 0.015, 0.02, 0.03, *np.arange(0.04, 0.33, 0.02)],
-    "pseudo_inverse": np.arange(0.2, 0.41, 0.02),
-    "projection": np.arange(0.26, 0.51, 0.02),
-    "dense": [0.2, 0.4, 0.6],
+    "hebbian": [0.01, 0.015, 0.02, 0.03, 0.045, *np.arange(0.06, 0.31, 0.025)],
+    "pseudo_inverse": np.arange(0.24, 0.39, 0.02),
+    "projection": np.arange(0.28, 0.49, 0.02),
+    "dense": [0.6],
 }
+# The loads for each share of flips, under pseudo_inverse and under projection.
 SENSITIVITY_LOADS = {
-    0.2: np.arange(0.26, 0.71, 0.02),
-    0.3: np.arange(0.26, 0.51, 0.02),
-    0.4: np.arange(0.04, 0.31, 0.02),
+    0.2: (np.arange(0.28, 0.37, 0.02), np.arange(0.52, 0.61, 0.02)),
+    0.3: (np.arange(0.28, 0.41, 0.02), np.arange(0.36, 0.49, 0.02)),
+    0.4: (np.arange(0.16, 0.35, 0.02), np.arange(0.16, 0.35, 0.02)),
 }
-MAX_CURVE_LOAD = 0.7  # The largest load in the two tables above.
+MAX_CURVE_LOAD = 0.6  # The largest load in the two tables above.
 DENSE_LOAD = 50
 N_JOBS = None if QUICK else -1
 SEED = 0
@@ -82,8 +83,12 @@ for rule, loads in LOADS.items():
     for source in ("curves", "random"):
         capacities = [results[rule, source, n].capacity.value for n in SIZES]
         if np.isfinite(capacities).all():
-            fits[rule, source] = fit = finite_size_fit(SIZES, capacities)
+            fit = finite_size_fit(SIZES, capacities)
             print(f"  Limit for {source}: {fit.limit}, R² = {fit.r_squared:.2f}")
+            if fit.limit.value > 0:
+                fits[rule, source] = fit
+            else:
+                print("  That limit is negative, so the 1/√N law does not hold here.")
 print("Paper: limit 0.50, R² = 0.97; random patterns at N = 512, 0.418")
 
 fig, axes = plt.subplots(2, 3, figsize=(13, 7.5), layout="constrained")
@@ -92,17 +97,17 @@ colors = plt.cm.viridis(np.linspace(0, 0.9, len(SIZES)))
 for ax, rule in zip(axes[0], ["hebbian", "pseudo_inverse", "projection"], strict=True):
     for n, color in zip(SIZES, colors, strict=True):
         result = results[rule, "curves", n]
-        SuccessCurveDisplay.from_result(result, ax=ax, label=f"N = {n}", color=color)
+        SuccessCurveDisplay.from_result(result, ax=ax, color=color)
         if rule == "pseudo_inverse":
             winner.plot(result.loads, result.winner_overlaps, ".-", color=color)
             condition.semilogy(
                 result.loads, result.condition_numbers, ".-", color=color
             )
-    SuccessCurveDisplay.from_result(
-        results[rule, "random", N_SPINS], ax=ax, label=f"Random, {N_SPINS}", fmt="k--"
-    )
+    SuccessCurveDisplay.from_result(results[rule, "random", N_SPINS], ax=ax, fmt="k--")
     ax.axhline(0.9, color="0.7", linewidth=0.8)
     ax.set_title(rule)
+labels = [*(f"Curves, N = {n}" for n in SIZES), f"Random, N = {N_SPINS}"]
+fig.legend(axes[0, 0].containers, labels, loc="outside upper center", ncols=len(labels))
 winner.set(xlabel="Load K/N", ylabel="Winner overlap", title="pseudo_inverse")
 condition.set(xlabel="Load K/N", ylabel="Gram condition number")
 
@@ -123,7 +128,7 @@ scaling.plot(np.array(list(PAPER)) ** -0.5, list(PAPER.values()), "k*", label="p
 scaling.set(
     xlabel="1/√N", ylabel="Capacity", title="Curves (o) and random patterns (x)"
 )
-scaling.set_ylim(-0.05, 0.65)
+scaling.set_ylim(0.1, 0.6)
 scaling.legend(ncols=2, loc="upper right")
 
 # %%
@@ -133,11 +138,11 @@ scaling.legend(ncols=2, loc="upper right")
 print(
     f"\nN = {N_SPINS}, curves\nflips  rate  {'pseudo_inverse':22}{'projection':22}paper"
 )
-for flip, loads in SENSITIVITY_LOADS.items():
+for flip, grids in SENSITIVITY_LOADS.items():
     options = {"patterns": curve_archetypes(N_SPINS), "threshold": 1 - 2 * flip}
     pair = [
         measure(loads, n_spins=N_SPINS, flip=flip, rule=rule, **options)
-        for rule in ("pseudo_inverse", "projection")
+        for rule, loads in zip(["pseudo_inverse", "projection"], grids, strict=True)
     ]
     for level, paper in PAPER_SENSITIVITY[flip].items():
         a, b = (critical_load(r.loads, r.successes, level=level) for r in pair)
@@ -148,7 +153,7 @@ for flip, loads in SENSITIVITY_LOADS.items():
 # The dense rule, in contrast, stores far more patterns than there are spins.
 
 print(f"\nN = {N_SPINS}, random patterns")
-result = measure([0.005, 0.01, 0.02, 0.04, 0.06, 0.1], n_spins=N_SPINS, cued_views=0)
+result = measure(np.arange(0.02, 0.21, 0.02), n_spins=N_SPINS, cued_views=0)
 print(f"Capacity of pseudo_inverse with one layer cued: {result.capacity}")
 for rule, load in [("projection", 0.4), ("dense", DENSE_LOAD)]:
     result = measure([load], n_spins=N_SPINS, rule=rule, n_draws=2, n_cues=50)
