@@ -1,6 +1,5 @@
 """Many Monte Carlo runs of one memory, and their outcome."""
 
-import warnings
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass, field
@@ -102,7 +101,11 @@ def with_dynamics(memory: Any, dynamics: dict[str, Any]) -> HeteroAssociativeMem
         )
     check_is_fitted(memory)
     check_dynamics(dynamics)
-    return deepcopy(memory).set_params(**dynamics) if dynamics else memory
+    if dynamics or hasattr(memory, "feature_names_in_"):
+        memory = deepcopy(memory).set_params(**dynamics)
+        # Cues are arrays, about which a memory fitted on a DataFrame would warn.
+        vars(memory).pop("feature_names_in_", None)
+    return memory
 
 
 def check_indices(name: str, indices: Any, n_items: int, items: str) -> np.ndarray:
@@ -166,10 +169,7 @@ def _simulate(
     spins = np.empty((*targets.shape, memory.n_features_in_), dtype=np.float32)
     for columns, archetypes in zip(memory.views_, memory.archetypes_, strict=True):
         spins[..., columns] = archetypes[targets]
-    with warnings.catch_warnings():
-        # The cues are laid out by position, also for a memory fitted on a DataFrame.
-        warnings.filterwarnings("ignore", "X does not have valid feature names")
-        overlaps = memory.simulate(
-            make_cues(spins, rng), clamp=clamp, trajectory=trajectory, random_state=rng
-        )
-    return np.asarray(overlaps)
+    cues = make_cues(spins, rng)
+    return np.asarray(
+        memory.simulate(cues, clamp=clamp, trajectory=trajectory, random_state=rng)
+    )
