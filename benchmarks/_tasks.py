@@ -1,0 +1,78 @@
+"""The data sets of the accuracy benchmark, each with its splits."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, StratifiedKFold
+
+from sklearn_hetero import SpectralFeatures
+from sklearn_hetero.datasets import fetch_sleep_edf, load_sleep_spectra
+from sklearn_hetero.preprocessing import add_context
+
+CHANNELS = ["Fpz", "Pz", "EOG"]
+
+
+class Task(NamedTuple):
+    X: np.ndarray
+    y: np.ndarray
+    widths: list[int]
+    names: list[str]
+    splits: list[tuple[np.ndarray, np.ndarray]]
+    n_archetypes: int = 16
+
+
+def band_powers(n_stages: int = 4, *, context: bool = True) -> Task:
+    """Twenty sleepers, in five folds by subject."""
+    table = np.load(_data_file("sleep-cassette-20-bandpower.npz"))
+    X, stage = table["X"].reshape(-1, 30).astype(float), table["stage"]
+    if context:
+        # Before unscored epochs are dropped, so that neighbours are true neighbours.
+        X = add_context(X, table["record"], views=3)
+    scored = stage >= 0
+    y = np.array([0, 1, 1, 2, 3])[stage] if n_stages == 4 else stage
+    return _by_subject(X[scored], y[scored], table["subject"][scored])
+
+
+def cohort(subjects: Sequence[int], data_home: str | None) -> Task:
+    """Spectra with context, of nights that are fetched unless they are on disk."""
+    spectral = SpectralFeatures(sfreq=100, window=64, fmin=0.5, fmax=30)
+    nights = fetch_sleep_edf(
+        subjects, transform=spectral.fit_transform, data_home=data_home
+    )
+    X = add_context(nights.data, nights.record, views=3)
+    return _by_subject(X, nights.target, nights.subject)
+
+
+def night() -> Task:
+    """The bundled night, in five folds of ten-minute stretches."""
+    spectra = load_sleep_spectra()
+    X, y = spectra.data, spectra.target
+    splits = StratifiedGroupKFold(5).split(X, y, spectra.onset // 600)
+    return Task(X, y, [X.shape[1] // 3] * 3, CHANNELS, list(splits))
+
+
+def mfeat() -> Task:
+    """Handwritten digits in six views. Each half of the rows is held out in turn."""
+    table = np.load(_data_file("mfeat.npz"))
+    X, y = table["X"].astype(float), table["y"].astype(int)
+    splits = StratifiedKFold(2, shuffle=True, random_state=0).split(X, y)
+    widths, names = table["widths"].tolist(), table["view_names"].tolist()
+    return Task(X, y, widths, names, list(splits), n_archetypes=4)
+
+
+def _by_subject(X: np.ndarray, y: np.ndarray, subject: np.ndarray) -> Task:
+    splits = GroupKFold(min(5, len(set(subject)))).split(X, y, subject)
+    return Task(X, y, [X.shape[1] // 3] * 3, CHANNELS, list(splits))
+
+
+def _data_file(name: str) -> Path:
+    path = Path(os.environ.get("SKLEARN_HETERO_TEST_DATA", "."), name)
+    if not path.is_file():
+        raise SystemExit(
+            f"{name} was not found. Set SKLEARN_HETERO_TEST_DATA to its folder; "
+            "docs/contributing.rst describes the file."
+        )
+    return path

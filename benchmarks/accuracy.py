@@ -1,0 +1,90 @@
+"""Held-out accuracy for every subset of views, beside the usual alternatives."""
+
+import argparse
+from itertools import combinations
+
+import _tasks
+import numpy as np
+from _methods import METHODS
+from sklearn.metrics import cohen_kappa_score, f1_score, log_loss
+
+TASKS = {
+    "bands4": lambda options: _tasks.band_powers(4),
+    "bands5": lambda options: _tasks.band_powers(5),
+    "bands4-plain": lambda options: _tasks.band_powers(4, context=False),
+    "mfeat": lambda options: _tasks.mfeat(),
+    "night": lambda options: _tasks.night(),
+    "cohort": lambda options: _tasks.cohort(options.subjects, options.data_home),
+}
+METRICS = ["Accuracy", "Macro-F1", "Kappa", "Log-loss", "ECE"]
+
+
+def calibration_error(y: np.ndarray, proba: np.ndarray) -> float:
+    """Return the mean gap between confidence and accuracy, over 15 equal bins."""
+    confidence = proba.max(axis=1)
+    excess = confidence - (proba.argmax(axis=1) == y)
+    bins = np.minimum(15 * confidence, 14).astype(int)
+    return np.abs(np.bincount(bins, excess)).sum() / len(y)
+
+
+def evaluate(task: _tasks.Task, method: str, subsets: list) -> np.ndarray:
+    """Return the metrics of each subset, on the pooled held-out predictions."""
+    classes, y = np.unique(task.y, return_inverse=True)
+    view_of = np.repeat(np.arange(len(task.widths)), task.widths)
+    probas = np.zeros((len(subsets), len(y), len(classes)))
+    for train, test in task.splits:
+        predict = METHODS[method](task, task.X[train], y[train])
+        for proba, subset in zip(probas, subsets, strict=True):
+            kept = np.isin(view_of, subset)
+            rows = np.where(kept, task.X[test], np.nan)
+            proba[np.ix_(test, np.unique(y[train]))] = predict(rows, kept)
+    return np.array(
+        [
+            [
+                100 * (proba.argmax(axis=1) == y).mean(),
+                100 * f1_score(y, proba.argmax(axis=1), average="macro"),
+                cohen_kappa_score(y, proba.argmax(axis=1)),
+                log_loss(y, proba / proba.sum(axis=1, keepdims=True)),
+                100 * calibration_error(y, proba),
+            ]
+            for proba in probas
+        ]
+    )
+
+
+def format_metrics(values: np.ndarray) -> str:
+    pairs = zip(values, [2, 1, 3, 3, 1], strict=True)
+    return "".join(f"{value:9.{digits}f}" for value, digits in pairs)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("task", choices=TASKS)
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    parser.add_argument("--details", action="store_true", help="a line for each subset")
+    parser.add_argument("--subjects", nargs="+", type=int, default=range(8))
+    parser.add_argument("--data-home", help="where the cohort is, or is downloaded to")
+    options = parser.parse_args()
+
+    task = TASKS[options.task](options)
+    views = range(len(task.widths))
+    subsets = [subset for size in views for subset in combinations(views, size + 1)]
+    names = ["+".join(task.names[view] for view in subset) for subset in subsets]
+    # Beyond three views, subsets of one size share a column.
+    labels = np.array(
+        names if len(views) <= 3 else [f"{len(s)} views" for s in subsets]
+    )
+    columns = list(dict.fromkeys(labels))
+
+    print(f"{options.task}: accuracy in % by subset, then means over all subsets")
+    print(" " * 15, *(f"{c:>10}" for c in columns), "".join(f"{m:>9}" for m in METRICS))
+    for method in options.methods:
+        scores = evaluate(task, method, subsets)
+        cells = [f"{scores[labels == column, 0].mean():10.1f}" for column in columns]
+        print(f"{method:15}", *cells, format_metrics(scores.mean(axis=0)), flush=True)
+        for name, row in zip(names, scores, strict=True) if options.details else []:
+            print(f"  {name:{13 + 11 * len(columns)}}", format_metrics(row))
+
+
+if __name__ == "__main__":
+    main()
