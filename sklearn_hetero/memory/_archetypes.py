@@ -118,7 +118,7 @@ def _find_degeneracy(
         first, second = classes[order[twins[0] : twins[0] + 2]].tolist()
         return (
             f"The archetypes of the classes {first!r} and {second!r} coincide in every "
-            "view, so the memory cannot tell them apart. Their codes are too alike: use "
-            "more spins or components, or merge the classes."
+            "view, so the memory cannot tell them apart. Their codes are too alike: "
+            "use more spins or components, or merge the classes."
         )
     return None

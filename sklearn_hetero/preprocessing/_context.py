@@ -24,8 +24,9 @@ def add_context(
     """Add per-recording scaling and neighbouring epochs to every view.
 
     Features are turned into robust z-scores within each recording, by median and
-    interquartile range. Each view then holds, in this order: its raw features, their
-    z-scores, the z-scores at each lag (before, then after), and their running means.
+    interquartile range, and bounded by tanh so that artefacts cannot dominate. Each
+    view then holds, in this order: its raw features, their scores, the scores at each
+    lag (all before, then all after), and their running means.
     No labels are used, and no value crosses from one recording or view to another.
 
     Parameters
@@ -58,12 +59,12 @@ def add_context(
     --------
     >>> from sklearn_hetero.preprocessing import add_context
     >>> X, records = [[1], [2], [3], [10], [30]], ["a", "a", "a", "b", "b"]
-    >>> add_context(X, records, lags=[1], windows=[])
-    array([[ 1., -1., -1.,  0.],
-           [ 2.,  0., -1.,  1.],
-           [ 3.,  1.,  0.,  1.],
-           [10., -1., -1.,  1.],
-           [30.,  1., -1.,  1.]])
+    >>> add_context(X, records, lags=[1], windows=[]).round(2)
+    array([[ 1.  , -0.76, -0.76,  0.  ],
+           [ 2.  ,  0.  , -0.76,  0.76],
+           [ 3.  ,  0.76,  0.  ,  0.76],
+           [10.  , -0.76, -0.76,  0.76],
+           [30.  ,  0.76, -0.76,  0.76]])
     """
     names, X = dataframe_columns(X), check_table(None, X)
     columns = resolve_views(views, X.shape[1], names)
@@ -76,7 +77,7 @@ def add_context(
     features = np.empty((len(X), n_blocks * sum(map(len, columns))))
     for rows in _rows_by_record(records, len(X)):
         raw = read_floats(X[rows])
-        scores = np.apply_along_axis(_robust_scores, 0, raw, causal)
+        scores = np.tanh(np.apply_along_axis(_robust_scores, 0, raw, causal))
         blocks = [raw, scores] if keep_raw else [scores]
         blocks += [_neighbours(scores, shift) for shift in shifts]
         blocks += [_running_mean(scores, window, causal) for window in windows]

@@ -20,7 +20,7 @@ def test_blocks_follow_their_definitions(causal):
     z = np.zeros(30)
     for t in range(int(causal), 30):
         low, median, high = np.percentile(x[: t + 1] if causal else x, [25, 50, 75])
-        z[t] = (x[t] - median) / (high - low)
+        z[t] = np.tanh((x[t] - median) / (high - low))
     features = add_context(x[:, None], [0] * 30, lags=[2], windows=[5], causal=causal)
     for t in range(4, 28):
         around = (
