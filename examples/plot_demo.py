@@ -107,9 +107,7 @@ for train, test in folds.split(X, y, stretch):
     recall[test, :, 0] = memory.archetype_classes_[overlaps.argmax(2)] == y[test, None]
     recall[test, :, 1] = overlaps.max(axis=2) > 0.9
 
-print(
-    "\nHeld-out accuracy          Paper  For accuracy  Nearest centroid"
-)
+print("\nHeld-out accuracy          Paper  For accuracy  Nearest centroid")
 for subset, predictions in predicted.items():
     name = " + ".join(channels[view] for view in subset)
     print("{:24}{:8.1%}{:14.1%}{:18.1%}".format(name, *(predictions == y).mean(axis=1)))

@@ -1,6 +1,8 @@
 import os
+from contextlib import contextmanager
 from pathlib import Path
 
+import joblib
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -23,3 +25,31 @@ def real_data():
     if not folder:
         pytest.skip("needs real data: set SKLEARN_HETERO_TEST_DATA to its folder")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def on_dask():
+    """A context in which joblib sends its work to another process, over loopback."""
+    from distributed import Client, LocalCluster
+
+    @contextmanager
+    def cluster():
+        # With one thread in the cluster, joblib would run everything right here.
+        with (
+            LocalCluster(
+                n_workers=1,
+                threads_per_worker=2,
+                host="127.0.0.1",
+                protocol="tcp",
+                dashboard_address=None,
+                scheduler_kwargs={
+                    "dashboard_address": "127.0.0.1:0",
+                    "dashboard": False,
+                },
+            ) as local,
+            Client(local),
+            joblib.parallel_config(backend="dask"),
+        ):
+            yield
+
+    return cluster

@@ -4,7 +4,6 @@ import threading
 import weakref
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -152,26 +151,13 @@ def test_progress_counts_nights_and_can_be_silenced(home, capsys):
     assert capsys.readouterr() == ("", "")
 
 
-def test_dask_workers_give_the_same_cohort(home):
-    distributed = pytest.importorskip("distributed")
-
+def test_dask_workers_give_the_same_cohort(home, on_dask):
     def with_process_id(signals):
         return np.column_stack([signals[:, :, 0], [os.getpid()] * len(signals)])
 
     options = {"data_home": home, "transform": with_process_id}
     local = fetch_sleep_edf([0, 13], **options)
-    with (
-        distributed.LocalCluster(
-            n_workers=1,
-            threads_per_worker=2,
-            host="127.0.0.1",
-            protocol="tcp",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-        ) as cluster,
-        distributed.Client(cluster),
-        joblib.parallel_config(backend="dask"),
-    ):
+    with on_dask():
         remote = fetch_sleep_edf([0, 13], n_jobs=-1, **options)
     assert os.getpid() not in remote.data[:, -1]
     assert_array_equal(remote.data[:, :-1], local.data[:, :-1])

@@ -1,0 +1,36 @@
+"""Sphinx configuration."""
+
+import sklearn_hetero
+
+project = "sklearn_hetero"
+author = "The sklearn_hetero developers"
+copyright = f"2026, {author}"
+release = sklearn_hetero.__version__
+
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+]
+templates_path = ["_templates"]
+exclude_patterns = ["_build", "_templates"]
+default_role = "literal"
+
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "auto_examples",
+    "within_subsection_order": "FileNameSortKey",
+    "download_all_examples": False,
+    "write_computation_times": False,
+    "abort_on_example_error": True,
+}
+
+html_theme = "pydata_sphinx_theme"
+html_title = project
+html_show_sourcelink = False
+html_sidebars = {name: [] for name in ("getting_started", "paper", "contributing")}
+html_theme_options = {"header_links_before_dropdown": 7}
