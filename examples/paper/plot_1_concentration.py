@@ -64,12 +64,15 @@ print("Intra-class overlap:", *(f"{q:.3f}" for q in intra[..., -1].mean(axis=1))
 print("Separation gap:     ", *(f"{dq:.3f}" for dq in gap[..., -1].mean(axis=1)))
 
 # %%
-# The curves show one set of hyperplanes for each size.
+# The mean does not depend on N. Its band, one standard deviation over sets of
+# hyperplanes, narrows as N grows.
 
 fig, axes = plt.subplots(1, 3, figsize=(12, 3.8), layout="constrained")
 for j, color in enumerate(plt.cm.viridis(np.linspace(0, 0.9, len(SIZES)))):
-    axes[0].plot(QUALITIES, intra[:, 0, j], color=color, label=f"N = {SIZES[j]}")
-    axes[1].plot(QUALITIES, gap[:, 0, j], color=color)
+    for ax, values in [(axes[0], intra[..., j]), (axes[1], gap[..., j])]:
+        mean, sd = values.mean(axis=1), values.std(axis=1)
+        ax.plot(QUALITIES, mean, color=color, label=f"N = {SIZES[j]}")
+        ax.fill_between(QUALITIES, mean - sd, mean + sd, facecolor=color, alpha=0.2)
 axes[0].plot(QUALITIES, predicted, "k--", label="1 - 2θ/π")
 axes[0].set(xlabel="Data quality r", ylabel="Intra-class overlap")
 axes[0].legend(ncols=2, fontsize="small")

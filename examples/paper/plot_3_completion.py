@@ -86,9 +86,8 @@ for flip, *rates in zip(FLIPS, *columns, strict=True):
 
 curves, _ = make_curves(1, quality=1, noise=0)
 centre = X.mean(axis=0)
-fig, axes = plt.subplots(
-    1, 3, figsize=(12, 4.4), subplot_kw={"projection": "3d"}, layout="constrained"
-)
+fig, axes = plt.subplots(1, 3, figsize=(12, 4.6), subplot_kw={"projection": "3d"})
+fig.subplots_adjust(left=0.02, right=0.96, wspace=0.1)
 print()
 for k, (ax, flip) in enumerate(zip(axes, CURVE_FLIPS, strict=True)):
     cue = np.full((1, 3 * N_SPINS), np.nan)
@@ -110,5 +109,5 @@ for k, (ax, flip) in enumerate(zip(axes, CURVE_FLIPS, strict=True)):
     ax.plot(*curves[k].T, color="0.3", label="Clean")
     ax.plot(*retrieved.T, "--", color=f"C{k}", label="Retrieved")
     ax.set(title=title, xticks=[-1, 0, 1], yticks=[-1, 0, 1], zticks=[-1, 0, 1])
-fig.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+fig.legend(*axes[0].get_legend_handles_labels(), loc="lower center", ncols=3)
 plt.show()

@@ -111,25 +111,18 @@ fig.legend(axes[0, 0].containers, labels, loc="outside upper center", ncols=len(
 winner.set(xlabel="Load K/N", ylabel="Winner overlap", title="pseudo_inverse")
 condition.set(xlabel="Load K/N", ylabel="Gram condition number")
 
-x = np.array([*SIZES, np.inf]) ** -0.5
+sizes = np.array([*SIZES, np.inf])
 for (rule, source), fit in fits.items():
-    color, on_curves = f"C{list(LOADS).index(rule)}", source == "curves"
+    color = f"C{list(LOADS).index(rule)}"
+    marker, line = ("o", "-") if source == "curves" else ("x", ":")
     values = [results[rule, source, n].capacity.value for n in SIZES]
-    scaling.plot(x[:-1], values, "o" if on_curves else "x", color=color)
-    line = fit.predict([*SIZES, np.inf])
     scaling.plot(
-        x,
-        line,
-        "-" if on_curves else ":",
-        color=color,
-        label=rule if on_curves else None,
+        sizes[:-1] ** -0.5, values, marker, color=color, label=f"{rule}, {source}"
     )
+    scaling.plot(sizes**-0.5, fit.predict(sizes), line, color=color)
 scaling.plot(np.array(list(PAPER)) ** -0.5, list(PAPER.values()), "k*", label="paper")
-scaling.set(
-    xlabel="1/√N", ylabel="Capacity", title="Curves (o) and random patterns (x)"
-)
-scaling.set_ylim(0.1, 0.6)
-scaling.legend(ncols=2, loc="upper right")
+scaling.set(xlabel="1/√N", ylabel="Capacity", ylim=(0.1, 0.65))
+scaling.legend(ncols=2, loc="upper right", fontsize="small", columnspacing=0.5)
 
 # %%
 # The appendix varies the flips and the success rate required, and counts a run as a
