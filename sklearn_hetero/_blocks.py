@@ -58,7 +58,7 @@ def for_each_block(
         with config_context(**config):
             work(rows)
 
-    with _single_threaded_blas(), ThreadPoolExecutor(n_threads) as pool:
+    with single_threaded_blas(), ThreadPoolExecutor(n_threads) as pool:
         list(pool.map(run, blocks))
 
 
@@ -79,7 +79,7 @@ _blas_limit_taken = threading.Lock()
 
 
 @contextmanager
-def _single_threaded_blas() -> Iterator[None]:
+def single_threaded_blas() -> Iterator[None]:
     """Keep BLAS from competing with our own threads.
 
     The limit is global to the process. Only one caller at a time sets it, or

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._blocks import _single_threaded_blas
+from .._blocks import single_threaded_blas
 from .._validation import RandomStateLike, check_flag, check_n_jobs, draw_seed
 
 Result = TypeVar("Result")
@@ -28,7 +28,7 @@ def run_tasks(
     parallel = Parallel(n_jobs, return_as="generator" if progress else "list")
     results = []
     # Threads share one BLAS limit, so it must outlast every task.
-    with _single_threaded_blas():
+    with single_threaded_blas():
         for result in parallel(
             delayed(_run_task)(work, task, [seed, i]) for i, task in enumerate(tasks)
         ):
@@ -45,5 +45,5 @@ def _run_task(
 ) -> Result:
     # BLAS rounds differently by its number of threads, which joblib sets from n_jobs,
     # and a Monte Carlo run amplifies any difference.
-    with _single_threaded_blas():
+    with single_threaded_blas():
         return work(task, np.random.default_rng(seed))

@@ -8,7 +8,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from .._exact import product, round_matrix
 
@@ -37,9 +36,7 @@ def inverse_gram(patterns: np.ndarray, gamma: float) -> np.ndarray:
 
     No field depends on those, and dropping them keeps any γ, even 0, well conditioned.
     """
-    values, vectors = linalg.eigh(
-        patterns @ patterns.T / patterns.shape[1], driver="evd"
-    )
+    values, vectors = np.linalg.eigh(patterns @ patterns.T / patterns.shape[1])
     keep = values > 1e-11 * values[-1]
     vectors = vectors[:, keep]
     return round_matrix(vectors / (values[keep] + gamma) @ vectors.T)
