@@ -1,9 +1,12 @@
 """Speed of encoding, against scikit-learn, faiss and the two bare matrix products."""
 
+import warnings
+
 import faiss
 import numpy as np
 from _timing import best_times, print_machine, verdict
 from sklearn.decomposition import PCA
+from sklearn.exceptions import DataDimensionalityWarning
 from sklearn.pipeline import make_pipeline
 from sklearn.random_projection import GaussianRandomProjection
 
@@ -13,6 +16,8 @@ N_ROWS, N_FEATURES, N_COMPONENTS, N_SPINS = 200_000, 300, 32, 512
 
 if __name__ == "__main__":
     print_machine()
+    # More projections than components is the point here.
+    warnings.simplefilter("ignore", DataDimensionalityWarning)
     X = np.random.default_rng(0).standard_normal((N_ROWS, N_FEATURES), np.float32)
     train = X[:20_000]
     encoder = SimHashEncoder(N_COMPONENTS, n_spins=N_SPINS, n_jobs=-1).fit(train)

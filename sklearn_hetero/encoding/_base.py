@@ -10,7 +10,13 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._blocks import for_each_block, row_blocks
-from .._input import check_table, input_feature_names, read_floats, read_spins
+from .._input import (
+    check_table,
+    input_feature_names,
+    read_floats,
+    read_spins,
+    refuse_infinity,
+)
 from .._validation import (
     RandomStateLike,
     check_flag,
@@ -21,11 +27,7 @@ from .._validation import (
 )
 from .._views import Views, as_indexer, resolve_views
 from ._decoding import decode
-
-# A point on a hyperplane, such as the training mean or the row that an offset came
-# from, would take its side from rounding. The threshold sits just clear of it. Whitened
-# coordinates have no unit, so neither has this margin.
-MARGIN = 1e-7
+from ._hyperplanes import Hyperplanes
 
 
 class BaseSimHashEncoder(TransformerMixin, BaseEstimator, ABC):
@@ -154,20 +156,17 @@ class BaseSimHashEncoder(TransformerMixin, BaseEstimator, ABC):
         X = check_table(self, X, reset=False)
         spins = np.empty((len(X), sum(self.n_spins_)), dtype=np.float32)
         layers = self._split(spins)
+        hyperplanes = list(map(Hyperplanes, self.hyperplanes_, self.offsets_))
 
         def encode(rows: slice) -> None:
             for view, layer in enumerate(layers):
                 points, missing = self._whiten_view(X[rows], view)
-                out = layer[rows]
-                threshold = self.offsets_[view] + MARGIN
-                signs = (points @ self.hyperplanes_[view] > threshold).view(np.int8)
-                signs += signs
-                signs -= 1
-                out[...] = signs
-                out[missing] = np.nan
+                present = ~missing if missing.any() else slice(None)
+                layer[rows][present] = hyperplanes[view].sides(points[present])
+                layer[rows][missing] = np.nan
 
-        row_bytes = 9 * (max(map(len, self.views_)) + max(self.n_spins_))
-        for_each_block(encode, len(X), row_bytes, n_jobs=self.n_jobs)
+        row_bytes = 9 * max(map(len, self.views_)) + 7 * max(self.n_spins_)
+        for_each_block(encode, len(X), row_bytes, n_jobs=self.n_jobs, min_rows=2048)
         return spins
 
     def whiten(self, X: Any) -> list[np.ndarray]:
@@ -191,11 +190,13 @@ class BaseSimHashEncoder(TransformerMixin, BaseEstimator, ABC):
     def _whiten_view(self, X: np.ndarray, view: int) -> tuple[np.ndarray, np.ndarray]:
         """Return one view's whitened points, and which rows lack the view."""
         # float64, because in float32 a row's batch decides a few spins in ten million.
-        rows = read_floats(X[:, as_indexer(self.views_[view])])
+        block = X[:, as_indexer(self.views_[view])]
+        rows = block.astype(np.float64, order="C")
         rows -= self.means_[view]
-        holes = np.isnan(rows)
         missing = np.zeros(len(rows), dtype=bool)
-        if holes.any():
+        if not np.isfinite(block).all():
+            refuse_infinity(block)
+            holes = np.isnan(block)
             rows[holes] = 0
             missing = holes.all(axis=1)
         return rows @ self.whitenings_[view], missing

@@ -149,7 +149,7 @@ def test_nothing_is_resampled(write_psg, hypnogram, check_night):
         {"hypnogram": 3},
         {"channels": []},
         {"channels": [0]},
-        {"channels": {"Fpz-Cz", "EOG"}},
+        {"channels": {"EOG"}},
         {"stages": "rk"},
         {"wake_margin": -1},
         {"missing_channels": True},
