@@ -8,6 +8,7 @@ from _tasks import band_powers
 from _timing import best_times, print_machine, verdict
 from sklearn.impute import KNNImputer
 from sklearn.neighbors import NearestCentroid
+from threadpoolctl import threadpool_limits
 
 from sklearn_hetero import HeteroAssociativeMemory, HeteroImputer, SimHashEncoder
 
@@ -23,11 +24,20 @@ def against_logistic() -> None:
     X, y = task.X[:N_ROWS], task.y[:N_ROWS]
     views = np.hsplit(X, 3)
     subsets = [np.hstack(some) for n in (1, 2, 3) for some in combinations(views, n)]
-    ours, peer = best_times(
+
+    def fit_logistic(n_threads: int | None) -> None:
+        with threadpool_limits(n_threads):
+            for subset in subsets:
+                logistic().fit(subset, y)
+
+    # The solver can be much faster on one thread, so it gets the better of both.
+    ours, *peers = best_times(
         lambda: accurate_memory(task).fit(X, y),
-        lambda: [logistic().fit(subset, y) for subset in subsets],
+        lambda: fit_logistic(1),
+        lambda: fit_logistic(None),
         repeats=2,
     )
+    peer = min(peers)
     print(f"Fitting {X.shape}: {ours:.2f} s, seven logistic regressions {peer:.2f} s")
     print(f"  {verdict(peer / ours, 3)}")
 
