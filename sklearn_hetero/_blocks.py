@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from functools import cache
 
@@ -34,7 +34,7 @@ def for_each_block(
     row_bytes: int,
     *,
     n_jobs: int | None,
-    min_rows: int = 128,
+    min_rows: int = 256,
 ) -> None:
     """Call `work` on every block of rows. The blocks do not depend on `n_jobs`.
 
@@ -54,12 +54,20 @@ def for_each_block(
 
     config = get_config()  # which a new thread does not inherit
 
-    def run(rows: slice) -> None:
+    # One task a thread, since a future for every block would grow with the rows.
+    waiting = iter(blocks)
+
+    def run() -> None:
         with config_context(**config):
-            work(rows)
+            for rows in waiting:
+                work(rows)
 
     with single_threaded_blas(), ThreadPoolExecutor(n_threads) as pool:
-        list(pool.map(run, blocks))
+        try:
+            for task in as_completed([pool.submit(run) for _ in range(n_threads)]):
+                task.result()
+        finally:
+            blocks.clear()  # After an error or an interrupt, start no further block.
 
 
 def _working_bytes() -> float:

@@ -1,3 +1,4 @@
+import time
 import tracemalloc
 
 import numpy as np
@@ -6,6 +7,7 @@ from numpy.testing import assert_array_equal
 from sklearn import config_context
 
 from sklearn_hetero import HeteroAssociativeMemory, HeteroImputer, SimHashEncoder
+from sklearn_hetero._blocks import BLOCK_BYTES, for_each_block
 from sklearn_hetero.preprocessing import drop_views
 
 
@@ -50,3 +52,17 @@ def test_working_memory_is_respected_and_changes_no_answer(calls):
         assert peak - result.nbytes < 3 * 2**20, name
         if not name.startswith("simulate"):
             assert_array_equal(result, expected, err_msg=name)
+
+
+def test_an_error_in_one_thread_is_raised_and_stops_the_others():
+    started = []
+
+    def work(rows):
+        started.append(rows.start)
+        if rows.start == 3:
+            raise ValueError("a bad block")
+        time.sleep(0.01)
+
+    with pytest.raises(ValueError, match="a bad block"):
+        for_each_block(work, 1000, BLOCK_BYTES, n_jobs=2, min_rows=1)
+    assert len(started) < 1000
