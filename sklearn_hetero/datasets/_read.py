@@ -13,15 +13,16 @@ from .._validation import check_option, check_real
 from ._annotations import Annotation, first_sample_time, read_annotations
 from ._channels import common_rate, find_channels, microvolts_per, read_microvolts
 from ._header import Header, read_header
+from ._labels import UNSCORED
 from ._pairing import check_names, header_offset
 from ._stages import (
     EPOCH,
     SCHEMES,
-    UNSCORED,
     Bout,
     cut_into_epochs,
     near_sleep,
     read_bouts,
+    warn_of_unread_stages,
 )
 
 PathLike = str | os.PathLike[str]
@@ -201,6 +202,8 @@ def _read_scoring(
         if offset is not None:
             raise ValueError("hypnogram_offset needs a hypnogram, but none is given.")
         bouts = read_bouts(annotations, psg.path)
+        if not bouts:
+            warn_of_unread_stages(annotations, psg.path)
     else:
         header = read_header(as_path("hypnogram", hypnogram))
         check_names(psg.path, header.path)
@@ -221,5 +224,6 @@ def _no_stages(header: Header, annotations: list[Annotation]) -> ValueError:
     cause = f"its annotations are {texts[:10]}" if texts else "it has no annotations"
     return ValueError(
         f"{header.path} holds no sleep stages with durations: {cause}. Pass the "
-        "night's hypnogram, or None to read the PSG without stages."
+        "night's hypnogram, with stages named as in 'Sleep stage N2', or None to read "
+        "the PSG without stages."
     )

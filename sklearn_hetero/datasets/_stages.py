@@ -1,36 +1,26 @@
 """From annotations to 30-second epochs, each with its sleep stage."""
 
-import re
 import warnings
+from collections import Counter, defaultdict
 from itertools import pairwise
+from math import remainder
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ._annotations import Annotation
+from ._labels import UNSCORED, WAKE, Label, read_label
 
 EPOCH = 30.0
 # Times in seconds that differ by less than this are equal, but for rounding.
-SLACK = 2e-3
+SLACK = 0.02
 
-UNSCORED, WAKE, N1, N2, N3, REM = range(-1, 5)
 # For each value of `stages`: the names of the classes, and the class of each stage.
 SCHEMES = {
     "macro": (["Wake", "Light", "Deep", "REM"], [0, 1, 1, 2, 3]),
     "aasm": (["W", "N1", "N2", "N3", "REM"], [0, 1, 2, 3, 4]),
 }
-
-# 0 and 5 are left out: where stages are numbered from 0, a 4 may be REM or deep sleep.
-_STAGES = {
-    prefix + number: stage
-    for number, stage in {"1": N1, "2": N2, "3": N3, "4": N3}.items()
-    for prefix in ("", "n", "s", "nrem", "nonrem")
-}
-_STAGES |= {"i": N1, "ii": N2, "iii": N3, "iv": N3, "sws": N3, "r": REM, "rem": REM}
-_STAGES |= dict.fromkeys(["w", "wk", "wake", "awake", "wakefulness"], WAKE)
-_STAGES |= dict.fromkeys(["?", "unscored", "unknown", "notscored", "nostage"], UNSCORED)
-_STAGES |= dict.fromkeys(["m", "mt", "movementtime"], UNSCORED)
 
 
 class Bout(NamedTuple):
@@ -43,22 +33,27 @@ class Bout(NamedTuple):
 
 def read_bouts(annotations: list[Annotation], path: Path) -> list[Bout]:
     """Return the scored stretches in time order, with equal neighbours joined."""
-    marks, events = [], []
-    for annotation in _with_durations(sorted(set(annotations))):
-        onset, duration, _ = annotation
-        stage = _read_stage(annotation, path)
-        if stage is None:
-            events.append(annotation)
-        elif duration:
-            marks.append(Bout(onset, onset + duration, stage))
-        elif stage != UNSCORED:
-            raise ValueError(
-                f"{path} gives no duration for the sleep stage at {onset:g} s, so its "
-                "end is unknown. Export the hypnogram with durations."
-            )
-    bouts = _join(marks, path)
+    labels = _with_durations([read_label(entry) for entry in sorted(set(annotations))])
+    scoring, events = _split_off_events(labels)
+    bouts = _join([_as_bout(label, path) for label in scoring], path)
     _warn_of_lost_scoring(bouts, events, path)
     return [bout for bout in bouts if bout.stage != UNSCORED]
+
+
+def warn_of_unread_stages(annotations: list[Annotation], path: Path) -> None:
+    """Point out that a PSG which gave no bouts looks scored all the same."""
+    stages = {
+        label.text: label.stage
+        for label in map(read_label, annotations)
+        if label.is_scored and (label.names_stage or _is_long(label))
+    }
+    if len(set(stages.values())) > 1:
+        warnings.warn(
+            f"{path} is read as unscored, although it has the annotations "
+            f"{sorted(stages)}. If these are sleep stages, export them with their "
+            "durations, named as in 'Sleep stage N2'.",
+            stacklevel=2,
+        )
 
 
 def cut_into_epochs(bouts: list[Bout], duration: float) -> tuple[np.ndarray, ...]:
@@ -82,46 +77,87 @@ def near_sleep(onsets: np.ndarray, stages: np.ndarray, margin: float) -> np.ndar
     return (onsets >= asleep[0] - margin) & (onsets <= asleep[-1] + margin)
 
 
-def _parse(text: str) -> tuple[str, bool]:
-    """Return a text's key to `_STAGES`, and whether the text calls itself a stage."""
-    # What follows "@@" is a channel, and what follows "|" a numeric code.
-    text = re.split(r"@@|\|", text)[0].casefold()
-    text = re.sub(r"(?<!\S)-(?=\d)", "minus", text)
-    key = re.sub(r"sleep|[^\w?]|_", "", text)
-    return key.removeprefix("stage"), key.startswith("stage")
+def _with_durations(labels: list[Label]) -> list[Label]:
+    """Let marks last an epoch, if the file is scored by one mark for each epoch."""
+    named = [label for label in labels if label.names_stage and label.is_scored]
+    if not named:
+        return labels
+    # The marks make a grid of epochs. A technician's notes fall between them.
+    phases = Counter(round(label.onset % EPOCH, 1) % EPOCH for label in named)
+    phase = phases.most_common(1)[0][0]
+    origin = min(named, key=lambda label: abs(remainder(label.onset - phase, EPOCH)))
+    on_grid = [label for label in named if _is_whole_epochs(label.onset - origin.onset)]
+    if len(on_grid) < 0.75 * len(named) or any(_is_long(label) for label in on_grid):
+        return labels
+    epochs = defaultdict(list)
+    for label in labels:
+        if not _is_long(label) and _is_whole_epochs(label.onset - origin.onset):
+            epochs[round((label.onset - origin.onset) / EPOCH)].append(label)
+    # An epoch in which no stage is named is marked by whatever else starts it.
+    marks = {
+        epoch: [label for label in group if label.names_stage] or group
+        for epoch, group in epochs.items()
+    }
+    if not _marks_every_epoch(marks):
+        return labels
+    chosen = {label for group in marks.values() for label in group}
+    # A strange text that occurs once, such as "Lights on", is a note.
+    counts = Counter(label.text for label in chosen)
+    chosen = {x for x in chosen if x.may_be_stage or counts[x.text] > 1}
+    return [x._replace(duration=EPOCH) if x in chosen else x for x in labels]
 
 
-def _read_stage(annotation: Annotation, path: Path) -> int | None:
-    """Return the stage that an annotation names, or None for any other event."""
-    key, says_stage = _parse(annotation.text)
-    # A brief "REM" or "awake" is a technician's note, and a brief "2" is a trigger.
-    is_long = annotation.duration >= EPOCH / 2
-    if not says_stage and not (is_long and (key in _STAGES or key.isdigit())):
-        return None
-    if key == "movement":  # a stage only if it says so, and else an event within one
-        return UNSCORED
-    if key not in _STAGES:
+def _marks_every_epoch(marks: dict[int, list[Label]]) -> bool:
+    """Tell a mark for each epoch, holes apart, from a mark for each change of stage."""
+    keys = {
+        epoch: label.key
+        for epoch, group in marks.items()
+        for label in group
+        if label.may_be_stage
+    }
+    steps = np.diff(list(keys))
+    repeats = any(keys.get(epoch + 1) == key for epoch, key in keys.items())
+    return bool(len(steps) and (np.median(steps) if repeats else steps.max()) == 1)
+
+
+def _split_off_events(labels: list[Label]) -> tuple[list[Label], list[Label]]:
+    """Return the labels that score sleep, and the others."""
+    declared = [label for label in labels if label.says_stage]
+    # Numbers alone may be triggers, or stages in any order.
+    has_names = any(x.names_stage and x.is_scored and _is_long(x) for x in labels)
+
+    def is_scoring(label: Label) -> bool:
+        if label.says_stage:  # but "Staged by JD" is a note
+            return label.duration > 0 or label.is_scored
+        # A brief "REM" or "awake" is a technician's note, and a brief "2" is a trigger.
+        if not (_is_long(label) and has_names and label.may_be_stage):
+            return False
+        # So is a longer one of odd length, in time that is scored as "Stage ...".
+        return _is_whole_epochs(label.duration) or not any(
+            -SLACK <= label.onset - other.onset < other.duration - SLACK
+            for other in declared
+        )
+
+    scoring: list[Label] = []
+    events: list[Label] = []
+    for label in labels:
+        (scoring if is_scoring(label) else events).append(label)
+    return scoring, events
+
+
+def _as_bout(label: Label, path: Path) -> Bout:
+    if label.stage is None:
         raise ValueError(
-            f"{path} has the unknown sleep stage {annotation.text!r} at "
-            f"{annotation.onset:g} s. Name the stages W, 1, 2, 3, 4 (or N1, N2, N3) "
+            f"{path} has the unknown sleep stage {label.text!r} at "
+            f"{label.onset:g} s. Name the stages W, 1, 2, 3, 4 (or N1, N2, N3) "
             "and R, and what is not scored '?' or 'Movement time'."
         )
-    return _STAGES[key]
-
-
-def _with_durations(annotations: list[Annotation]) -> list[Annotation]:
-    """Let stages without a duration last an epoch, if every epoch has such a mark."""
-    keys = [_parse(annotation.text) for annotation in annotations]
-    marks = [
-        annotation
-        for annotation, (key, says_stage) in zip(annotations, keys, strict=True)
-        if says_stage or (key in _STAGES and not key.isdigit())
-    ]
-    steps = np.diff([mark.onset for mark in marks])
-    is_regular = len(steps) and np.allclose(steps, EPOCH, rtol=0, atol=SLACK)
-    if is_regular and not any(mark.duration for mark in marks):
-        return [mark._replace(duration=EPOCH) for mark in marks]
-    return annotations
+    if not label.duration:
+        raise ValueError(
+            f"{path} gives no duration for the sleep stage at {label.onset:g} s, so "
+            "its end is unknown. Export the hypnogram with durations."
+        )
+    return Bout(label.onset, label.onset + label.duration, label.stage)
 
 
 def _join(marks: list[Bout], path: Path) -> list[Bout]:
@@ -141,9 +177,7 @@ def _join(marks: list[Bout], path: Path) -> list[Bout]:
     return bouts
 
 
-def _warn_of_lost_scoring(
-    bouts: list[Bout], events: list[Annotation], path: Path
-) -> None:
+def _warn_of_lost_scoring(bouts: list[Bout], events: list[Label], path: Path) -> None:
     """Point out what looks like scoring, and yet will give no epoch."""
     scored = [bout for bout in bouts if bout.stage != UNSCORED]
     # The last bout may end anywhere, with the recording.
@@ -159,7 +193,7 @@ def _warn_of_lost_scoring(
     holes = [(a.stop, b.start) for a, b in pairwise(edges) if b.start > a.stop + SLACK]
     strangers = {
         text
-        for onset, duration, text in (events if scored else [])
+        for onset, duration, text, *_ in (events if scored else [])
         if duration > SLACK
         and _is_whole_epochs(duration)
         and any(a - SLACK <= onset <= b - duration + SLACK for a, b in holes)
@@ -172,5 +206,9 @@ def _warn_of_lost_scoring(
         )
 
 
+def _is_long(label: Label) -> bool:
+    return label.duration >= EPOCH / 2
+
+
 def _is_whole_epochs(seconds: float) -> bool:
-    return (seconds + SLACK) % EPOCH <= 2 * SLACK
+    return abs(remainder(seconds, EPOCH)) <= SLACK

@@ -5,6 +5,10 @@ import pytest
 from sklearn_hetero.datasets import read_sleep_edf
 
 
+def each_epoch(names, duration=30):
+    return [(30 * i, duration, name) for i, name in enumerate(names.split(",")) if name]
+
+
 def test_aasm_stages_keep_n1_and_n2_apart(psg, hypnogram, check_night):
     night = read_sleep_edf(psg, hypnogram, stages="aasm")
     check_night(night, stages="W W N1 N2 N2 N3 REM REM REM")
@@ -22,19 +26,25 @@ def test_aasm_stages_keep_n1_and_n2_apart(psg, hypnogram, check_night):
         "Stage - W,Stage - N1,Stage-2,Stage IV,Stage - R",
         "Wake|0,Stage 1 sleep|1,Stage 2 sleep|2,Stage 3 sleep|3,REM sleep|5",
         "W@@EEG Fpz-Cz,N1,Sleep stage 2,N4,rem",
+        "SLEEP-S0,SLEEP-S1,SLEEP-S2,SLEEP-S4,SLEEP-REM",
+        "W,N1,N2,N3/N4,R",
+        "W,1,2,Sleep stage 3+4,R",
+        "Wake,NREM1,NREM2,Slow-wave sleep,REM",
     ],
 )
-def test_spellings_of_the_stages(psg, write_hypnogram, check_night, names):
-    scoring = [(30 * i, 30, name) for i, name in enumerate(names.split(","))]
-    night = read_sleep_edf(psg, write_hypnogram(scoring), stages="aasm")
+@pytest.mark.parametrize("duration", [30, None, 1])
+def test_spellings_of_the_stages(psg, write_hypnogram, check_night, names, duration):
+    hypnogram = write_hypnogram(each_epoch(names, duration))
+    night = read_sleep_edf(psg, hypnogram, stages="aasm")
     check_night(night, [0, 30, 60, 90, 120], "W N1 N2 N3 REM")
 
 
 @pytest.mark.parametrize(
     "name", ["Sleep stage X", "Sleep stage 5", "Stage 0", "Stage -1", "0"]
 )
-def test_an_unknown_stage_is_refused(psg, write_hypnogram, name):
-    hypnogram = write_hypnogram([(0, 30, "W"), (30, 30, name)])
+@pytest.mark.parametrize("duration", [30, None])
+def test_an_unknown_stage_is_refused(psg, write_hypnogram, name, duration):
+    hypnogram = write_hypnogram(each_epoch(f"W,{name}", duration))
     with pytest.raises(ValueError, match=rf"hypnogram\.edf.*unknown.*'{name}' at 30"):
         read_sleep_edf(psg, hypnogram)
 
@@ -50,6 +60,7 @@ def test_an_epoch_with_only_a_strange_label_is_pointed_out(
 def test_events_and_repeats_change_nothing(psg, write_hypnogram, scoring, check_night):
     events = [(0, None, "Lights off"), (5, None, "awake"), (65, 2, "REM"), (9, 0, "2")]
     events += [(120, 30, "Apnée"), (120, 30, "Movement"), (70, 0, "Sleep stage ?")]
+    events += [(125, 20, "Awake"), (13, 40, "7"), (0, None, "Staged by JD")]
     repeats = [*scoring, (130, 30, "N2"), (180, 30, "Sleep stage 3")]
     check_night(read_sleep_edf(psg, write_hypnogram(scoring + events + repeats)))
 
@@ -78,11 +89,14 @@ def test_conflicting_stages_are_refused(psg, write_hypnogram, name):
         ([(7.5, 30, "W"), (50, 70, "R")], [7.5, 50, 80], "Wake REM REM"),
         ([(-70, 120, "W"), (50, 30, "R")], [20, 50], "Wake REM"),
         ([(0, 29.9999, "W"), (30, 30.0001, "R"), (60, 30, "W")], [0, 30, 60], None),
+        (each_epoch("W,R,W", 29.99), [0, 30, 60], None),
+        ([(0, 30.004, "W"), (30, 30.004, "R"), (60, 30, "W")], [0, 30, 60], None),
+        ([(0, 30, "Stage 2"), (30, 40, "Wake")], [0, 30], "Light Wake"),
+        (each_epoch("W,Stage - Mvt,Stage artefact,R"), [0, 90], "Wake REM"),
         ([(0, 15, "N3"), (15, 45, "N3")], [0, 30], "Deep Deep"),
         ([(240, 1e15, "R")], [240, 270], "REM REM"),
         ([(0, None, "W"), (30, None, "R"), (60, 0, "Stage W")], [0, 30, 60], None),
     ],
-    ids=["holes", "off grid", "early", "rounded", "split", "endless", "marks"],
 )
 def test_epochs_follow_the_scoring(
     psg, write_hypnogram, check_night, scoring, onsets, stages
@@ -124,7 +138,7 @@ def test_a_night_without_some_stage_keeps_the_codes(psg, write_hypnogram):
 )
 def test_wake_margin(write_psg, write_hypnogram, scoring, margin, epochs):
     psg = write_psg(seconds=6300, rates=(1, 1, 1))
-    hypnogram = write_hypnogram([(30 * i, 30, name) for i, name in enumerate(scoring)])
+    hypnogram = write_hypnogram(each_epoch(",".join(scoring)))
     night = read_sleep_edf(psg, hypnogram, wake_margin=margin)
     assert (night.onset / 30).tolist() == list(epochs)
 
@@ -154,3 +168,56 @@ def test_a_night_with_no_scored_epoch_is_refused(psg, write_psg, write_hypnogram
         read_sleep_edf(psg, write_hypnogram([(0, 300, "Sleep stage ?")]))
     with pytest.raises(ValueError, match=r"psg\.edf lasts 20 s"):
         read_sleep_edf(write_psg(seconds=20, record=1))
+
+
+@pytest.mark.parametrize(
+    ("marks", "onsets", "stages"),
+    [
+        (each_epoch("W,W,1,3", None), [0, 30, 60, 90], "Wake Wake Light Deep"),
+        (each_epoch("W,W,,,R,R", None), [0, 30, 120, 150], "Wake Wake REM REM"),
+        (each_epoch("W@@A,R@@A", 0) + each_epoch("W@@B,R@@B", 0), [0, 30], "Wake REM"),
+        (
+            [
+                *each_epoch("W,N2,N2,Lights on", 0),
+                (0, 0, "Stage change"),
+                (41, 0, "awake"),
+            ],
+            [0, 30, 60],
+            "Wake Light Light",
+        ),
+    ],
+    ids=["numbers", "hole", "per channel", "notes"],
+)
+def test_a_mark_for_each_epoch(write_psg, check_night, marks, onsets, stages):
+    check_night(read_sleep_edf(write_psg(annotations=marks)), onsets, stages)
+
+
+def test_a_strange_mark_is_pointed_out(write_psg, check_night):
+    psg = write_psg(annotations=each_epoch("W,W,Tief,Tief", None))
+    with pytest.warns(UserWarning, match=r"psg\.edf.*'Tief'"):
+        check_night(read_sleep_edf(psg), [0, 30], "Wake Wake")
+
+
+@pytest.mark.parametrize(
+    "annotations",
+    [
+        each_epoch("1,2,4,?"),
+        each_epoch("W,N1,,R", None),
+        [(10 * i, 10, name) for i, name in enumerate("WWWWRRRRR")],
+    ],
+    ids=["only numbers", "only changes", "short epochs"],
+)
+def test_doubtful_scoring_is_not_guessed(
+    write_psg, write_hypnogram, check_night, annotations
+):
+    psg = write_psg(seconds=90, annotations=annotations)
+    with pytest.warns(UserWarning, match=r"psg\.edf is read as unscored"):
+        check_night(read_sleep_edf(psg), [0, 30, 60], None)
+    with pytest.raises(ValueError, match=r"hypnogram\.edf holds no sleep stages"):
+        read_sleep_edf(psg, write_hypnogram(annotations))
+
+
+@pytest.mark.parametrize("code", ["1", "7"])
+def test_a_long_trigger_does_not_score_a_night(write_psg, check_night, code):
+    psg = write_psg(seconds=90, annotations=[(13, 60, code)])
+    check_night(read_sleep_edf(psg), [0, 30, 60], None)
