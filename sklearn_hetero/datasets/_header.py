@@ -110,7 +110,7 @@ def read_header(path: Path) -> Header:
         is_bdf=is_bdf,
         is_discontinuous=main[192:197].upper() in (b"EDF+D", b"BDF+D"),
         patient=decode(main[8:88]),
-        date=_read_date(decode(main[168:176]), decode(main[88:168])),
+        date=_read_date(decode(main[168:176])),
         time=_read_time(decode(main[176:184])),
         n_records=_n_records(path, main[236:244], size, n_header_bytes, record_bytes),
         record_duration=_number(path, "record duration", main[244:252], minimum=0),
@@ -183,15 +183,14 @@ def _damaged(path: Path, name: str, field: bytes) -> ValueError:
     )
 
 
-def _read_date(field: str, recording: str) -> datetime.date | None:
+def _read_date(field: str) -> datetime.date | None:
     try:
         day, month, year = map(int, re.findall(r"\d+", field))
         date = datetime.date(year + (1900 if year >= 85 else 2000), month, day)
     except ValueError:
         return None
     # An anonymised file carries the earliest date that EDF can express.
-    is_hidden = date == datetime.date(1985, 1, 1) and "1985" not in recording
-    return None if is_hidden else date
+    return None if date == datetime.date(1985, 1, 1) else date
 
 
 def _read_time(field: str) -> int | None:

@@ -8,7 +8,7 @@ from ._stages import Bout
 
 _HOUR = 3600
 _DAY = 24 * _HOUR
-# A start at 00:00:00 on no date is believed only this close to the other file's.
+# A start at 00:00:00 that may be a blank is believed only this close to the other.
 _NEAR_MIDNIGHT = 300
 _REMEDY = (
     "Pass the hypnogram of this PSG. If it is, give hypnogram_offset: the seconds "
@@ -60,11 +60,13 @@ def _clock_difference(psg: Header, hypnogram: Header) -> float:
     if psg.time is not None and hypnogram.time is not None:
         seconds = hypnogram.time - psg.time
         if psg.date and hypnogram.date:
-            return seconds + (hypnogram.date - psg.date).days * _DAY
-        # With a date hidden, the nearest day is the one meant.
-        seconds = (seconds + _DAY // 2) % _DAY - _DAY // 2
-        is_blank = any(not file.date and not file.time for file in (psg, hypnogram))
-        if not is_blank or abs(seconds) <= _NEAR_MIDNIGHT:
+            seconds += (hypnogram.date - psg.date).days * _DAY
+            may_be_blank = hypnogram.time == 0 and hypnogram.date == psg.date
+        else:
+            # With a date hidden, the nearest day is the one meant.
+            seconds = (seconds + _DAY // 2) % _DAY - _DAY // 2
+            may_be_blank = 0 in (psg.time, hypnogram.time)
+        if not may_be_blank or abs(seconds) <= _NEAR_MIDNIGHT:
             return seconds
     raise ValueError(
         f"{psg.path} and {hypnogram.path} cannot be lined up: they start "
@@ -79,8 +81,13 @@ def _are_two_people(first: str, second: str) -> bool:
     # Plain EDF has free text here, which two programs need not write alike.
     if not all(len(words) >= 4 and words[1] in ("f", "m", "x") for words in fields):
         return False
-    pairs = zip(fields[0][:4], fields[1][:4], strict=True)
-    return any(a != b and "x" not in (a, b) for a, b in pairs)
+    # A name is the same in any order, and "X" stands for whatever is hidden.
+    a, b = (
+        [{code}, {sex}, {birth}, set(re.findall(r"[^\W_]+", name))]
+        for code, sex, birth, name, *_ in fields
+    )
+    known = [(p - {"x"}, q - {"x"}) for p, q in zip(a, b, strict=True)]
+    return any(p and q and p != q for p, q in known)
 
 
 def _describe(header: Header) -> str:

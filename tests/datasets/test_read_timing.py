@@ -27,6 +27,7 @@ def at(clock):
         (time(0), time(0), 0),
         (time(23, 59, 30), time(0), 30),
         (at("24 22:00:00"), time(22, 1), 60),
+        (datetime(1985, 1, 1, 23, 59, 30), datetime(1985, 1, 1, 0, 0, 30), 60),
     ],
     ids=str,
 )
@@ -119,3 +120,26 @@ def test_gaps_are_refused(write_psg, hypnogram, overwrite, kind, stamp):
 def test_a_discontinuous_file_without_times_is_refused(psg, overwrite):
     with pytest.raises(ValueError, match=r"psg\.edf is marked as discontinuous"):
         read_sleep_edf(overwrite(psg, 192, b"EDF+D"))
+
+
+@pytest.mark.parametrize(
+    ("psg_start", "hypnogram_start"),
+    [
+        (datetime(2000, 1, 1), time(23, 10)),
+        (datetime(1985, 1, 1, 0, 40), datetime(1985, 1, 1)),
+        (at("24 00:40:00"), at("24 00:00:00")),
+    ],
+    ids=str,
+)
+def test_a_blanked_time_does_not_shift_the_stages(
+    write_psg, write_hypnogram, psg_start, hypnogram_start
+):
+    hypnogram = write_hypnogram([(0, 7200, "N2")], start=hypnogram_start)
+    with pytest.raises(ValueError, match=r"anonymised.*hypnogram_offset"):
+        read_sleep_edf(write_psg(start=psg_start), hypnogram)
+
+
+@pytest.mark.parametrize("name", ["X,X", "JO_DOE", "Doe,Jo"])
+def test_one_patient_spelled_in_two_ways(write_psg, write_hypnogram, check_night, name):
+    psg = write_psg(patient=Patient(name="Doe_Jo"))
+    check_night(read_sleep_edf(psg, write_hypnogram(patient=Patient(name=name))))
