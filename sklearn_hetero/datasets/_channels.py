@@ -16,6 +16,7 @@ from .._optional import import_optional
 from ._header import Header, Signal, decode
 
 _KINDS = ("eeg", "eog", "emg", "ecg")
+_EOG_SITES = dict.fromkeys(["h", "hor", "horiz"], "horizontal")
 _PREFIXES = {"n": 1e-3, "u": 1.0, "μ": 1.0, "m": 1e3, "": 1e6}
 _PREFIXES |= {"nano": 1e-3, "micro": 1.0, "milli": 1e3}
 _VOLTS = re.compile(rf"({'|'.join(_PREFIXES)}) ?v(?:o|ol|olt|olts)?")
@@ -82,6 +83,7 @@ def common_rate(header: Header, signals: list[Signal]) -> float:
 
 def microvolts_per(unit: str) -> float | None:
     """Return how many µV the unit is, or None if it is no known voltage."""
+    unit = unit.strip("[]()")
     spelling = unicodedata.normalize("NFKC", _OTHER_MICROS.sub("u", unit)).casefold()
     match = _VOLTS.fullmatch(spelling)
     return _PREFIXES[match[1]] if match else None
@@ -141,9 +143,15 @@ def _likeness(name: str, label: str) -> int:
 
 
 def _kind_and_site(label: str) -> tuple[str, str]:
-    """Split "EEG Fpz-Cz" into "eeg" and "fpzcz"."""
-    key = re.sub(r"[^\w+]|_", "", label.casefold())
-    return (key[:3], key[3:]) if key.startswith(_KINDS) else ("", key)
+    """Split "EEG Fpz-Cz" or "Fpz-Cz (EEG)" into "eeg" and "fpzcz"."""
+    key = re.sub(r"[^\w+]|_", "", label.casefold()).replace("ekg", "ecg")
+    if key.startswith(_KINDS):
+        kind, site = key[:3], key[3:]
+    elif key.endswith(_KINDS):
+        kind, site = key[-3:], key[:-3]
+    else:
+        return "", key
+    return kind, _EOG_SITES.get(site, site) if kind == "eog" else site
 
 
 def _mne_to_microvolts(

@@ -40,6 +40,8 @@ def test_a_night_has_its_documented_attributes(psg, hypnogram, check_night):
         {"labels": ("Fpz-Cz", "Pz-Oz", "EOG")},
         {"labels": ("eeg FPZ-CZ", "EEG_Pz_Oz", "EOG Horizontal")},
         {"labels": ("FpzCz", " EEG  Pz - Oz", "horizontal")},
+        {"labels": ("Fpz-Cz EEG", "Pz-Oz (EEG)", "Horizontal EOG")},
+        *[{"labels": ("Fpz-Cz", "Pz-Oz", eog)} for eog in ("HEOG", "EOG-H")],
     ],
     ids=str,
 )
@@ -60,6 +62,7 @@ def test_the_hypnograms_name_changes_nothing(psg, write_hypnogram, check_night, 
         *[("μV".encode(code), 1) for code in ("utf-8", "shift_jis")],
         *[(unit, 1e3) for unit in (b"mV", b"mv", b"MV", b"millivol")],
         *[(unit, 1e6) for unit in (b"V", b"v", b"Volts")],
+        (b"[uV]", 1),
         *[(unit, 1e-3) for unit in (b"nV", b"NV")],
     ],
 )
@@ -118,6 +121,7 @@ def test_an_absent_channel_can_be_a_missing_view(psg, write_psg, hypnogram):
         (("EOG left", "EOG right", "B"), ["EOG"], "ambiguous.*EOG left.*EOG right"),
         (("EEG A", "B", "C"), ["A", "EEG A"], "twice"),
         (("EOG vertical", "B", "C"), ["EOG horizontal"], "lacks"),
+        (("VEOG", "B", "C"), ["EOG horizontal"], "lacks"),
         (("EEG", "B", "C"), ["EEG Fpz-Cz"], "lacks"),
     ],
 )
