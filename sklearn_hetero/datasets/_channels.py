@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from .._optional import import_optional
-from ._header import Header, Signal, decode
+from ._header import Header, Signal, decode, plain_header
 
 _KINDS = ("eeg", "eog", "emg", "ecg")
 _EOG_SITES = dict.fromkeys(["h", "hor", "horiz"], "horizontal")
@@ -24,6 +24,7 @@ _VOLTS = re.compile(rf"({'|'.join(_PREFIXES)}) ?v(?:o|ol|olt|olts)?")
 _OTHER_MICROS = re.compile("^(\x83\xca|\xe6)")
 # The factors by which MNE converts to volts. It leaves every other unit as it is.
 _MNE_GAINS = {b"uV": 1e-6, b"\xb5V": 1e-6, b"\x83\xcaV": 1e-6, b"mV": 1e-3}
+_MNE_REFUSALS = (ValueError, RuntimeError, OverflowError)
 # Log levels and warning filters are global, and threads would restore each other's.
 _MNE_LOCK = threading.Lock()
 
@@ -98,28 +99,39 @@ def read_microvolts(
     assume_unit: str | None,
 ) -> np.ndarray:
     """Return the samples from `start` to `stop` of signals that share one rate."""
-    mne = import_optional("mne", extra="sleep")
     factors = [_mne_to_microvolts(header, signal, assume_unit) for signal in signals]
-    labels = [signal.label.decode("latin-1") for signal in signals]
-    read_raw = mne.io.read_raw_bdf if header.is_bdf else mne.io.read_raw_edf
-    with (
-        _under_proper_suffix(header) as path,
-        _MNE_LOCK,
-        mne.use_log_level("error"),
-        warnings.catch_warnings(action="ignore", category=RuntimeWarning),
-    ):
-        # What matters has been checked; MNE's other warnings are of unused fields.
+    try:
+        samples = _read_with_mne(header.path, header, signals, start, stop)
+    except _MNE_REFUSALS:
+        # MNE also refuses a file for its name, its annotations, or fields such as the
+        # patient's. None of these bears on the samples.
         try:
-            # Latin-1 accepts any byte in the annotations, which are not used here.
-            raw = read_raw(path, include=labels, stim_channel=None, encoding="latin1")
-            picks = [raw.ch_names.index(label) for label in labels]
-            samples = raw.get_data(picks, start, stop)
-        except (ValueError, RuntimeError, OverflowError) as error:
+            with _plain_copy(header, signals) as path:
+                samples = _read_with_mne(path, header, signals, start, stop)
+        except _MNE_REFUSALS as error:
             raise ValueError(
                 f"MNE could not read {header.path}: {error}. Export the file again."
             ) from error
     samples *= np.array(factors)[:, None]
     return samples
+
+
+def _read_with_mne(
+    path: Path, header: Header, signals: list[Signal], start: int, stop: int
+) -> np.ndarray:
+    mne = import_optional("mne", extra="sleep")
+    labels = [signal.label.decode("latin-1") for signal in signals]
+    read_raw = mne.io.read_raw_bdf if header.is_bdf else mne.io.read_raw_edf
+    # What matters has been checked; MNE's other warnings are of unused fields.
+    with (
+        _MNE_LOCK,
+        mne.use_log_level("error"),
+        warnings.catch_warnings(action="ignore", category=RuntimeWarning),
+    ):
+        # Latin-1 accepts any byte in the annotations, which are not used here.
+        raw = read_raw(path, include=labels, stim_channel=None, encoding="latin1")
+        picks = [raw.ch_names.index(label) for label in labels]
+        return np.asarray(raw.get_data(picks, start, stop))
 
 
 def _best_matches(name: str, signals: list[Signal]) -> list[Signal]:
@@ -159,8 +171,8 @@ def _mne_to_microvolts(
 ) -> float:
     if not signal.is_calibrated:
         raise ValueError(
-            f"The channel {signal.name!r} of {header.path} has an empty physical or "
-            "digital range, so its scale is unknown. Export the file again."
+            f"The channel {signal.name!r} of {header.path} has an empty or unreadable "
+            "physical or digital range, so its scale is unknown. Export the file again."
         )
     unit = decode(signal.unit)
     microvolts = microvolts_per(unit) or microvolts_per(assume_unit or "")
@@ -174,16 +186,11 @@ def _mne_to_microvolts(
 
 
 @contextmanager
-def _under_proper_suffix(header: Header) -> Iterator[Path]:
-    """Yield a path to the file that ends as MNE demands, whatever its real name."""
-    suffix = ".bdf" if header.is_bdf else ".edf"
-    if header.path.suffix.lower() == suffix:
-        yield header.path
-        return
+def _plain_copy(header: Header, signals: list[Signal]) -> Iterator[Path]:
+    """Yield a temporary copy of the file, with a plain name and header."""
     with TemporaryDirectory() as folder:
-        alias = Path(folder, "recording" + suffix)
-        try:
-            alias.symlink_to(header.path.resolve())
-        except OSError:  # Windows lets few users make links
-            shutil.copyfile(header.path, alias)
-        yield alias
+        path = Path(folder, "recording.bdf" if header.is_bdf else "recording.edf")
+        shutil.copyfile(header.path, path)
+        with path.open("r+b") as file:
+            file.write(plain_header(header, signals))
+        yield path

@@ -23,21 +23,29 @@ _SIGNAL_FIELDS = {
     "prefiltering": 80,
     "number of samples": 8,
 }
+_RANGES = ("physical minimum", "physical maximum", "digital minimum", "digital maximum")
 _GET_AGAIN = "Download or export the file again."
 
 
 @dataclass(frozen=True)
 class Signal:
-    """One signal of a file. Its label and unit are kept as the bytes written."""
+    """One signal of a file. Its label, unit and ranges are the bytes written."""
 
     label: bytes
     unit: bytes
     n_samples: int  # per data record
-    is_calibrated: bool
+    ranges: tuple[bytes, ...]  # physical, then digital, minimum and maximum
 
     @property
     def name(self) -> str:
         return decode(self.label)
+
+    @property
+    def is_calibrated(self) -> bool:
+        low, high, digital_low, digital_high = map(_to_float, self.ranges)
+        return (
+            0 < abs(high - low) < math.inf and 0 < digital_high - digital_low < math.inf
+        )
 
     @property
     def holds_annotations(self) -> bool:
@@ -118,17 +126,41 @@ def read_header(path: Path) -> Header:
     )
 
 
+def plain_header(header: Header, wanted: list[Signal]) -> bytes:
+    """Return a header for the same data records that describes only `wanted`.
+
+    It gives the layout and their scales. Everything else in it is a placeholder.
+    """
+    main = [
+        (b"\xffBIOSEMI" if header.is_bdf else b"0", 168),
+        (b"01.01.8500.00.00", 16),
+        (b"%d" % header.n_header_bytes, 52),
+        (b"%d" % header.n_records, 8),
+        (b"1", 8),
+        (b"%d" % len(header.signals), 4),
+    ]
+    signals = []
+    for signal in header.signals:
+        fields = {"label": signal.label, "unit": signal.unit}
+        fields |= zip(_RANGES, signal.ranges, strict=True)
+        if signal not in wanted:
+            fields = dict.fromkeys(_RANGES, b"0")
+        signals.append(fields | {"number of samples": b"%d" % signal.n_samples})
+    rest = [
+        (fields.get(name, b""), width)
+        for name, width in _SIGNAL_FIELDS.items()
+        for fields in signals
+    ]
+    written = b"".join(value.ljust(width) for value, width in main + rest)
+    return written.ljust(header.n_header_bytes)
+
+
 def _read_signal(path: Path, fields: dict[str, bytes]) -> Signal:
-    physical_min, physical_max, digital_min, digital_max = (
-        _number(path, f"{scale} {end}", fields[f"{scale} {end}"])
-        for scale in ("physical", "digital")
-        for end in ("minimum", "maximum")
-    )
     return Signal(
         label=fields["label"].strip(),
         unit=fields["unit"].strip(),
         n_samples=_count(path, "number of samples", fields["number of samples"]),
-        is_calibrated=physical_min != physical_max and digital_min < digital_max,
+        ranges=tuple(fields[name] for name in _RANGES),
     )
 
 
@@ -159,11 +191,15 @@ def _check_not_cut_off(path: Path, size: int, needed: int) -> None:
         )
 
 
-def _number(path: Path, name: str, field: bytes, minimum: float = -math.inf) -> float:
+def _to_float(field: bytes) -> float:
     try:
-        value = float(decode(field).replace(",", "."))
+        return float(decode(field).replace(",", "."))
     except ValueError:
-        raise _damaged(path, name, field) from None
+        return math.nan
+
+
+def _number(path: Path, name: str, field: bytes, minimum: float) -> float:
+    value = _to_float(field)
     if not math.isfinite(value) or value < minimum:
         raise _damaged(path, name, field)
     return value

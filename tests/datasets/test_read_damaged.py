@@ -48,9 +48,9 @@ def test_a_cut_between_two_records_is_noticed(psg):
         (244, b"1e-9", "no whole epoch"),
         (252, b"9999", "9999 signals"),
         (252, b"0", "number of signals"),
-        (256 + 3 * 104, b"100 ", "empty physical or digital range"),
-        (256 + 3 * 104, b"low ", "physical minimum"),
-        (256 + 3 * 120, b"32767 ", "empty physical or digital range"),
+        (256 + 3 * 104, b"100 ", "physical or digital range"),
+        (256 + 3 * 104, b"low ", "unreadable physical"),
+        (256 + 3 * 120, b"32767 ", "physical or digital range"),
         (256 + 3 * 216, b"99999999", "header is wrong"),
         (256 + 3 * 216, b"2.5 ", "number of samples"),
     ],
@@ -65,9 +65,47 @@ def test_odd_filter_settings_raise_no_warning(psg, hypnogram, overwrite, check_n
     check_night(read_sleep_edf(psg, hypnogram))
 
 
-def test_what_mne_refuses_names_the_file_too(psg, overwrite):
+@pytest.mark.parametrize("bdf", [False, True])
+@pytest.mark.parametrize(
+    ("offset", "value"),
+    [
+        (8, b"X X X X id=YWI=="),
+        (176, b"24.00.00"),
+        (236, b"10.0"),
+        (244, b"30,0"),
+        (256 + 3 * 104 + 8, b"     "),
+        (256 + 3 * 216, b"3000.0"),
+        (256 + 3 * 224, b"\xb5V"),
+    ],
+    ids=["patient", "time", "count", "comma", "unused range", "samples", "reserved"],
+)
+def test_oddities_that_leave_the_samples_clear(
+    write_psg, overwrite, check_night, bdf, offset, value
+):
+    name = "psg.bdf" if bdf else "psg.edf"
+    psg = overwrite(write_psg(name, bdf=bdf, unit="mV", unit_size=1e3), offset, value)
+    content = psg.read_bytes()
+    night = read_sleep_edf(psg, channels=["EOG", "Fpz-Cz"])
+    check_night(night, range(0, 300, 30), None, channels=[2, 0])
+    assert psg.read_bytes() == content
+
+
+@pytest.mark.parametrize("note", [(0, 1e15, "Snoring"), (3, 1, "a@@EEG Pz-Oz@@b")])
+def test_odd_notes_in_the_psg(write_psg, scoring, check_night, note):
+    check_night(read_sleep_edf(write_psg(annotations=[*scoring, note])))
+
+
+def test_annotations_need_no_range(psg, hypnogram, overwrite, check_night):
+    check_night(read_sleep_edf(psg, overwrite(hypnogram, 256 + 104, b" " * 32)))
+
+
+def test_what_mne_refuses_names_the_file_too(psg, monkeypatch):
+    def refuse(*args, **kwargs):
+        raise RuntimeError("no")
+
+    monkeypatch.setattr("mne.io.read_raw_edf", refuse)
     with pytest.raises(ValueError, match=r"MNE could not read .*psg\.edf"):
-        read_sleep_edf(overwrite(psg, 236, b"10.0"))
+        read_sleep_edf(psg)
 
 
 def test_an_unknown_number_of_records_is_counted(
