@@ -35,7 +35,9 @@ def read_annotations(header: Header) -> tuple[list[Annotation], np.ndarray]:
     annotations: list[Annotation] = []
     record_starts = np.full(header.n_records, np.nan)
     for signal, record, content in _annotation_bytes(header):
-        for position, entry in enumerate(filter(None, _SEPARATOR.split(content))):
+        # Some recorders pad with spaces, as in the header.
+        entries = _SEPARATOR.split(content.rstrip(b"\0 "))
+        for position, entry in enumerate(filter(None, entries)):
             onset, duration, texts = _parse_list(header, record, entry)
             if signal == position == 0 and not texts[0]:
                 record_starts[record] = onset

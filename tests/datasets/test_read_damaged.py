@@ -139,6 +139,11 @@ def test_an_unterminated_time_stamp_does_not_swallow_the_next_stage(
     check_night(read_sleep_edf(psg, hypnogram))
 
 
+def test_annotations_may_be_padded_with_spaces(psg, hypnogram, overwrite, check_night):
+    overwrite(hypnogram, b"+360\x15600\x14Sleep stage ?\x14\0", b" ")
+    check_night(read_sleep_edf(psg, hypnogram))
+
+
 def test_files_in_the_wrong_place(psg, hypnogram, tmp_path):
     with pytest.raises(ValueError, match=r"psg\.edf holds no sleep stages"):
         read_sleep_edf(psg, psg)
