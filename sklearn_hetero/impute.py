@@ -1,5 +1,6 @@
 """Filling missing views in the units of the data."""
 
+import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._blocks import for_each_block, row_blocks
 from ._exact import product, round_matrix
+from ._gaps import Factors, fill_gaps, fit_factors
 from ._input import check_table, read_floats, refuse_infinity
 from ._validation import (
     RandomStateLike,
@@ -19,7 +21,7 @@ from ._validation import (
     draw_seed,
     unchanged_on_error,
 )
-from ._views import Views, resolve_views
+from ._views import Views, as_indexer, resolve_views
 from .encoding import SimHashEncoder
 from .memory import HeteroAssociativeMemory
 
@@ -128,7 +130,9 @@ class HeteroImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 random_state=seed,
                 n_jobs=self.n_jobs,
             )
-            spins = self.encoder_.fit_transform(X)
+            _check_columns_seen(X, views)
+            self._factors = [list(fit_factors(read_floats(X[:, v]))) for v in views]
+            spins = self.encoder_.fit_transform(self._guess_gaps(X, views))
             self.memory_ = HeteroAssociativeMemory(
                 views=self.encoder_.n_spins_,
                 rule="dense",
@@ -136,9 +140,20 @@ class HeteroImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 n_archetypes=-(-self.n_archetypes // (int(labels.max()) + 1)),
                 random_state=seed,
                 n_jobs=self.n_jobs,
-            ).fit(spins, labels)
+            )
+            with warnings.catch_warnings():
+                # Archetypes that coincide spoil a classifier, but not an average.
+                warnings.simplefilter("ignore", UserWarning)
+                self.memory_.fit(spins, labels)
             self._fit_signals(X, spins)
         return self
+
+    def _guess_gaps(self, X: np.ndarray, views: list[np.ndarray]) -> np.ndarray:
+        """Return a copy of X in which every view is either whole or missing."""
+        guessed = X.astype(np.result_type(X.dtype, np.float32))
+        for view, factors in zip(map(as_indexer, views), self._factors, strict=True):
+            guessed[:, view] = fill_gaps(guessed[:, view], Factors(*factors))
+        return guessed
 
     def _fit_signals(self, X: np.ndarray, spins: np.ndarray) -> None:
         """Average the rows nearest to each archetype."""
@@ -152,11 +167,6 @@ class HeteroImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             np.add.at(sums, nearest, np.nan_to_num(values))
             np.add.at(counts, nearest, ~np.isnan(values))
             np.add.at(cues, nearest, 1)
-        if len(unseen := np.flatnonzero(~counts.any(axis=0))):
-            raise ValueError(
-                f"Column {unseen[0]} is missing in every training row, so there is "
-                "nothing to fill it with. Drop it, or add rows that have it."
-            )
         # An archetype's spins are arbitrary in a view that none of its rows has.
         views = self.encoder_.views_
         self._has_view = np.array([counts[:, view].any(axis=1) for view in views])
@@ -180,7 +190,8 @@ class HeteroImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Returns
         -------
         filled : ndarray of shape (n_rows, n_features)
-            Observed values are unchanged. A row with no view gets the training mean.
+            Observed values are unchanged. A row with no view gets the mean of the
+            signals, which is the training mean if the training rows are whole.
         """
         check_is_fitted(self)
         X = check_table(self, X)
@@ -196,7 +207,8 @@ class HeteroImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             holes = np.isnan(block)
             lacking = holes.any(axis=1)
             if lacking.any():
-                evidence = self._evidence(self.encoder_.transform(block[lacking]))
+                cues = self._guess_gaps(block[lacking], self.encoder_.views_)
+                evidence = self._evidence(self.encoder_.transform(cues))
                 weights = softmax(self.sharpness * evidence + self._log_counts, axis=1)
                 recalled = low + span * product(signals, weights.T).T
                 block[holes] = recalled[holes[lacking]]
@@ -225,6 +237,19 @@ class HeteroImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _check_columns_seen(X: np.ndarray, views: list[np.ndarray]) -> None:
+    for view, columns in enumerate(views):
+        unseen = columns[np.isnan(X[:, columns]).all(axis=0)]
+        if len(unseen):
+            what = (
+                f"View {view}" if len(unseen) == len(columns) else f"Column {unseen[0]}"
+            )
+            raise ValueError(
+                f"{what} is missing in every training row, so there is nothing to "
+                "fill it with. Drop it, or add rows that have it."
+            )
 
 
 def _class_labels(X: np.ndarray, y: Any) -> np.ndarray:

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
+from sklearn.datasets import load_iris
 from sklearn.impute import KNNImputer
 from sklearn.metrics import r2_score
 from sklearn.model_selection import train_test_split
@@ -74,3 +75,26 @@ def test_a_column_that_was_never_seen_is_named(curve):
     curve[:, 3] = np.nan
     with pytest.raises(ValueError, match="Column 3 is missing"):
         HeteroImputer(views=2).fit(curve)
+
+
+@pytest.mark.parametrize("views", [None, 2, 4])
+@pytest.mark.parametrize("units", [1, [1e-6, 1, 1e3, 1e9]], ids=["cm", "mixed"])
+def test_scattered_cells_are_filled_from_the_rest_of_their_row(views, units):
+    X = load_iris().data * units
+    holes = np.random.default_rng(0).random(X.shape) < 0.15
+    filled = HeteroImputer(views=views, random_state=0).fit_transform(
+        np.where(holes, np.nan, X)
+    )
+    errors = (filled - X) / X.std(axis=0)
+    assert np.mean(errors[holes] ** 2) < 0.35
+
+
+def test_a_view_that_was_not_declared_is_filled_too(curve):
+    imputer = HeteroImputer(random_state=0).fit(curve[:, :2] @ [[1, 2], [0, 0]])
+    assert_allclose(imputer.transform([[0.5, np.nan]]), [[0.5, 1]], atol=0.1)
+
+
+def test_a_class_that_lacks_a_view_causes_no_warning(curve):
+    curve[:50, 2:] = np.nan
+    filled = HeteroImputer(views=2).fit_transform(curve, np.arange(400) < 50)
+    assert np.isfinite(filled).all()
