@@ -54,8 +54,9 @@ def calibrate(
     shares: np.ndarray,
     labels: np.ndarray,
     weights: np.ndarray,
+    bias: np.ndarray,
 ) -> tuple[np.ndarray, float]:
-    """Return the gain of each view, and the exponent p."""
+    """Return the gain of each view, and the exponent p. `bias` is added after them."""
     n_views = shares.shape[1]
     gains = np.full(n_views, np.nan)
     for view, alone in enumerate(np.eye(n_views)):
@@ -63,7 +64,9 @@ def calibrate(
         if weights[rows].any():
             cue = [m[:, rows] * kept for m, kept in zip(overlaps, alone, strict=True)]
             scores = readout(cue, shares[rows] * alone)
-            gains[view] = _best_base(scores, 1.0, labels[rows], weights[rows], 1e4)
+            gains[view] = _best_base(
+                scores, bias, 1.0, labels[rows], weights[rows], 1e4
+            )
     known = ~np.isnan(gains)
     gains[~known] = gains[known].mean() if known.any() else DEFAULT_GAIN
 
@@ -73,18 +76,19 @@ def calibrate(
         return gains, 0.0
     scores = readout(overlaps, shares) * row_gains(shares, gains, 0.0)[:, None]
     powers = np.log(n_observed[rows])
-    base = _best_base(scores[rows], powers, labels[rows], weights[rows], np.e**2)
+    base = _best_base(scores[rows], bias, powers, labels[rows], weights[rows], np.e**2)
     return gains, float(np.log(base))
 
 
 def _best_base(
     scores: np.ndarray,
+    bias: np.ndarray,
     powers: np.ndarray | float,
     labels: np.ndarray,
     weights: np.ndarray,
     limit: float,
 ) -> float:
-    """Return the b in [1/limit, limit] for which softmax(b^power scores) fits best."""
+    """Return the b in [1/limit, limit] at which b^power scores + bias fits best."""
     rows = np.arange(len(scores))
     # As in Platt scaling, one imagined error keeps b finite when no row is wrong.
     doubt = 1 / (max(len(scores), weights.sum()) + 2)
@@ -94,7 +98,8 @@ def _best_base(
 
     def slope(log_base: float) -> float:
         gains = np.exp(log_base * powers) * np.ones(len(scores))
-        expected = (softmax(gains[:, None] * scores, axis=1) * scores).sum(axis=1)
+        probabilities = softmax(gains[:, None] * scores + bias, axis=1)
+        expected = (probabilities * scores).sum(axis=1)
         return float(weights @ (powers * gains * (expected - targets)))
 
     if not np.ptp(scores, axis=1).max() > 1e-9:

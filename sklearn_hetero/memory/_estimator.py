@@ -62,8 +62,8 @@ default="pseudo_inverse"
     sharpness : float, default=40.0
         The factor on the summed overlaps in the softmax of the dense rule.
     class_weight : dict, "balanced" or None, default=None
-        A factor on the odds of each class. "balanced" makes the classes equally likely
-        beforehand. It matters for the ridge readout, as the others do that already.
+        How many times each class's rows count in the readout. "balanced" makes the
+        classes equally likely beforehand, as the overlap readout does anyway.
     random_state : int, RandomState, Generator or None, default=None
         Seeds the clustering in `fit`, and `simulate` if that is given no seed.
     n_jobs : int, default=None
@@ -99,7 +99,7 @@ default="pseudo_inverse"
     -----
     `rule`, `beta`, `gamma`, `n_steps`, `update`, `coupling` and `sharpness` take effect
     on a fitted memory, so that a sweep needs no refit. Probabilities stay calibrated
-    for the values at `fit`.
+    for the values at `fit`. The other parameters take effect at the next `fit`.
 
     References
     ----------
@@ -230,8 +230,8 @@ default="pseudo_inverse"
             X = check_table(self, X, reset=first)
             y, weights = check_labels(self, X, y), check_weights(sample_weight, len(X))
             if first:
-                self._reset(np.unique(classes))
-            elif classes is not None and set(np.unique(classes)) != set(self.classes_):
+                self._reset(np.unique(list(classes)))
+            elif classes is not None and set(classes) != set(self.classes_):
                 raise ValueError(
                     f"classes={classes!r} differs from the first call's "
                     f"{self.classes_.tolist()}. Call fit to start again."
@@ -258,6 +258,8 @@ default="pseudo_inverse"
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Return class probabilities, calibrated for the views that each row has.
+
+        With ``readout="overlap"`` they take all classes as equally likely beforehand.
 
         Parameters
         ----------

@@ -170,10 +170,12 @@ class BaseLearning(BaseRecall):
     ) -> None:
         self._fitted_readout = str(self.readout)
         self._ridge_moments: list[np.ndarray] = []
-        # The ridge has the weighted prior in its scores. The others have no prior.
+        # The ridge has the prior in its scores, and the nearest archetype needs none.
         possible = self.class_prior_ > 0
         odds = class_weight * possible
-        if self.readout == "ridge" or self.class_weight == "balanced":
+        if self.readout == "dynamics":
+            odds = self.class_prior_ / self.class_prior_.max()
+        elif self.readout == "ridge" or self.class_weight == "balanced":
             odds = possible
         self._class_bias = _log(odds)
         if self.readout == "ridge":
@@ -192,10 +194,11 @@ class BaseLearning(BaseRecall):
         weights = sample.weights * (
             self._class_counts[labels] > np.minimum(sample.weights, 1)
         )
-        if self.readout == "ridge":
-            weights *= class_weight[labels]
+        bias = np.zeros(len(self.classes_))
+        if self.readout != "overlap":
+            weights, bias = weights * class_weight[labels], self._class_bias
         self._gains, self._gain_exponent = calibrate(
-            readout, overlaps, shares, labels, weights
+            readout, overlaps, shares, labels, weights, bias
         )
 
     def _readout(self) -> tuple[list[Layer], Readout]:

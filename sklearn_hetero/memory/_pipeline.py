@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
@@ -39,6 +40,8 @@ def complete(model: Any, X: Any, **options: Any) -> np.ndarray:
     >>> spins.shape, np.unique(spins).tolist()
     ((1, 1024), [-1.0, 1.0])
     """
+    if isinstance(model, FrozenEstimator):
+        return complete(model.estimator, X, **options)
     if isinstance(model, Pipeline):
         *steps, (_, last) = model.steps
         for _, step in steps:

@@ -17,6 +17,8 @@ from ._network import Layer
 from ._sample import Sample, take
 
 MISSING = -1
+# Far below the variance 1/N of a random overlap, yet enough to keep rounding harmless.
+MIN_RIDGE = 1e-6
 
 
 def class_means(
@@ -79,7 +81,7 @@ class RidgeReadout:
         self.means = means - self.centre
         self.covariance = covariance
         self.log_prior = log_prior
-        self.gamma = max(gamma, 1e-10)
+        self.gamma = max(gamma, MIN_RIDGE)
         self.solve = lru_cache(maxsize=256)(self._solve)
 
     def __call__(
@@ -117,5 +119,7 @@ class RidgeReadout:
                 own = slice(position * n_stored, (position + 1) * n_stored)
                 system[own, own] += (2 ** (grades[view] / 2) - 1) * gram / layer.size
         means = self.means[:, views].reshape(len(self.means), -1)
-        weights = linalg.cho_solve(linalg.cho_factor(system), means.T).T
+        # LAPACK works on the transpose, which is the same matrix, without a copy.
+        factor = linalg.cho_factor(system.T, overwrite_a=True, check_finite=False)
+        weights = linalg.cho_solve(factor, means.T, check_finite=False).T
         return round_matrix(weights), -0.5 * (weights * means).sum(axis=1)

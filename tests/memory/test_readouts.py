@@ -48,7 +48,8 @@ def test_dynamics_readout_adds_the_first_response(noisy_codes, literal_field):
     for (row, cue), a in product(enumerate(np.nan_to_num(X)), range(3)):
         response = np.tanh(2.0 * literal_field(memory, cue, a))
         expected[row] += (memory.archetypes_[a] * response).mean(axis=1) / 3
-    assert_proportional(memory.decision_function(X), expected)
+    scores = memory.decision_function(X) - np.log(memory.class_prior_)
+    assert_proportional(scores, expected)
 
 
 def test_ridge_readout_equals_a_refit_on_the_observed_overlaps(codes):
@@ -77,6 +78,14 @@ def test_probabilities_are_calibrated_for_every_subset(readout, dropout, codes):
         assert log_loss(truth, proba) < np.log(3)
 
 
+@pytest.mark.parametrize("readout", ["dynamics", "ridge"])
+def test_codes_that_say_nothing_give_the_prior(readout):
+    rng = np.random.default_rng(0)
+    X, y = rng.choice([-1, 1], size=(3000, 60)), rng.random(2000) < 0.05
+    memory = Memory(views=3, readout=readout).fit(X[:2000], y)
+    assert memory.predict_proba(X[2000:])[:, 1].mean() == pytest.approx(0.05, abs=0.03)
+
+
 def test_ridge_degrades_gently_when_part_of_each_view_is_unknown(codes):
     X, y, cues, truth = codes
     memory = Memory(views=3, readout="ridge", n_archetypes=8, random_state=0).fit(X, y)
@@ -96,7 +105,7 @@ def test_a_row_with_no_view_gets_the_prior(readout, codes):
 
 @pytest.mark.parametrize(
     ("readout", "class_weight"),
-    [("ridge", "balanced"), *((readout, {2: 5}) for readout in READOUTS)],
+    [*product(["dynamics", "ridge"], ["balanced"]), *product(READOUTS, [{2: 5}])],
 )
 def test_class_weight_raises_the_recall_of_a_rare_class(readout, class_weight, codes):
     X, y, cues, truth = codes
