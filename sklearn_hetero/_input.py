@@ -22,9 +22,11 @@ def check_table(
     """
     if isinstance(X, np.ma.MaskedArray):
         X = np.ma.filled(X.astype(float), np.nan)
-    elif any(hasattr(dtype, "na_value") for dtype in getattr(X, "dtypes", [])):
-        # pandas' nullable columns, whose NA no integer or boolean array can hold
-        X = X.astype(float)
+    elif hasattr(X, "iloc") and X.ndim == 2 and any(map(_may_hold_na, X.dtypes)):
+        values = X.to_numpy(
+            object if (X.dtypes == "O").any() else float, na_value=np.nan
+        )
+        X = type(X)(values.astype(float), index=X.index, columns=X.columns)
     options = {
         "dtype": KEPT_DTYPES,
         "ensure_all_finite": False,
@@ -33,6 +35,11 @@ def check_table(
     if estimator is None:
         return check_array(X, **options)
     return validate_data(estimator, X, reset=reset, **options)
+
+
+def _may_hold_na(dtype: Any) -> bool:
+    """Tell whether a pandas column can hold NA, which no numeric array can."""
+    return hasattr(dtype, "na_value") or dtype == "O"
 
 
 def check_labels(estimator: BaseEstimator, X: np.ndarray, y: Any) -> np.ndarray:

@@ -61,28 +61,10 @@ def as_indexer(columns: np.ndarray) -> slice | np.ndarray:
 
 def observed_views(X: np.ndarray, columns: list[np.ndarray]) -> np.ndarray:
     """Tell, as (n_rows, n_views) booleans, where a view has at least one value."""
+    within_row = tuple(range(1, X.ndim))
     return np.column_stack(
-        [~np.isnan(X[:, as_indexer(view)]).all(axis=1) for view in columns]
+        [~np.isnan(X[:, as_indexer(view)]).all(axis=within_row) for view in columns]
     )
-
-
-def blank_views(
-    X: Any, table: np.ndarray, columns: list[np.ndarray], kept: np.ndarray
-) -> Any:
-    """Copy `table`, the values of X, with NaN in the views that a row does not keep.
-
-    A column that a kept view shares stays. A DataFrame comes back as one.
-    """
-    membership = np.zeros((len(columns), table.shape[1]), dtype=bool)
-    for view, selected in enumerate(columns):
-        membership[view, selected] = True
-    blanked = table.astype(np.result_type(table.dtype, np.float32))
-    blanked[membership.any(axis=0) & ~(kept @ membership)] = np.nan
-    if hasattr(X, "iloc"):
-        return type(X)(blanked, index=X.index, columns=X.columns)
-    if names := dataframe_columns(X):
-        return type(X)(dict(zip(names, blanked.T, strict=True)))
-    return blanked
 
 
 def _equal_blocks(n_views: int, n_features: int) -> list[np.ndarray]:

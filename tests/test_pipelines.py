@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from sklearn.compose import make_column_transformer
 from sklearn.exceptions import NotFittedError
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
 from sklearn.pipeline import Pipeline, make_pipeline
@@ -15,6 +16,7 @@ from sklearn_hetero import (
     HeteroAssociativeMemory,
     LDASimHashEncoder,
     SimHashEncoder,
+    SpectralFeatures,
     complete,
 )
 from sklearn_hetero.datasets import load_sleep_spectra
@@ -79,7 +81,7 @@ def test_a_column_transformer_of_encoders_feeds_the_memory(night):
     assert spins.index.equals(test.index)
     assert spins.columns[64] == "ldasimhashencoder__view0_spin0"
     assert model.score(test, y[1::2]) > 0.75
-    assert complete(model, test).shape == (420, 192)
+    assert complete(FrozenEstimator(model), test).shape == (420, 192)
 
 
 def test_complete_needs_a_fitted_memory(night, model):
@@ -105,6 +107,29 @@ def test_view_scorer_trains_on_all_views_and_scores_on_some(night, model):
     cues.iloc[:, X.shape[1] // 3 : -X.shape[1] // 3] = np.nan
     assert score == model.fit(X.iloc[train], y[train]).score(cues, y[test])
     assert score != model.score(X.iloc[test], y[test])
+
+
+def test_view_scorer_takes_raw_signals_and_weights(model):
+    y = np.arange(80) % 2
+    signals = np.random.default_rng(0).normal(size=(80, 3, 64))
+    signals[:, 0] *= 1 + 9 * y[:, None]
+    model.set_params(encoder__n_components=2)
+    model = make_pipeline(SpectralFeatures(window=8), model).fit(signals[:40], y[:40])
+    telling, noise = (make_view_scorer([view], views=3) for view in (0, 1))
+    assert telling(model, signals[40:], y[40:]) == 1
+    assert noise(model, signals[40:], y[40:]) < 0.8
+    assert telling(model, signals[40:], np.ones(40), sample_weight=y[40:]) == 1
+
+
+def test_view_scorer_leaves_other_columns_alone(night):
+    X, y, _ = night
+    views = [list(names) for names in np.split(np.array(X.columns), 3)]
+    encoders = [(SimHashEncoder(8, random_state=0), names) for names in views]
+    model = make_pipeline(
+        make_column_transformer(*encoders), HeteroAssociativeMemory(views=3)
+    ).fit(X, y)
+    scorer = make_view_scorer([0], views=views)
+    assert scorer(model, X.assign(subject="A"), y) == scorer(model, X, y)
 
 
 @pytest.mark.parametrize("keep", [[], [3], [-1], 0])

@@ -202,6 +202,7 @@ CONTAINERS = {
     "masked": lambda X: np.ma.array(np.nan_to_num(X, nan=99), mask=np.isnan(X)),
     "pandas": pd.DataFrame,
     "nullable": lambda X: pd.DataFrame(X).astype("Int16"),
+    "object": lambda X: pd.DataFrame(X).astype("Int16").astype(object),
     "polars": lambda X: pl.DataFrame(X).fill_nan(None).cast(pl.Int32),
 }
 
@@ -218,12 +219,14 @@ def test_containers_give_the_same_answer(estimator, container):
 
 
 @every_estimator
-def test_sparse_and_three_dimensional_input_are_refused(estimator):
+def test_input_that_is_not_a_dense_table_is_refused(estimator):
     X, y = make_table(0, [6, 6])
     with pytest.raises(TypeError, match="dense data is required"):
         clone(estimator).fit(sparse.csr_array(X), y)
     with pytest.raises(ValueError, match="dim 3"):
         clone(estimator).fit(X.reshape(-1, 2, 6), y)
+    with pytest.raises(ValueError, match="2-dimensional"):
+        clone(estimator).fit(pd.Series(X[:, 0]), y)
 
 
 @pytest.mark.parametrize("readout", ["dynamics", "overlap", "ridge"])

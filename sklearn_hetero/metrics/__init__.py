@@ -1,6 +1,5 @@
 """Diagnostics of codes, archetypes and retrieval, and a scorer for chosen views."""
 
-from .._scorer import make_view_scorer
 from ._archetypes import (
     archetype_error_probability,
     basin_collapse_index,
@@ -20,6 +19,7 @@ from ._codes import (
     simhash_overlap,
 )
 from ._retrieval import winner_margin, winner_overlap
+from ._scorer import make_view_scorer
 
 __all__ = [
     "archetype_error_probability",

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._input import check_table, read_floats
+from .._input import read_floats
 from .._validation import check_flag, check_integer
-from .._views import Views, dataframe_columns, resolve_views
+from .._view_tables import read_views
+from .._views import Views
 
 
 def add_context(
@@ -66,8 +67,7 @@ def add_context(
            [10.  , -0.76, -0.76,  0.76],
            [30.  ,  0.76, -0.76,  0.76]])
     """
-    names, X = dataframe_columns(X), check_table(None, X)
-    columns = resolve_views(views, X.shape[1], names)
+    X, columns = read_views(X, views)
     lags, windows = _check_lengths("lags", lags), _check_lengths("windows", windows)
     check_flag("causal", causal)
     check_flag("keep_raw", keep_raw)

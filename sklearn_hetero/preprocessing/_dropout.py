@@ -4,15 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._input import check_table
 from .._validation import RandomStateLike, check_real, draw_seed
-from .._views import (
-    Views,
-    blank_views,
-    dataframe_columns,
-    observed_views,
-    resolve_views,
-)
+from .._view_tables import blank_views, read_views
+from .._views import Views, observed_views
 
 
 def drop_views(
@@ -29,8 +23,8 @@ def drop_views(
 
     Parameters
     ----------
-    X : array-like of shape (n_rows, n_features)
-        The views side by side.
+    X : array-like of shape (n_rows, n_features) or (n_rows, n_channels, n_times)
+        The views side by side. In raw signals, channels take the place of columns.
     probability : float, default=0.5
         The chance that a view is dropped from a row. 1 leaves one view in each.
     views : None, int or list, default=None
@@ -40,7 +34,7 @@ def drop_views(
 
     Returns
     -------
-    dropped : ndarray or DataFrame of shape (n_rows, n_features)
+    dropped : ndarray or DataFrame, shaped like X
         NaN in the dropped views. A DataFrame keeps its columns and index.
 
     Examples
@@ -52,8 +46,7 @@ def drop_views(
     [4, 4, 4, 4]
     """
     check_real("probability", probability, maximum=1)
-    table = check_table(None, X)
-    columns = resolve_views(views, table.shape[1], dataframe_columns(X))
+    table, columns = read_views(X, views, allow_signals=True)
     if len(columns) < 2:
         raise ValueError(
             "There is only one view, and every row keeps one. Say which columns form "

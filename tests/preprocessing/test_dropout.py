@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
@@ -34,3 +35,19 @@ def test_a_polars_frame_stays_one():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         drop_views(np.eye(2), **arguments)
+
+
+@pytest.mark.parametrize("Frame", [pd.DataFrame, pl.DataFrame])
+def test_columns_outside_the_views_stay_as_they_are(Frame):
+    others = {"name": ["a", "b"], "id": [2**60 + 1, 2**60 + 3]}
+    frame = Frame({"eeg": [1, 2], **others, "eog": [3, 4]})
+    dropped = drop_views(frame, 1.0, views=["eeg", "eog"], random_state=0)
+    assert list(dropped.columns) == list(frame.columns)
+    assert {name: list(dropped[name]) for name in others} == others
+    assert np.isnan(dropped[["eeg", "eog"]].to_numpy()).sum(axis=1).tolist() == [1, 1]
+
+
+def test_raw_signals_lose_whole_channels():
+    missing = np.isnan(drop_views(np.ones((20, 3, 7)), 1.0, views=3, random_state=0))
+    assert_array_equal(missing.all(axis=2), missing.any(axis=2))
+    assert (missing.all(axis=2).sum(axis=1) == 2).all()

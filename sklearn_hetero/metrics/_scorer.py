@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import get_scorer
 
-from ._input import check_table
-from ._validation import check_integer
-from ._views import Views, blank_views, dataframe_columns, resolve_views
+from .._validation import check_integer
+from .._view_tables import blank_views, read_views
+from .._views import Views
 
 
 def make_view_scorer(
@@ -27,7 +27,8 @@ def make_view_scorer(
     keep : list of int
         The views to score from, counted from 0.
     views : int or list
-        The columns of each view in the X that the search is given. See :ref:`views`.
+        The columns of each view in the X that the search is given, or the channels
+        if X is (n_rows, n_channels, n_times). See :ref:`views`.
     scoring : str or callable, default="accuracy"
         Any scikit-learn scorer, or its name.
 
@@ -75,12 +76,14 @@ class _ViewScorer:
     views: Views
     scoring: str | Callable[..., float]
 
-    def __call__(self, estimator: Any, X: Any, y: Any) -> float:
-        table = check_table(None, X)
-        columns = resolve_views(self.views, table.shape[1], dataframe_columns(X))
+    def __call__(
+        self, estimator: Any, X: Any, y: Any, sample_weight: Any = None
+    ) -> float:
+        table, columns = read_views(X, self.views, allow_signals=True)
         _check_range(self.keep, len(columns))
         kept = np.zeros((len(table), len(columns)), dtype=bool)
         kept[:, self.keep] = True
+        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
         return get_scorer(self.scoring)(
-            estimator, blank_views(X, table, columns, kept), y
+            estimator, blank_views(X, table, columns, kept), y, **weights
         )
