@@ -31,11 +31,9 @@ def trees() -> HistGradientBoostingClassifier:
     return HistGradientBoostingClassifier(early_stopping=True, random_state=0)
 
 
-def accurate_memory(task: Task, n_spins: int = 512) -> Pipeline:
+def accurate_memory(task: Task) -> Pipeline:
     return make_pipeline(
-        LDASimHashEncoder(
-            views=task.widths, offsets=True, n_spins=n_spins, random_state=0
-        ),
+        LDASimHashEncoder(views=task.widths, offsets=True, random_state=0),
         HeteroAssociativeMemory(
             views=len(task.widths),
             n_archetypes=task.n_archetypes,
@@ -43,6 +41,13 @@ def accurate_memory(task: Task, n_spins: int = 512) -> Pipeline:
             random_state=0,
         ),
     )
+
+
+def large_memory(task: Task) -> Pipeline:
+    model = accurate_memory(task)
+    model[0].set_params(n_spins=2048, n_residual=16)
+    model[1].set_params(n_archetypes=4 * task.n_archetypes, gamma=1e-4)
+    return model
 
 
 def paper_memory(task: Task) -> Pipeline:
@@ -109,7 +114,7 @@ def trees_given_nan(task: Task, X: np.ndarray, y: np.ndarray) -> Predictor:
 
 METHODS = {
     "memory": partial(one_model, accurate_memory),
-    "memory-2048": partial(one_model, partial(accurate_memory, n_spins=2048)),
+    "memory-large": partial(one_model, large_memory),
     "paper": partial(one_model, paper_memory),
     "logistic-refit": partial(refitted, logistic),
     "trees-refit": partial(refitted, trees),

@@ -1,5 +1,9 @@
 """Sphinx configuration."""
 
+from docutils.nodes import Element
+from docutils.utils import get_source_line
+from sphinx.application import Sphinx
+
 import sklearn_hetero
 
 project = "sklearn_hetero"
@@ -34,3 +38,15 @@ html_title = project
 html_show_sourcelink = False
 html_sidebars = {name: [] for name in ("getting_started", "paper", "contributing")}
 html_theme_options = {"header_links_before_dropdown": 7}
+
+
+def keep_as_text(
+    app: Sphinx, env: object, link: Element, text: Element
+) -> Element | None:
+    """Unlink the pages of scikit-learn's manual that inherited docstrings cite."""
+    inherited = "docstring of sklearn." in (get_source_line(link)[0] or "")
+    return text if inherited else None
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("missing-reference", keep_as_text)

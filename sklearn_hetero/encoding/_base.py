@@ -149,7 +149,7 @@ class BaseSimHashEncoder(TransformerMixin, BaseEstimator, ABC):
 
         Returns
         -------
-        spins : float32 ndarray of shape (n_rows, sum(n_spins_))
+        spins : float32 ndarray of shape (n_rows, n_features_out)
             The views' ±1 spins side by side, NaN where a whole view is missing.
         """
         check_is_fitted(self)
@@ -209,7 +209,7 @@ class BaseSimHashEncoder(TransformerMixin, BaseEstimator, ABC):
 
         Parameters
         ----------
-        X : array-like of shape (n_rows, sum(n_spins_))
+        X : array-like of shape (n_rows, n_features_out)
             Spins. A value above 0 is +1, any other -1, and NaN is unknown.
 
         Returns

@@ -65,7 +65,7 @@ class SpectralFeatures(TransformerMixin, BaseEstimator):
         Number of output columns of each channel: the next step's `views`.
     n_features_in_ : int
         Number of columns seen in `fit`, or of channels if X was 3-D.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of str
         Names of the columns seen in `fit`, if they were all strings.
 
     Notes
@@ -168,7 +168,7 @@ class SpectralFeatures(TransformerMixin, BaseEstimator):
 
         Returns
         -------
-        spectra : ndarray of shape (n_rows, sum(widths_))
+        spectra : ndarray of shape (n_rows, n_features_out)
             Power density in X's units squared per Hz, or its logarithm.
         """
         check_is_fitted(self)
