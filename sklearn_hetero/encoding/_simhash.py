@@ -113,7 +113,8 @@ class LDASimHashEncoder(BaseSimHashEncoder):
         Principal axes of what the discriminant axes leave, kept at half their scale.
         With 0, the paper's form, two classes give just two distinct codes.
     shrinkage : "auto", float in [0, 1] or None, default="auto"
-        Shrinkage of the within-class covariance: Ledoit and Wolf's, fixed, or none.
+        Shrinkage of the within-class covariance. "auto" is Ledoit and Wolf's, but at
+        least ``n_features / (n_features + n_rows)``.
     n_spins : int or list of int, default=512
         Spins per view, N: one size for all views, or one each.
     views : None, int or list, default=None

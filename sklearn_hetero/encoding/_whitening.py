@@ -46,7 +46,7 @@ def lda_whitening(
     means = np.array([rows[labels == k].mean(axis=0) for k in range(len(counts))])
     if shrinkage == "auto":
         rows -= means[labels]
-        shrinkage = _ledoit_wolf(rows[:, np.isfinite(spread)])
+        shrinkage = _auto_shrinkage(rows[:, np.isfinite(spread)])
     means = means @ basis
     between = (means.T * counts) @ means / (len(rows) - 1)
     discriminant = _discriminant_axes(total, between, float(shrinkage))
@@ -71,10 +71,17 @@ def _principal_axes(rows: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, ..
     return variances[keep], axes[:, keep]
 
 
-def _ledoit_wolf(deviations: np.ndarray) -> float:
-    if deviations.shape[1] < 2:
+def _auto_shrinkage(deviations: np.ndarray) -> float:
+    """Return Ledoit and Wolf's shrinkage, but at least d / (d + n).
+
+    Theirs is best for the covariance. Its inverse, which the axes need, suffers more
+    when the rows are few for their number of features.
+    """
+    n_rows, n_features = deviations.shape
+    if n_features < 2:
         return 0.0
-    return float(np.clip(ledoit_wolf_shrinkage(deviations, assume_centered=True), 0, 1))
+    shrinkage = ledoit_wolf_shrinkage(deviations, assume_centered=True)
+    return float(np.clip(shrinkage, n_features / (n_features + n_rows), 1))
 
 
 def _discriminant_axes(
