@@ -18,6 +18,8 @@ from ._sample import Sample
 SAMPLE_SIZE = 1024
 # For when no row can be held out, as when each class is one stored pattern.
 DEFAULT_GAIN = 10.0
+# Stands in for the logarithm of 0, so that scores stay finite.
+LOG_ZERO = -1e6
 
 
 def row_gains(shares: np.ndarray, gains: np.ndarray, exponent: float) -> np.ndarray:
@@ -91,7 +93,10 @@ def _best_base(
     """Return the b in [1/limit, limit] at which b^power scores + bias fits best."""
     rows = np.arange(len(scores))
     # As in Platt scaling, one imagined error keeps b finite when no row is wrong.
-    doubt = 1 / (max(len(scores), weights.sum()) + 2)
+    # It is rarer by the bias's odds twice over, or evidence that is never wrong would
+    # stop short of outweighing the bias against a rare class.
+    odds = np.exp(-np.ptp(bias[bias > LOG_ZERO]))
+    doubt = max(odds**2 / (max(len(scores), weights.sum()) + 2), 1e-12)
     rivals = scores.copy()
     rivals[rows, labels] = scores.min(axis=1)
     targets = (1 - doubt) * scores[rows, labels] + doubt * rivals.max(axis=1)

@@ -21,6 +21,7 @@ from ._archetypes import (
 )
 from ._calibration import (
     DEFAULT_GAIN,
+    LOG_ZERO,
     SAMPLE_SIZE,
     calibrate,
     left_out_cues,
@@ -32,9 +33,6 @@ from ._readouts import ArchetypeReadout, Readout
 from ._recall import BaseRecall
 from ._ridge import RidgeReadout, class_means, pooled_covariance
 from ._sample import Sample, join, pack, take, thin
-
-# Stands in for the logarithm of 0, so that scores stay finite.
-LOG_ZERO = -1e6
 
 
 class BaseLearning(BaseRecall):

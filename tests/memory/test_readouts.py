@@ -8,6 +8,7 @@ from sklearn.metrics import log_loss, recall_score
 
 from sklearn_hetero import HeteroAssociativeMemory as Memory
 from sklearn_hetero import SimHashEncoder
+from sklearn_hetero.experiments import flip_spins
 from sklearn_hetero.preprocessing import drop_views
 
 READOUTS = ["dynamics", "overlap", "ridge"]
@@ -84,6 +85,18 @@ def test_codes_that_say_nothing_give_the_prior(readout):
     X, y = rng.choice([-1, 1], size=(3000, 60)), rng.random(2000) < 0.05
     memory = Memory(views=3, readout=readout).fit(X[:2000], y)
     assert memory.predict_proba(X[2000:])[:, 1].mean() == pytest.approx(0.05, abs=0.03)
+
+
+@pytest.mark.parametrize("counts", [(20, 1), (1000, 2), (20_000, 10), (900, 900, 3)])
+def test_clear_evidence_outweighs_the_prior_in_the_default_readout(counts):
+    rng = np.random.default_rng(0)
+    patterns = rng.choice([-1, 1], size=(len(counts), 384))
+    y, truth = (np.repeat(range(len(counts)), n) for n in (counts, 50))
+    X, cues = (flip_spins(patterns[k], 0.15, random_state=rng) for k in (y, truth))
+    memory = Memory(views=3).fit(X, y)
+    assert memory.score(cues, truth) > 0.98
+    cues[:, 128:] = np.nan
+    assert memory.score(cues, truth) > 0.9
 
 
 def test_ridge_degrades_gently_when_part_of_each_view_is_unknown(codes):
