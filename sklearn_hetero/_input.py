@@ -1,5 +1,6 @@
 """Reading the tables that users pass, without copying more than a block of them."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -22,11 +23,9 @@ def check_table(
     """
     if isinstance(X, np.ma.MaskedArray):
         X = np.ma.filled(X.astype(float), np.nan)
-    elif hasattr(X, "iloc") and X.ndim == 2 and any(map(_may_hold_na, X.dtypes)):
-        values = X.to_numpy(
-            object if (X.dtypes == "O").any() else float, na_value=np.nan
-        )
-        X = type(X)(values.astype(float), index=X.index, columns=X.columns)
+    elif hasattr(X, "iloc") and X.ndim == 2 and not all(map(_is_plain, X.dtypes)):
+        columns = [_read_column(name, column) for name, column in X.items()]
+        X = type(X)(np.transpose(columns), index=X.index, columns=X.columns)
     options = {
         "dtype": KEPT_DTYPES,
         "ensure_all_finite": False,
@@ -37,9 +36,20 @@ def check_table(
     return validate_data(estimator, X, reset=reset, **options)
 
 
-def _may_hold_na(dtype: Any) -> bool:
-    """Tell whether a pandas column can hold NA, which no numeric array can."""
-    return hasattr(dtype, "na_value") or dtype == "O"
+def _is_plain(dtype: Any) -> bool:
+    return isinstance(dtype, np.dtype) and dtype.kind in "biufc"
+
+
+def _read_column(name: Any, column: Any) -> np.ndarray:
+    """Return a pandas column as floats, with NaN for any kind of missing value."""
+    if column.dtype.kind not in "Mmc":
+        with suppress(TypeError, ValueError):
+            holder = object if column.dtype.kind == "O" else float
+            return column.to_numpy(holder, na_value=np.nan).astype(float)
+    raise ValueError(
+        f"The column {name!r} of X has type {column.dtype}, and does not hold numbers. "
+        "Drop it, or choose columns with a ColumnTransformer."
+    )
 
 
 def check_labels(estimator: BaseEstimator, X: np.ndarray, y: Any) -> np.ndarray:

@@ -40,6 +40,12 @@ def blank_views(
     membership = np.zeros((len(columns), table.shape[1]), dtype=bool)
     for view, selected in enumerate(columns):
         membership[view, selected] = True
+    has_own = (membership & (membership.sum(axis=0) == 1)).any(axis=1)
+    if len(stuck := np.flatnonzero(~has_own & ~kept.all(axis=0))):
+        raise ValueError(
+            f"View {stuck[0]} shares all its columns with other views, so it cannot go "
+            "missing alone. Drop views from the encoder's output instead."
+        )
     in_a_view = membership.any(axis=0)
     blanked = table.astype(np.result_type(table.dtype, np.float32))
     blanked[in_a_view & ~(kept @ membership)] = np.nan

@@ -248,3 +248,15 @@ def test_one_model_serves_several_threads(readout):
     for start, answer in enumerate(answers):
         assert_array_equal(answer, expected[start::4])
     assert [pool["num_threads"] for pool in threadpool_info()] == pools
+
+
+@every_estimator
+@pytest.mark.parametrize(
+    "value", ["text", pd.Timestamp("2020"), pd.Timestamp(0, tz="UTC")]
+)
+def test_a_column_that_holds_no_numbers_is_named(estimator, value):
+    X, y = make_table(0, [6, 6])
+    with pytest.raises(ValueError, match="column 'k' of X"):
+        clone(estimator).fit(
+            pd.DataFrame(X, columns=list("abcdefghijkl")).assign(k=value), y
+        )

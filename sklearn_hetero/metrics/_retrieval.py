@@ -11,7 +11,7 @@ def winner_overlap(overlaps: Any) -> Any:
     Parameters
     ----------
     overlaps : array-like of shape (..., n_stored)
-        From a memory's `overlaps` or `simulate`. NaN, a missing view, gives NaN.
+        From a memory's `overlaps` or `simulate`. They give a missing view 0.
 
     Returns
     -------
@@ -33,7 +33,7 @@ def winner_margin(overlaps: Any) -> Any:
     Parameters
     ----------
     overlaps : array-like of shape (..., n_stored)
-        From a memory's `overlaps` or `simulate`. NaN, a missing view, gives NaN.
+        From a memory's `overlaps` or `simulate`. They give a missing view 0.
 
     Returns
     -------

@@ -59,7 +59,8 @@ def make_view_scorer(
     # A search turns an error in scoring into a warning, so fail now where possible.
     if isinstance(views, int | list | tuple):
         _check_range(kept, views if isinstance(views, int) else len(views))
-    get_scorer(scoring)
+    if not callable(get_scorer(scoring)):
+        raise ValueError(f"scoring must be one scorer or its name; got {scoring!r}.")
     return _ViewScorer(kept, views, scoring)
 
 

@@ -15,8 +15,8 @@ class OverlapTrajectoryDisplay:
     Parameters
     ----------
     trajectories : array-like of shape (n_runs, n_steps + 1, n_views, n_stored)
-        From a memory's `simulate`, or a protocol's result. One run may come without
-        the first axis.
+        From a memory's `simulate`, or the `trajectories` of a protocol's result. Three
+        axes are read as one run, so do not pass final overlaps.
     highlight : int or list of int, default=None
         The patterns to draw in colour; the rest are grey. None colours them all.
     view_names : array-like of str, default=None
@@ -81,7 +81,7 @@ class OverlapTrajectoryDisplay:
         n_runs, n_times, n_views, n_stored = runs.shape
         stored, steps = np.arange(n_stored), np.arange(n_times)
         coloured = stored if self.highlight is None else np.ravel(self.highlight)
-        if not np.isin(coloured, stored).all():
+        if coloured.dtype == bool or not np.isin(coloured, stored).all():
             raise ValueError(
                 f"highlight must hold indices of the {n_stored} stored patterns; got "
                 f"{self.highlight!r}."

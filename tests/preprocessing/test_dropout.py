@@ -30,7 +30,11 @@ def test_a_polars_frame_stays_one():
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [({"probability": 30, "views": 2}, "probability"), ({}, "only one view")],
+    [
+        ({"probability": 30, "views": 2}, "probability"),
+        ({}, "only one view"),
+        ({"views": [slice(None)] * 2, "probability": 1}, "shares all"),
+    ],
 )
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
