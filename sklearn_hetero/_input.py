@@ -15,11 +15,17 @@ KEPT_DTYPES += [np.int8, np.int16, np.int32, np.int64, np.uint8, np.uint16, np.u
 
 
 def check_table(
-    estimator: BaseEstimator | None, X: Any, *, reset: bool = False, min_rows: int = 1
+    estimator: BaseEstimator | None,
+    X: Any,
+    *,
+    reset: bool = False,
+    min_rows: int = 1,
+    allow_signals: bool = False,
 ) -> np.ndarray:
     """Return X as a 2-D numeric array, and check or record its columns.
 
     Infinities are left to `read_floats` and `read_spins`, which see every value anyway.
+    With `allow_signals`, X may be (n_rows, n_channels, n_times) instead.
     """
     if isinstance(X, np.ma.MaskedArray):
         X = np.ma.filled(X.astype(float), np.nan)
@@ -31,6 +37,11 @@ def check_table(
         "ensure_all_finite": False,
         "ensure_min_samples": min_rows,
     }
+    if allow_signals:
+        shape = X.shape if hasattr(X, "shape") else np.asarray(X).shape
+        options["allow_nd"] = len(shape) == 3
+        if len(shape) == 3 and 0 in shape[1:]:
+            raise ValueError(f"X has shape {shape}, and so holds no signal.")
     if estimator is None:
         return check_array(X, **options)
     return validate_data(estimator, X, reset=reset, **options)

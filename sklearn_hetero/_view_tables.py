@@ -18,9 +18,7 @@ def read_views(
     """
     names = dataframe_columns(X)
     if names is None:
-        signals = allow_signals and np.ndim(X) == 3
-        table = check_table(None, np.reshape(X, (len(X), -1)) if signals else X)
-        table = table.reshape(np.shape(X)) if signals else table
+        table = check_table(None, X, allow_signals=allow_signals)
         return table, resolve_views(views, table.shape[1])
     columns = resolve_views(views, len(names), names)
     used = np.unique(np.concatenate(columns)).tolist()

@@ -189,8 +189,8 @@ class BaseSimHashEncoder(TransformerMixin, BaseEstimator, ABC):
 
     def _whiten_view(self, X: np.ndarray, view: int) -> tuple[np.ndarray, np.ndarray]:
         """Return one view's whitened points, and which rows lack the view."""
-        # float64, because in float32 a row's batch decides a few spins in ten million.
         block = X[:, as_indexer(self.views_[view])]
+        # float64, because in float32 a row's batch decides a few spins in ten million.
         rows = block.astype(np.float64, order="C")
         rows -= self.means_[view]
         missing = np.zeros(len(rows), dtype=bool)

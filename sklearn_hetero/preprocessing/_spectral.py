@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 from scipy.signal import spectrogram
 from sklearn.base import BaseEstimator, TransformerMixin
-from sklearn.utils import Tags, check_array
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from .._blocks import row_blocks
-from .._input import KEPT_DTYPES, check_table, input_feature_names, read_floats
+from .._input import check_table, input_feature_names, read_floats
 from .._validation import (
     check_flag,
     check_integer,
@@ -216,15 +216,7 @@ class SpectralFeatures(TransformerMixin, BaseEstimator):
         return tags
 
     def _check_signals(self, X: Any, *, reset: bool) -> np.ndarray:
-        if isinstance(X, np.ma.MaskedArray):
-            X = np.ma.filled(X.astype(float), np.nan)
-        if len(X.shape if hasattr(X, "shape") else np.asarray(X).shape) == 3:
-            X = check_array(
-                X, allow_nd=True, dtype=KEPT_DTYPES, ensure_all_finite=False
-            )
-            validate_data(self, X, reset=reset, skip_check_array=True)
-        else:
-            X = check_table(self, X, reset=reset)
+        X = check_table(self, X, reset=reset, allow_signals=True)
         if reset:
             self._row_shape = list(X.shape[1:])
         if list(X.shape[1:]) != self._row_shape:
@@ -239,8 +231,6 @@ class SpectralFeatures(TransformerMixin, BaseEstimator):
         if X.ndim == 2:
             return resolve_views(self.views, X.shape[1], names)
         _, n_channels, n_times = X.shape
-        if not n_channels or not n_times:
-            raise ValueError(f"X has shape {X.shape}, and so holds no signal.")
         views = n_channels if self.views is None else self.views
         if not isinstance(views, int | np.integer) or views != n_channels:
             raise ValueError(
