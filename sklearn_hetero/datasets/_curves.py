@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_array
 
-from .._validation import (
+from .._utils.validation import (
     RandomStateLike,
     check_integer,
     check_real,

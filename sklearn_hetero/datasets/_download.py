@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 
-from .._optional import import_optional
-from ._pairing import night_in_name
-from ._read import PathLike, as_path
+from .._utils.optional import import_optional
+from ..sleep._pairing import night_in_name
+from ..sleep._read import PathLike, as_path
 
 # The folder that MNE's own fetcher fills, so that both share their downloads.
 _FOLDER = "physionet-sleep-data"

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Bunch
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._optional import import_optional
-from .._validation import check_flag, check_integer, check_n_jobs, check_real
+from .._utils.optional import import_optional
+from .._utils.validation import check_flag, check_integer, check_n_jobs, check_real
+from ..sleep._read import CHANNELS, PathLike, check_options, read_sleep_edf
 from ._download import Store, find_data_home, list_nights
-from ._read import CHANNELS, PathLike, check_options, read_sleep_edf
 
 Transform = Callable[[np.ndarray], ArrayLike]
 

@@ -5,7 +5,7 @@ from importlib.resources import files
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._validation import check_flag
+from .._utils.validation import check_flag
 
 DATA = files(__package__) / "data"
 TABLE_NAME = "sleep_spectra.npz"

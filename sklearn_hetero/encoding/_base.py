@@ -9,15 +9,15 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._blocks import for_each_block, row_blocks
-from .._input import (
+from .._utils.blocks import for_each_block, row_blocks
+from .._utils.input import (
     check_table,
     input_feature_names,
     read_floats,
     read_spins,
     refuse_infinity,
 )
-from .._validation import (
+from .._utils.validation import (
     RandomStateLike,
     check_flag,
     check_integer,
@@ -25,7 +25,7 @@ from .._validation import (
     draw_seed,
     unchanged_on_error,
 )
-from .._views import Views, as_indexer, resolve_views
+from .._utils.views import Views, as_indexer, resolve_views
 from ._decoding import decode
 from ._hyperplanes import Hyperplanes
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Tags
 
-from .._input import check_labels
-from .._validation import RandomStateLike, check_integer, check_option, check_real
-from .._views import Views
+from .._utils.input import check_labels
+from .._utils.validation import RandomStateLike, check_integer, check_option, check_real
+from .._utils.views import Views
 from ._base import BaseSimHashEncoder
 from ._whitening import lda_whitening, pca_whitening
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._input import check_table
-from .._validation import RandomStateLike, check_integer, check_real, check_size
+from .._utils.input import check_table
+from .._utils.validation import RandomStateLike, check_integer, check_real, check_size
 from ..memory import HeteroAssociativeMemory
 from ..metrics import gram_condition_number, winner_overlap
 from ._protocols import pattern_completion

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._input import check_table, read_spins
-from .._validation import RandomStateLike, check_flag, check_real, draw_seed
+from .._utils.input import check_table, read_spins
+from .._utils.validation import RandomStateLike, check_flag, check_real, draw_seed
 
 
 def flip_spins(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._validation import RandomStateLike, check_flag, check_integer, draw_seed
+from .._utils.validation import RandomStateLike, check_flag, check_integer, draw_seed
 from ..memory import HeteroAssociativeMemory
 from ._cues import flip_spins, mix_patterns
 from ._runs import RetrievalResult, check_indices, run_retrieval, with_dynamics

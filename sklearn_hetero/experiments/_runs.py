@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._validation import (
+from .._utils.validation import (
     RandomStateLike,
     check_flag,
     check_integer,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._validation import check_real
+from .._utils.validation import check_real
 from ._statistics import Estimate, SuccessRate
 
 

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.stats import binomtest
 
-from .._validation import check_integer, check_option, check_real
+from .._utils.validation import check_integer, check_option, check_real
 
 METHODS = {"wilson": "wilson", "clopper-pearson": "exact"}
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._validation import RandomStateLike
+from .._utils.validation import RandomStateLike
 from ..memory import HeteroAssociativeMemory
 from ._protocols import pattern_completion
 from ._runs import RetrievalResult

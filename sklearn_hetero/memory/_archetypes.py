@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._blocks import row_blocks
-from .._views import as_indexer
+from .._utils.blocks import row_blocks
+from .._utils.views import as_indexer
 from ._sample import Sample, fingerprints, pack, take
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from sklearn.cluster import KMeans
 
-from .._blocks import row_blocks
+from .._utils.blocks import row_blocks
 from ._archetypes import group_sums
 from ._sample import Sample, take, thin
 

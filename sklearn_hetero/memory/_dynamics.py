@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from .._blocks import row_blocks
-from .._input import read_spins
+from .._utils.blocks import row_blocks
+from .._utils.input import read_spins
 from ._network import Hold, Layer, Network
 from ._rules import Overlaps
 from ._updates import draw_totals, mean_totals, scatter_totals

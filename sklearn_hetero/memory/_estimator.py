@@ -9,10 +9,10 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
-from .._blocks import for_each_block
-from .._input import check_labels, check_table, check_weights
-from .._validation import RandomStateLike, check_size, unchanged_on_error
-from .._views import Views
+from .._utils.blocks import for_each_block
+from .._utils.input import check_labels, check_table, check_weights
+from .._utils.validation import RandomStateLike, check_size, unchanged_on_error
+from .._utils.views import Views
 from ._calibration import row_gains
 from ._learning import BaseLearning
 

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from .._validation import (
+from .._utils.validation import (
     check_integer,
     check_n_jobs,
     check_option,
     check_seed,
     draw_seed,
 )
-from .._views import Views, resolve_views
+from .._utils.views import Views, resolve_views
 from ._archetypes import (
     Tally,
     count_votes,

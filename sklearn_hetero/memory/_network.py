@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._blocks import row_blocks
-from .._exact import signed_sums
-from .._input import read_spins
-from .._views import as_indexer
+from .._utils.blocks import row_blocks
+from .._utils.exact import signed_sums
+from .._utils.input import read_spins
+from .._utils.views import as_indexer
 from ._rules import Couplings, Overlaps, Rule
 
 # A binomial draw costs about as much as updating this many single spins.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._validation import check_integer, check_real, check_size
+from .._utils.validation import check_integer, check_real, check_size
 from ._rules import NEEDS_GRAM
 
 

@@ -6,9 +6,9 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from .._blocks import for_each_block, row_blocks
-from .._input import check_table
-from .._validation import (
+from .._utils.blocks import for_each_block, row_blocks
+from .._utils.input import check_table
+from .._utils.validation import (
     RandomStateLike,
     check_flag,
     check_option,

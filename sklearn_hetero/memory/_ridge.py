@@ -10,8 +10,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg
 
-from .._blocks import row_blocks
-from .._exact import product, round_matrix
+from .._utils.blocks import row_blocks
+from .._utils.exact import product, round_matrix
 from ._archetypes import Tally, group_sums, known_shares
 from ._network import Layer
 from ._sample import Sample, take

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._exact import product, round_matrix
+from .._utils.exact import product, round_matrix
 
 Overlaps = Sequence[np.ndarray]
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._blocks import row_blocks
-from .._input import refuse_infinity
+from .._utils.blocks import row_blocks
+from .._utils.input import refuse_infinity
 
 
 class Sample(NamedTuple):

@@ -6,7 +6,7 @@ the total of those spins. βh is used as scratch space.
 
 import numpy as np
 
-from .._blocks import row_blocks
+from .._utils.blocks import row_blocks
 from ._network import Layer
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import erfc
 
-from .._validation import check_real, check_size
+from .._utils.validation import check_real, check_size
 from ._patterns import read_codes, read_patterns, unit_rows
 
 

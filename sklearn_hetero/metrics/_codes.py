@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_consistent_length, column_or_1d
 
-from .._validation import check_size
+from .._utils.validation import check_size
 from ._patterns import read_codes, read_finite, unit_rows
 
 

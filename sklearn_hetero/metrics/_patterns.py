@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._input import check_table
+from .._utils.input import check_table
 
 
 def read_finite(name: str, table: Any) -> np.ndarray:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import get_scorer
 
-from .._validation import check_integer
-from .._view_tables import blank_views, read_views
-from .._views import Views
+from .._utils.validation import check_integer
+from .._utils.view_tables import blank_views, read_views
+from .._utils.views import Views
 
 
 def make_view_scorer(

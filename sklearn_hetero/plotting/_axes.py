@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._optional import import_optional
+from .._utils.optional import import_optional
 
 
 def get_axes(ax: Any, n_axes: int = 1, **figure_options: Any) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import column_or_1d
 
-from .._validation import check_integer
+from .._utils.validation import check_integer
 from ..metrics import pair_overlaps
 from ._axes import get_axes
 

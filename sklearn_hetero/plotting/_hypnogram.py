@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import check_consistent_length, column_or_1d
 
-from .._validation import check_real
+from .._utils.validation import check_real
 from ._axes import get_axes, get_names
 
 

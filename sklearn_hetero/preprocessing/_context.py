@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._input import read_floats
-from .._validation import check_flag, check_integer
-from .._view_tables import read_views
-from .._views import Views
+from .._utils.input import read_floats
+from .._utils.validation import check_flag, check_integer
+from .._utils.view_tables import read_views
+from .._utils.views import Views
 
 
 def add_context(

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._validation import RandomStateLike, check_real, draw_seed
-from .._view_tables import blank_views, read_views
-from .._views import Views, observed_views
+from .._utils.validation import RandomStateLike, check_real, draw_seed
+from .._utils.view_tables import blank_views, read_views
+from .._utils.views import Views, observed_views
 
 
 def drop_views(

@@ -10,9 +10,9 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._blocks import row_blocks
-from .._input import check_table, input_feature_names, read_floats
-from .._validation import (
+from .._utils.blocks import row_blocks
+from .._utils.input import check_table, input_feature_names, read_floats
+from .._utils.validation import (
     check_flag,
     check_integer,
     check_option,
@@ -20,7 +20,7 @@ from .._validation import (
     check_size,
     unchanged_on_error,
 )
-from .._views import Views, as_indexer, dataframe_columns, resolve_views
+from .._utils.views import Views, as_indexer, dataframe_columns, resolve_views
 
 _TAPERS = ("hann", "hamming", "blackman", "boxcar")
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ._input import check_table
-from ._views import Views, dataframe_columns, resolve_views
+from .input import check_table
+from .views import Views, dataframe_columns, resolve_views
 
 
 def read_views(

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 from sklearn import config_context
 
 from sklearn_hetero import HeteroAssociativeMemory, HeteroImputer, SimHashEncoder
-from sklearn_hetero._blocks import BLOCK_BYTES, for_each_block
+from sklearn_hetero._utils.blocks import BLOCK_BYTES, for_each_block
 from sklearn_hetero.preprocessing import drop_views
 
 

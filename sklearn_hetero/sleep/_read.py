@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._optional import import_optional
-from .._validation import check_option, check_real
+from .._utils.optional import import_optional
+from .._utils.validation import check_option, check_real
 from ._annotations import Annotation, first_sample_time, read_annotations
 from ._channels import common_rate, find_channels, microvolts_per, read_microvolts
 from ._header import Header, read_header

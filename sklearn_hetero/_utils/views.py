@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._validation import check_integer
+from .validation import check_integer
 
 Views = int | Sequence[Any] | np.ndarray | None
 

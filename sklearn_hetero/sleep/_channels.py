@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from .._optional import import_optional
+from .._utils.optional import import_optional
 from ._header import Header, Signal, decode, plain_header
 
 _KINDS = ("eeg", "eog", "emg", "ecg")

@@ -10,20 +10,20 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags, check_consistent_length
 from sklearn.utils.validation import check_is_fitted
 
-from ._blocks import for_each_block, row_blocks
-from ._exact import product, round_matrix
-from ._gaps import Factors, fill_gaps, fit_factors
-from ._input import check_table, read_floats, refuse_infinity
-from ._validation import (
+from .._utils.blocks import for_each_block, row_blocks
+from .._utils.exact import product, round_matrix
+from .._utils.input import check_table, read_floats, refuse_infinity
+from .._utils.validation import (
     RandomStateLike,
     check_integer,
     check_real,
     draw_seed,
     unchanged_on_error,
 )
-from ._views import Views, as_indexer, resolve_views
-from .encoding import SimHashEncoder
-from .memory import HeteroAssociativeMemory
+from .._utils.views import Views, as_indexer, resolve_views
+from ..encoding import SimHashEncoder
+from ..memory import HeteroAssociativeMemory
+from ._gaps import Factors, fill_gaps, fit_factors
 
 __all__ = ["HeteroImputer"]
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sklearn_hetero._views import resolve_views
+from sklearn_hetero._utils.views import resolve_views
 
 NAMES = list("abcdef")
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ._blocks import row_blocks
+from .._utils.blocks import row_blocks
 
 N_FACTORS = 16
 N_ROUNDS = 8

@@ -1,0 +1,1 @@
+"""Staging a night of sleep, and reading recordings and their scorings."""
