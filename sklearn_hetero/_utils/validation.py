@@ -1,8 +1,11 @@
 """Checks of parameters and input that every part of the package shares."""
 
+import os
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -76,6 +79,36 @@ def check_size(what: str, n_bytes: int, *, remedy: str) -> None:
             f"{what} would take {n_bytes / 2**30:,.1f} GiB, above the limit of "
             f"{MAX_BYTES / 2**30:g} GiB. {remedy}"
         )
+
+
+def check_result_size(
+    what: str, n_bytes: int, *, remedy: str = "Pass fewer rows at a time."
+) -> None:
+    """Refuse a result that the machine cannot hold, before it is allocated.
+
+    For results with one row per row of input. However large, those are not absurd, so
+    `MAX_BYTES` does not apply.
+    """
+    if n_bytes > (limit := _machine_bytes()):
+        raise ValueError(
+            f"{what} would take {n_bytes / 2**30:,.1f} GiB, above the "
+            f"{limit / 2**30:,.1f} GiB of memory that this machine has. {remedy}"
+        )
+
+
+@cache
+def _machine_bytes() -> float:
+    """Return the physical memory, or a container's limit if that is lower.
+
+    Windows has neither call, and itself refuses at once what it cannot hold.
+    """
+    limits = [np.inf]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(ValueError, OSError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min(limit for limit in limits if limit > 0)
 
 
 def check_seed(random_state: Any) -> None:

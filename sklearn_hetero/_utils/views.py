@@ -1,6 +1,6 @@
 """The column layout of a multi-view table, and which views a row has."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -17,10 +17,12 @@ def resolve_views(
     feature_names: Sequence[str] | np.ndarray | None = None,
     *,
     partition: bool = False,
+    remedy: str = "Pass a DataFrame, or select columns by position.",
 ) -> list[np.ndarray]:
     """Turn any form of `views` into one array of column indices per view.
 
-    With `partition`, every column must belong to exactly one view.
+    With `partition`, every column must belong to exactly one view. `remedy` ends the
+    error for views that name columns, when X has no names.
     """
     if views is None:
         return [np.arange(n_features)]
@@ -39,7 +41,7 @@ def resolve_views(
 
     names = None if feature_names is None else list(feature_names)
     columns = [
-        _select(f"views[{view}]", selector, n_features, names)
+        _select(f"views[{view}]", selector, n_features, names, remedy)
         for view, selector in enumerate(entries)
     ]
     if partition:
@@ -87,11 +89,15 @@ def _blocks(widths: list[Any], n_features: int) -> list[np.ndarray]:
 
 
 def _select(
-    label: str, selector: Any, n_features: int, names: list[str] | None
+    label: str, selector: Any, n_features: int, names: list[str] | None, remedy: str
 ) -> np.ndarray:
     """Return the column indices that one selector stands for."""
+
+    def position(name: str) -> int:
+        return _position(label, name, names, remedy)
+
     if isinstance(selector, slice):
-        columns = _select_slice(label, selector, n_features, names)
+        columns = _select_slice(label, selector, n_features, position)
     else:
         keys = [selector] if isinstance(selector, str) else selector
         if np.ndim(keys) != 1:
@@ -99,21 +105,21 @@ def _select(
                 f"{label} must be a slice or a list of columns; got {selector!r}. "
                 "Widths and selectors cannot be mixed."
             )
-        columns = _select_keys(label, np.asarray(list(keys)), n_features, names)
+        columns = _select_keys(label, np.asarray(list(keys)), n_features, position)
     if not len(columns):
         raise ValueError(f"{label} selects none of the {n_features} columns of X.")
     return columns
 
 
 def _select_slice(
-    label: str, selector: slice, n_features: int, names: list[str] | None
+    label: str, selector: slice, n_features: int, position: Callable[[str], int]
 ) -> np.ndarray:
     start, stop = selector.start, selector.stop
     if isinstance(start, str):
-        start = _position(label, start, names)
+        start = position(start)
     if isinstance(stop, str):
         # A slice of names includes its end, as in pandas and ColumnTransformer.
-        stop = _position(label, stop, names) + 1
+        stop = position(stop) + 1
     for bound in (start, stop):
         if bound is not None and not (
             isinstance(bound, Integral) and abs(int(bound)) <= n_features
@@ -125,10 +131,10 @@ def _select_slice(
 
 
 def _select_keys(
-    label: str, keys: np.ndarray, n_features: int, names: list[str] | None
+    label: str, keys: np.ndarray, n_features: int, position: Callable[[str], int]
 ) -> np.ndarray:
     if keys.dtype.kind == "U" or not len(keys):
-        return np.array([_position(label, str(key), names) for key in keys], dtype=int)
+        return np.array([position(str(key)) for key in keys], dtype=int)
     if keys.dtype.kind == "b":
         if len(keys) != n_features:
             raise ValueError(
@@ -146,11 +152,10 @@ def _select_keys(
     return keys.astype(int) % n_features
 
 
-def _position(label: str, name: str, names: list[str] | None) -> int:
+def _position(label: str, name: str, names: list[str] | None, remedy: str) -> int:
     if names is None:
         raise ValueError(
-            f"{label} names the column {name!r}, but X has no column names. Pass a "
-            "DataFrame, or select columns by position."
+            f"{label} names the column {name!r}, but X has no column names. {remedy}"
         )
     if names.count(name) != 1:
         raise ValueError(
