@@ -8,13 +8,25 @@ from scipy.special import softmax
 from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
 
 from .._utils.blocks import for_each_block
 from .._utils.input import check_labels, check_table, check_weights
-from .._utils.validation import RandomStateLike, check_size, unchanged_on_error
+from .._utils.validation import (
+    RandomStateLike,
+    check_flag,
+    check_option,
+    check_real,
+    check_size,
+    unchanged_on_error,
+)
 from .._utils.views import Views
+from . import _recall
 from ._calibration import row_gains
 from ._learning import BaseLearning
+from ._network import Layer, Network
+from ._params import beta_schedule, check_capacity, coupling_matrix
+from ._rules import NEEDS_GRAM, RULES, Couplings, inverse_gram, layer_weights
 
 
 def _can_learn_in_batches(memory: "HeteroAssociativeMemory") -> bool:
@@ -192,11 +204,14 @@ default="pseudo_inverse"
         self : object
             The fitted memory.
         """
+        return self._fit(X, y, sample_weight, warn=True)
+
+    def _fit(self, X: Any, y: Any, sample_weight: Any = None, *, warn: bool) -> Self:
         with unchanged_on_error(self):
             X = check_table(self, X, reset=True)
             y, weights = check_labels(self, X, y), check_weights(sample_weight, len(X))
             self._reset(np.unique(y[weights > 0]))
-            self._learn(X, y, weights)
+            self._learn(X, y, weights, warn=warn)
         return self
 
     @available_if(_can_learn_in_batches)
@@ -290,6 +305,127 @@ default="pseudo_inverse"
         X = self._check_cues(X)
         scores = self._classify(X, lambda x: x, self._score_table(X))
         return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
+
+    def overlaps(self, X: Any) -> np.ndarray:
+        """Return the Mattis overlaps ξ·s / N of each view with each archetype.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_spins)
+            Spins. An unknown one counts as 0, so a missing view has overlaps of 0.
+
+        Returns
+        -------
+        overlaps : ndarray of shape (n_rows, n_views, n_stored)
+            Values between -1 and 1.
+        """
+        return _recall.overlaps(self._check_cues(X), self._layers(), n_jobs=self.n_jobs)
+
+    def complete(self, X: Any, *, clamp: bool = True) -> np.ndarray:
+        """Fill every unknown spin by mean-field retrieval.
+
+        Unknown spins start at 0, follow <s> = tanh(βh) for `n_steps`, and end as the
+        sign of their mean. A row with no view gets the commonest class's archetype.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_spins)
+            Spins, NaN where unknown.
+        clamp : bool, default=True
+            Hold the known spins. If False, they are held for one extra sweep and then
+            released, which cleans the cue too.
+
+        Returns
+        -------
+        spins : float32 ndarray of shape (n_rows, n_spins)
+            Only ±1.
+        """
+        return _recall.complete(
+            self._check_cues(X),
+            self._network(),
+            clamp=check_flag("clamp", clamp),
+            fallback=self._commonest,
+            n_jobs=self.n_jobs,
+        )
+
+    def simulate(
+        self,
+        X: Any,
+        *,
+        clamp: bool = False,
+        return_spins: bool = False,
+        random_state: RandomStateLike = None,
+        trajectory: bool = True,
+    ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
+        """Run the Monte Carlo dynamics, one independent run per row.
+
+        Each step draws s = sign(tanh(βh) + u), with u uniform on [-1, 1].
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_spins)
+            Initial spins. Unknown ones start at random.
+        clamp : bool, default=False
+            Hold the known spins throughout.
+        return_spins : bool, default=False
+            Also return the final spins. The overlaps stay the same.
+        random_state : int, RandomState, Generator or None, default=None
+            Seeds the runs. None falls back on the memory's `random_state`.
+        trajectory : bool, default=True
+            Keep the overlaps of every step. If False, keep only the last.
+
+        Returns
+        -------
+        overlaps : ndarray of shape (n_rows, n_steps + 1, n_views, n_stored)
+            Step 0 is the initial state. Without `trajectory` there is no step axis.
+        final_spins : float32 ndarray of shape (n_rows, n_spins)
+            Only with `return_spins`.
+        """
+        return _recall.simulate(
+            self._check_cues(X),
+            self._network(),
+            clamp=check_flag("clamp", clamp),
+            return_spins=check_flag("return_spins", return_spins),
+            trajectory=check_flag("trajectory", trajectory),
+            random_state=self.random_state if random_state is None else random_state,
+            n_jobs=self.n_jobs,
+        )
+
+    def _check_dynamics(self) -> tuple[np.ndarray, np.ndarray]:
+        """Check the parameters of the dynamics, and return the βs and g."""
+        check_option("rule", self.rule, RULES)
+        check_option("update", self.update, ["parallel", "sequential"])
+        check_real("gamma", self.gamma)
+        check_real("sharpness", self.sharpness, include_minimum=False)
+        betas = beta_schedule(self.beta, self.n_steps)
+        return betas, coupling_matrix(self.coupling, len(self.views_))
+
+    def _invert_grams(self) -> list[np.ndarray]:
+        if self.rule not in NEEDS_GRAM:
+            return []
+        check_capacity(len(self.archetypes_[0]), len(self.views_), self.rule, "overlap")
+        return [inverse_gram(patterns, self.gamma) for patterns in self.archetypes_]
+
+    def _layers(self, *, group: bool = False) -> list[Layer]:
+        pairs = zip(self.archetypes_, self.views_, strict=True)
+        return [Layer(patterns, columns, group) for patterns, columns in pairs]
+
+    def _network(self) -> Network:
+        betas, coupling = self._check_dynamics()
+        sequential = self.update == "sequential"
+        layers = self._layers(group=len(self.views_) > 1 or not sequential)
+        sizes = np.array([layer.size for layer in layers])
+        current = self._inverse_grams and self._inverse_gamma == self.gamma
+        couplings = Couplings(
+            layer_weights(coupling, sizes, self.rho_),
+            self._inverse_grams if current else self._invert_grams(),
+            self.sharpness,
+        )
+        return Network(layers, couplings, RULES[self.rule], betas, sequential)
+
+    def _check_cues(self, X: Any) -> np.ndarray:
+        check_is_fitted(self)
+        return check_table(self, X)
 
     def _score_table(self, X: np.ndarray) -> np.ndarray:
         check_size(

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from .._utils.validation import (
     check_integer,
@@ -30,12 +31,11 @@ from ._clustering import split_classes
 from ._network import Layer
 from ._params import check_capacity, class_weights
 from ._readouts import ArchetypeReadout, Readout
-from ._recall import BaseRecall
 from ._ridge import RidgeReadout, class_means, pooled_covariance
 from ._sample import Sample, join, pack, take, thin
 
 
-class BaseLearning(BaseRecall):
+class BaseLearning(BaseEstimator):
     """Builds the fitted state, which is plain arrays, numbers, strings and lists."""
 
     views: Views
@@ -63,6 +63,7 @@ class BaseLearning(BaseRecall):
         *,
         whole: bool = True,
         calibrated: bool = True,
+        warn: bool = True,
     ) -> None:
         """Add rows to those seen so far. `whole` says that no more will follow."""
         self._check_dynamics()
@@ -102,6 +103,8 @@ class BaseLearning(BaseRecall):
             tally, classes = Tally(*(sums[stored] for sums in tally)), classes[stored]
             sample = sample._replace(groups=np.cumsum(stored)[sample.groups] - 1)
         self._store(tally, classes)
+        if warn:
+            warn_if_degenerate(self.archetypes_, tally.support, self.archetype_classes_)
         self._fit_readout(rows, tally, class_weight)
         self._gains, self._gain_exponent = np.full(len(self.views_), DEFAULT_GAIN), 0.0
         if calibrated:
@@ -161,7 +164,6 @@ class BaseLearning(BaseRecall):
             self._invert_grams(),
             float(self.gamma),
         )
-        warn_if_degenerate(self.archetypes_, tally.support, self.archetype_classes_)
 
     def _fit_readout(
         self, rows: Sample, tally: Tally, class_weight: np.ndarray
