@@ -12,11 +12,14 @@ import numpy as np
 
 from ._header import Header, decode
 
-_NUMBER = rb"\d+\.?\d*(?:[eE][+-]?\d+)?"
+_NUMBER = rb"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
 # The standard's time-stamped annotation list: an onset, perhaps a duration, and texts.
 _LIST = re.compile(rb"([+-]%b)(?:\x15(%b)?)?\x14([^\x15]*)\x14" % (_NUMBER, _NUMBER))
-# Some recorders leave out the zero byte that ends a record's time stamp.
-_SEPARATOR = re.compile(rb"\x00+|(?<=\x14\x14)(?=[+-]\d)")
+# Some recorders leave out the zero byte that ends a record's time stamp. What follows
+# is then a whole list, with a text of its own, and not a text such as "+5 cmH2O".
+_SEPARATOR = re.compile(rb"\x00+|(?<=\x14\x14)(?=[+-]%b(?:\x15|\x14[^\x00]))" % _NUMBER)
+# By how many seconds the time of a data record may be off.
+_JITTER = 5e-3
 
 
 class Annotation(NamedTuple):
@@ -55,8 +58,12 @@ def first_sample_time(header: Header, record_starts: np.ndarray) -> float:
         )
     start = float(record_starts[0]) if is_stamped[0] else 0.0
     expected = start + header.record_duration * np.arange(header.n_records)
-    # The header's record duration has eight characters, so it may be rounded.
-    on_time = np.isclose(record_starts, expected, rtol=2e-6, atol=5e-3)
+    # The header's record duration has eight characters, so it may be rounded. That
+    # lets the times drift, but never jump.
+    late = record_starts - expected
+    drift = header.record_rounding * np.arange(header.n_records) + 2e-6 * abs(expected)
+    jumps = np.abs(np.diff(late, prepend=0)) > 2 * _JITTER
+    on_time = (np.abs(late) <= _JITTER + drift) & ~jumps
     misplaced = np.flatnonzero(is_stamped & ~on_time)
     if len(misplaced):
         record = misplaced[0]
@@ -70,15 +77,14 @@ def first_sample_time(header: Header, record_starts: np.ndarray) -> float:
 
 def _annotation_bytes(header: Header) -> Iterator[tuple[int, int, bytes]]:
     """Yield the content of each annotation signal in each data record."""
-    sizes = [signal.n_samples * header.n_sample_bytes for signal in header.signals]
-    indices = [i for i, signal in enumerate(header.signals) if signal.holds_annotations]
-    record_bytes = sum(sizes)
-    with header.path.open("rb") as file:
-        for signal, index in enumerate(indices):
-            first = header.n_header_bytes + sum(sizes[:index])
+    signals = [signal for signal in header.signals if signal.holds_annotations]
+    width, record_bytes = header.n_sample_bytes, header.n_record_bytes
+    with header.path.open("rb", buffering=0) as file:
+        for index, signal in enumerate(signals):
+            first = header.n_header_bytes + width * signal.position
             for record in range(header.n_records):
                 file.seek(first + record * record_bytes)
-                yield signal, record, file.read(sizes[index])
+                yield index, record, file.read(width * signal.n_samples)
 
 
 def _parse_list(

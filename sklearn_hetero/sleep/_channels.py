@@ -1,85 +1,103 @@
-"""Finding channels by name, however they are spelled, and reading them in µV."""
+"""The signals of an EDF or BDF file, one at a time, each at its own rate and in µV.
+
+    header = open_recording(path)
+    derivation = find_derivation("C4-M1", header.labels, str(path))
+    samples = read_derivation(header, derivation)
+    sfreq = sampling_rate(header, derivation)
+
+The samples are decoded here, since MNE resamples channels to one rate, refuses a file
+for fields that do not bear on them, and may open another file than the path names.
+"""
 
 import re
-import shutil
-import threading
 import unicodedata
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from .._utils.optional import import_optional
-from ._header import Header, Signal, decode, plain_header
+from ._annotations import first_sample_time, read_annotations
+from ._electrodes import Derivation, describe, find_derivation, kind_and_site
+from ._header import Header, Signal, decode, read_header, warn_if_unfinished
 
-_KINDS = ("eeg", "eog", "emg", "ecg")
-_EOG_SITES = dict.fromkeys(["h", "hor", "horiz"], "horizontal")
 _PREFIXES = {"n": 1e-3, "u": 1.0, "μ": 1.0, "m": 1e3, "": 1e6}
 _PREFIXES |= {"nano": 1e-3, "micro": 1.0, "milli": 1e3}
 _VOLTS = re.compile(rf"({'|'.join(_PREFIXES)}) ?v(?:o|ol|olt|olts)?")
 # The micro sign in Shift JIS and in DOS, which `decode` takes for Latin-1.
 _OTHER_MICROS = re.compile("^(\x83\xca|\xe6)")
-# The factors by which MNE converts to volts. It leaves every other unit as it is.
-_MNE_GAINS = {b"uV": 1e-6, b"\xb5V": 1e-6, b"\x83\xcaV": 1e-6, b"mV": 1e-3}
-_MNE_REFUSALS = (ValueError, RuntimeError, OverflowError)
-# Log levels and warning filters are global, and threads would restore each other's.
-_MNE_LOCK = threading.Lock()
+_BYTES_AT_ONCE = 2**22
+# Rounding to this many µV adds noise near the power of sleep EEG above 16 Hz.
+_COARSE_STEP = 4.0
+# A signal that typically lies this many steps from its median is resolved well.
+_ENOUGH_STEPS = 50
 
 
-def find_channels(
-    header: Header, names: list[str], *, allow_missing: bool
-) -> dict[int, Signal]:
-    """Map the position of each name that the file has to its signal."""
-    signals = [signal for signal in header.signals if not signal.holds_annotations]
-    if not signals:
+def open_recording(path: Path) -> Header:
+    """Return the header of a file that holds signals, without gaps between them."""
+    header = read_header(path)
+    check_has_signals(header)
+    first_sample_time(header, read_annotations(header)[1])
+    warn_if_unfinished(header)
+    return header
+
+
+def check_has_signals(header: Header) -> None:
+    """Refuse a file of annotations alone, or of signals without a rate."""
+    if not header.channels:
         raise ValueError(
             f"{header.path} holds annotations but no signals. Pass the PSG first, "
             "and the hypnogram second."
         )
-    found: dict[int, Signal] = {}
-    for position, name in enumerate(names):
-        matches = _best_matches(name, signals)
-        if len(matches) > 1:
-            raise ValueError(
-                f"The channel {name!r} is ambiguous in {header.path}: it matches "
-                f"{[signal.name for signal in matches]}. Name one that is unique."
-            )
-        if matches and matches[0] in found.values():
-            raise ValueError(
-                f"channels={names} names the channel {matches[0].name!r} of "
-                f"{header.path} twice. Name each channel once."
-            )
-        if matches:
-            found[position] = matches[0]
-    if not found or (len(found) < len(names) and not allow_missing):
-        missing = [name for i, name in enumerate(names) if i not in found]
-        hint = ", or pass missing_channels='nan' to load NaN" if found else ""
-        raise ValueError(
-            f"{header.path} lacks the channel(s) {missing}. It has "
-            f"{[signal.name for signal in signals]}. Choose among these{hint}."
-        )
-    return found
-
-
-def common_rate(header: Header, signals: list[Signal]) -> float:
-    """Return the sampling rate that the signals share, in Hz."""
     if not header.record_duration:
         raise ValueError(
             f"{header.path} has a damaged header: its data records last 0 s, so its "
             "sampling rate is unknown. Download or export the file again."
         )
+
+
+def find_channels(
+    header: Header, names: list[str], *, allow_missing: bool
+) -> dict[int, Derivation]:
+    """Map the position of each name that the file can give to its derivation."""
+    labels = header.labels
+    found: dict[int, Derivation] = {}
+    for position, name in enumerate(names):
+        derivation = find_derivation(name, labels, str(header.path))
+        if derivation is None:
+            continue
+        if derivation in found.values():
+            raise ValueError(
+                f"channels={names} names the channel {describe(derivation, labels)!r} "
+                f"of {header.path} twice. Name each channel once."
+            )
+        found[position] = derivation
+    missing = [name for i, name in enumerate(names) if i not in found]
+    lack = f"{header.path} lacks the channel(s) {missing}. It has {labels}."
+    if missing and not (found and allow_missing):
+        hint = ", or pass missing_channels='nan' to load NaN" if found else ""
+        raise ValueError(f"{lack} Choose among these{hint}.")
+    if missing:
+        warnings.warn(f"{lack} What it lacks is left empty, as NaN.", stacklevel=3)
+    return found
+
+
+def sampling_rate(header: Header, *derivations: Derivation) -> float:
+    """Return the rate in Hz that the signals of all these derivations share."""
+    channels = header.channels
+    signals = [channels[i] for derivation in derivations for i in derivation.indices]
     # Rounding undoes the error of a division such as 7 / 0.07.
-    rates = {s.name: round(s.n_samples / header.record_duration, 9) for s in signals}
-    if len(set(rates.values())) > 1:
-        listing = ", ".join(f"{name!r} at {rate:g} Hz" for name, rate in rates.items())
+    rates = [round(signal.n_samples / header.record_duration, 9) for signal in signals]
+    if len(set(rates)) > 1:
+        listing = ", ".join(
+            f"{signal.name!r} at {rate:g} Hz"
+            for signal, rate in zip(signals, rates, strict=True)
+        )
         raise ValueError(
             f"The channels of {header.path} have different sampling rates: {listing}. "
             "Nothing is resampled: read the channels of each rate in a separate call."
         )
-    return rates[signals[0].name]
+    return rates[0]
 
 
 def microvolts_per(unit: str) -> float | None:
@@ -90,85 +108,67 @@ def microvolts_per(unit: str) -> float | None:
     return _PREFIXES[match[1]] if match else None
 
 
-def read_microvolts(
+def read_derivation(
     header: Header,
-    signals: list[Signal],
-    start: int,
-    stop: int,
+    derivation: Derivation,
+    start: int = 0,
+    stop: int | None = None,
     *,
-    assume_unit: str | None,
+    assume_unit: str | None = None,
 ) -> np.ndarray:
-    """Return the samples from `start` to `stop` of signals that share one rate."""
-    factors = [_mne_to_microvolts(header, signal, assume_unit) for signal in signals]
-    try:
-        samples = _read_with_mne(header.path, header, signals, start, stop)
-    except _MNE_REFUSALS:
-        # MNE also refuses a file for its name, its annotations, or fields such as the
-        # patient's. None of these bears on the samples.
-        try:
-            with _plain_copy(header, signals) as path:
-                samples = _read_with_mne(path, header, signals, start, stop)
-        except _MNE_REFUSALS as error:
-            raise ValueError(
-                f"MNE could not read {header.path}: {error}. Export the file again."
-            ) from error
-    samples *= np.array(factors)[:, None]
+    """Return the samples from `start` to `stop`, in µV, holding little besides them.
+
+    Warns if the file's digital step is too coarse for EEG.
+    """
+    sampling_rate(header, derivation)
+    signals = [header.channels[i] for i in derivation.indices]
+    n_samples = header.n_records * signals[0].n_samples
+    start, stop, _ = slice(start, stop).indices(n_samples)
+    samples = np.zeros(max(stop - start, 0))
+    for signal, sign in zip(signals, derivation.signs, strict=True):
+        step, offset = _scale(header, signal, assume_unit)
+        done, spreads = 0, []
+        for digits in _read_digits(header, signal, start, stop):
+            samples[done : done + len(digits)] += sign * (digits * step + offset)
+            done += len(digits)
+            if abs(step) >= _COARSE_STEP:
+                spreads.append(np.median(np.abs(digits - np.median(digits))))
+        if spreads and np.median(spreads) < _ENOUGH_STEPS:
+            _warn_of_coarse_step(header, signal, abs(step))
     return samples
 
 
-def _read_with_mne(
-    path: Path, header: Header, signals: list[Signal], start: int, stop: int
-) -> np.ndarray:
-    mne = import_optional("mne", extra="sleep")
-    labels = [signal.label.decode("latin-1") for signal in signals]
-    read_raw = mne.io.read_raw_bdf if header.is_bdf else mne.io.read_raw_edf
-    # What matters has been checked; MNE's other warnings are of unused fields.
-    with (
-        _MNE_LOCK,
-        mne.use_log_level("error"),
-        warnings.catch_warnings(action="ignore", category=RuntimeWarning),
-    ):
-        # Latin-1 accepts any byte in the annotations, which are not used here.
-        raw = read_raw(path, include=labels, stim_channel=None, encoding="latin1")
-        picks = [raw.ch_names.index(label) for label in labels]
-        return np.asarray(raw.get_data(picks, start, stop))
+def _read_digits(
+    header: Header, signal: Signal, start: int, stop: int
+) -> Iterator[np.ndarray]:
+    """Yield a signal's integers from `start` to `stop`, some records at a time."""
+    if start >= stop:
+        return
+    width, per_record = header.n_sample_bytes, signal.n_samples
+    columns = slice(width * signal.position, width * (signal.position + per_record))
+    record_bytes = header.n_record_bytes
+    at_once = max(1, _BYTES_AT_ONCE // record_bytes)
+    first, last = start // per_record, -(-stop // per_record)
+    with header.path.open("rb") as file:
+        file.seek(header.n_header_bytes + first * record_bytes)
+        for record in range(first, last, at_once):
+            count = min(at_once, last - record)
+            content = np.frombuffer(file.read(count * record_bytes), np.uint8)
+            if len(content) < count * record_bytes:
+                raise ValueError(f"{header.path} was cut short while it was read.")
+            own = content.reshape(count, -1)[:, columns].reshape(-1, width)
+            # As the high bytes of an int32, 16 and 24 bits both keep their sign.
+            padded = np.zeros((len(own), 4), np.uint8)
+            padded[:, -width:] = own
+            digits = padded.view("<i4").ravel() >> 8 * (4 - width)
+            before = record * per_record
+            yield digits[max(start - before, 0) : stop - before]
 
 
-def _best_matches(name: str, signals: list[Signal]) -> list[Signal]:
-    likeness = [_likeness(name, signal.name) for signal in signals]
-    best = max(*likeness, 1)
-    return [s for s, value in zip(signals, likeness, strict=True) if value == best]
-
-
-def _likeness(name: str, label: str) -> int:
-    """Rank how surely a name means the file's label, from 0 (it does not) to 4."""
-    if name == label:
-        return 4
-    (kind, site), (label_kind, label_site) = _kind_and_site(name), _kind_and_site(label)
-    if site == label_site and kind == label_kind:
-        return 3
-    if site and site == label_site and not (kind and label_kind):
-        return 2
-    # "EOG" means the file's only EOG; and in sleep studies a plain EOG is horizontal.
-    is_plain_eog = (kind, site, label_site) == ("eog", "horizontal", "")
-    return int(bool(kind) and kind == label_kind and (not site or is_plain_eog))
-
-
-def _kind_and_site(label: str) -> tuple[str, str]:
-    """Split "EEG Fpz-Cz" or "Fpz-Cz (EEG)" into "eeg" and "fpzcz"."""
-    key = re.sub(r"[^\w+]|_", "", label.casefold()).replace("ekg", "ecg")
-    if key.startswith(_KINDS):
-        kind, site = key[:3], key[3:]
-    elif key.endswith(_KINDS):
-        kind, site = key[-3:], key[:-3]
-    else:
-        return "", key
-    return kind, _EOG_SITES.get(site, site) if kind == "eog" else site
-
-
-def _mne_to_microvolts(
+def _scale(
     header: Header, signal: Signal, assume_unit: str | None
-) -> float:
+) -> tuple[float, float]:
+    """Return the µV of one digital step, and of the digit 0."""
     if not signal.is_calibrated:
         raise ValueError(
             f"The channel {signal.name!r} of {header.path} has an empty or unreadable "
@@ -182,15 +182,17 @@ def _mne_to_microvolts(
             "which is not V, mV, uV or nV. If you know its unit, pass it as "
             "assume_unit; 'uV' takes the values as they are."
         )
-    return microvolts / _MNE_GAINS.get(signal.unit, 1.0)
+    low, high, digital_low, digital_high = signal.ranges
+    step = (high - low) / (digital_high - digital_low)
+    return microvolts * step, microvolts * (low - digital_low * step)
 
 
-@contextmanager
-def _plain_copy(header: Header, signals: list[Signal]) -> Iterator[Path]:
-    """Yield a temporary copy of the file, with a plain name and header."""
-    with TemporaryDirectory() as folder:
-        path = Path(folder, "recording.bdf" if header.is_bdf else "recording.edf")
-        shutil.copyfile(header.path, path)
-        with path.open("r+b") as file:
-            file.write(plain_header(header, signals))
-        yield path
+def _warn_of_coarse_step(header: Header, signal: Signal, step: float) -> None:
+    if kind_and_site(signal.name)[0] != "ecg":
+        warnings.warn(
+            f"The channel {signal.name!r} of {header.path} has a digital step of "
+            f"{step:.3g} µV, so rounding drowns its faster rhythms, and stages from it "
+            "are unreliable. An artefact may have stretched the range: export it "
+            "again with a fixed one, such as ±1000 µV, or as BDF.",
+            stacklevel=3,
+        )

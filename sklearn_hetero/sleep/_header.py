@@ -1,14 +1,16 @@
 """The header of an EDF or BDF file, checked against the file itself.
 
 MNE guesses its way past a damaged header, and does not expose the units, the rate of
-each channel or the raw start time. So the header is read here before MNE sees it.
+each channel or the raw start time. So the header is read here.
 """
 
 import datetime
 import math
 import os
 import re
+import warnings
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 
 _BLOCK = 256
@@ -29,12 +31,13 @@ _GET_AGAIN = "Download or export the file again."
 
 @dataclass(frozen=True)
 class Signal:
-    """One signal of a file. Its label, unit and ranges are the bytes written."""
+    """One signal of a file. Its label and unit are the bytes written."""
 
     label: bytes
     unit: bytes
     n_samples: int  # per data record
-    ranges: tuple[bytes, ...]  # physical, then digital, minimum and maximum
+    position: int  # of its first sample in a data record
+    ranges: tuple[float, ...]  # physical, then digital, minimum and maximum
 
     @property
     def name(self) -> str:
@@ -42,7 +45,7 @@ class Signal:
 
     @property
     def is_calibrated(self) -> bool:
-        low, high, digital_low, digital_high = map(_to_float, self.ranges)
+        low, high, digital_low, digital_high = self.ranges
         return (
             0 < abs(high - low) < math.inf and 0 < digital_high - digital_low < math.inf
         )
@@ -59,12 +62,23 @@ class Header:
     path: Path
     is_bdf: bool
     is_discontinuous: bool
+    is_unfinished: bool  # its recorder was not stopped
     patient: str
     date: datetime.date | None
     time: int | None  # in seconds after midnight
     n_records: int
     record_duration: float
+    record_rounding: float  # by how much the written duration may be off
     signals: list[Signal]
+
+    @property
+    def channels(self) -> list[Signal]:
+        """The signals that hold samples. A derivation's indices count these."""
+        return [signal for signal in self.signals if not signal.holds_annotations]
+
+    @property
+    def labels(self) -> list[str]:
+        return [signal.name for signal in self.channels]
 
     @property
     def duration(self) -> float:
@@ -77,6 +91,10 @@ class Header:
     @property
     def n_sample_bytes(self) -> int:
         return 3 if self.is_bdf else 2
+
+    @property
+    def n_record_bytes(self) -> int:
+        return self.n_sample_bytes * sum(signal.n_samples for signal in self.signals)
 
 
 def decode(field: bytes) -> str:
@@ -108,79 +126,86 @@ def read_header(path: Path) -> Header:
             name: [file.read(width) for _ in range(n_signals)]
             for name, width in _SIGNAL_FIELDS.items()
         }
-    signals = [
-        _read_signal(path, {name: values[i] for name, values in fields.items()})
-        for i in range(n_signals)
-    ]
+    signals = _read_signals(path, fields)
     record_bytes = (3 if is_bdf else 2) * sum(signal.n_samples for signal in signals)
+    n_records, is_unfinished = _n_records(
+        path, main[236:244], size, n_header_bytes, record_bytes
+    )
+    record_duration, record_rounding = _record_duration(path, main[244:252], signals)
     return Header(
         path=path,
         is_bdf=is_bdf,
         is_discontinuous=main[192:197].upper() in (b"EDF+D", b"BDF+D"),
+        is_unfinished=is_unfinished,
         patient=decode(main[8:88]),
         date=_read_date(decode(main[168:176])),
         time=_read_time(decode(main[176:184])),
-        n_records=_n_records(path, main[236:244], size, n_header_bytes, record_bytes),
-        record_duration=_number(path, "record duration", main[244:252], minimum=0),
+        n_records=n_records,
+        record_duration=record_duration,
+        record_rounding=record_rounding,
         signals=signals,
     )
 
 
-def plain_header(header: Header, wanted: list[Signal]) -> bytes:
-    """Return a header for the same data records that describes only `wanted`.
+def warn_if_unfinished(header: Header) -> None:
+    """Point out a file whose header cannot vouch for its length."""
+    if header.is_unfinished:
+        warnings.warn(
+            f"{header.path} was not closed by its recorder: the header does not count "
+            f"its data records. The {header.n_records:,} whole ones are read, which "
+            f"last {header.duration:g} s.",
+            stacklevel=3,
+        )
 
-    It gives the layout and their scales. Everything else in it is a placeholder.
-    """
-    main = [
-        (b"\xffBIOSEMI" if header.is_bdf else b"0", 168),
-        (b"01.01.8500.00.00", 16),
-        (b"%d" % header.n_header_bytes, 52),
-        (b"%d" % header.n_records, 8),
-        (b"1", 8),
-        (b"%d" % len(header.signals), 4),
+
+def _read_signals(path: Path, fields: dict[str, list[bytes]]) -> list[Signal]:
+    counts = [_count(path, "number of samples", n) for n in fields["number of samples"]]
+    return [
+        Signal(
+            label=fields["label"][i].strip(),
+            unit=fields["unit"][i].strip(),
+            n_samples=counts[i],
+            position=end - counts[i],
+            ranges=tuple(_to_float(fields[name][i]) for name in _RANGES),
+        )
+        for i, end in enumerate(accumulate(counts))
     ]
-    signals = []
-    for signal in header.signals:
-        fields = {"label": signal.label, "unit": signal.unit}
-        fields |= zip(_RANGES, signal.ranges, strict=True)
-        if signal not in wanted:
-            fields = dict.fromkeys(_RANGES, b"0")
-        signals.append(fields | {"number of samples": b"%d" % signal.n_samples})
-    rest = [
-        (fields.get(name, b""), width)
-        for name, width in _SIGNAL_FIELDS.items()
-        for fields in signals
-    ]
-    written = b"".join(value.ljust(width) for value, width in main + rest)
-    return written.ljust(header.n_header_bytes)
-
-
-def _read_signal(path: Path, fields: dict[str, bytes]) -> Signal:
-    return Signal(
-        label=fields["label"].strip(),
-        unit=fields["unit"].strip(),
-        n_samples=_count(path, "number of samples", fields["number of samples"]),
-        ranges=tuple(fields[name] for name in _RANGES),
-    )
 
 
 def _n_records(
     path: Path, field: bytes, size: int, n_header_bytes: int, record_bytes: int
-) -> int:
+) -> tuple[int, bool]:
+    """Return the number of whole records, and whether the file was left unfinished."""
     claimed = _count(path, "number of records", field, minimum=-1)
     if not record_bytes or (claimed <= 0 and size == n_header_bytes):
         raise ValueError(f"{path} has a header but no data. {_GET_AGAIN}")
-    if claimed == -1:
-        # A recorder that was not stopped leaves -1. Its records must still be whole.
-        claimed = math.ceil((size - n_header_bytes) / record_bytes)
-    _check_not_cut_off(path, size, n_header_bytes + claimed * record_bytes)
-    found = (size - n_header_bytes) // record_bytes
-    if found != claimed:
+    _check_not_cut_off(path, size, n_header_bytes + max(claimed, 1) * record_bytes)
+    found, rest = divmod(size - n_header_bytes, record_bytes)
+    if claimed > 0 and found != claimed:
         raise ValueError(
             f"{path} is damaged: its header announces {claimed:,} data records, but "
             f"the file holds {found:,}. {_GET_AGAIN}"
         )
-    return claimed
+    # The standard allows -1 for "unknown", so whole records after it are in order.
+    return found, claimed == 0 or (claimed == -1 and rest > 0)
+
+
+def _record_duration(
+    path: Path, field: bytes, signals: list[Signal]
+) -> tuple[float, float]:
+    """Return a record's duration, and by how much the field may have rounded it.
+
+    Eight characters cannot hold 1/30 s. If a duration within the last digit of
+    "0.033333" gives a whole sampling rate, that is the one meant.
+    """
+    written = _number(path, "record duration", field, minimum=0)
+    decimals = re.fullmatch(r"\d*[.,](\d{4,})", decode(field))
+    if not decimals or not written:
+        return written, 0.0
+    rounding = 10.0 ** -len(decimals[1])
+    n_samples = max(0 if s.holds_annotations else s.n_samples for s in signals)
+    meant = n_samples / max(round(n_samples / written), 1)
+    return meant if abs(meant - written) < 0.99 * rounding else written, rounding
 
 
 def _check_not_cut_off(path: Path, size: int, needed: int) -> None:

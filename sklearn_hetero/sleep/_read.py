@@ -8,11 +8,16 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._utils.optional import import_optional
 from .._utils.validation import check_option, check_real
 from ._annotations import Annotation, first_sample_time, read_annotations
-from ._channels import common_rate, find_channels, microvolts_per, read_microvolts
-from ._header import Header, read_header
+from ._channels import (
+    check_has_signals,
+    find_channels,
+    microvolts_per,
+    read_derivation,
+    sampling_rate,
+)
+from ._header import Header, read_header, warn_if_unfinished
 from ._labels import UNSCORED
 from ._pairing import check_names, header_offset
 from ._stages import (
@@ -44,7 +49,7 @@ def read_sleep_edf(
     """Read one night from EDF or BDF files, as 30-second epochs with their stages.
 
     Epochs that are unscored, scored as movement, or not wholly recorded are left
-    out. Needs the ``sleep`` extra. Read more in :ref:`sleep_data`.
+    out. Read more in :ref:`sleep_data`.
 
     Parameters
     ----------
@@ -121,12 +126,12 @@ def read_sleep_edf(
         raise ValueError(f"assume_unit must be V, mV, uV or nV; got {assume_unit!r}.")
     if hypnogram_offset is not None:
         check_real("hypnogram_offset", hypnogram_offset, minimum=-np.inf)
-    import_optional("mne", extra="sleep")
 
     header = read_header(as_path("psg", psg))
+    check_has_signals(header)
+    warn_if_unfinished(header)
     found = find_channels(header, names, allow_missing=missing_channels == "nan")
-    signals = list(found.values())
-    sfreq = common_rate(header, signals)
+    sfreq = sampling_rate(header, *found.values())
     if sfreq * EPOCH < 1:
         raise ValueError(
             f"The channels of {header.path} are sampled at {sfreq:g} Hz, less than "
@@ -148,14 +153,15 @@ def read_sleep_edf(
         onset, stage = onset[keep], stage[keep]
 
     n_times = round(EPOCH * sfreq)
-    last_start = header.n_records * signals[0].n_samples - n_times
+    last_start = round(header.duration * sfreq) - n_times
     starts = np.rint(onset * sfreq).astype(int).clip(max=last_start)
-    samples = read_microvolts(
-        header, signals, starts[0], starts[-1] + n_times, assume_unit=assume_unit
-    )
     data = np.full((len(onset), len(names), n_times), np.nan)
-    for epoch, start in zip(data, starts - starts[0], strict=True):
-        epoch[list(found)] = samples[:, start : start + n_times]
+    for position, derivation in found.items():
+        samples = read_derivation(
+            header, derivation, starts[0], starts[-1] + n_times, assume_unit=assume_unit
+        )
+        for epoch, start in zip(data, starts - starts[0], strict=True):
+            epoch[position] = samples[start : start + n_times]
 
     target_names, classes = SCHEMES[stages]
     return Bunch(

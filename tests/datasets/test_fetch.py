@@ -137,7 +137,8 @@ def test_transform_sees_one_raw_night_at_a_time(home):
 
 def test_nights_may_differ_in_channels_but_not_in_rate(home, write_night):
     write_night("SC4002E", order=(1, 2))
-    cohort = fetch_sleep_edf(0, data_home=home, missing_channels="nan")
+    with pytest.warns(UserWarning, match="SC4002.*Fpz-Cz.*left empty"):
+        cohort = fetch_sleep_edf(0, data_home=home, missing_channels="nan")
     assert_array_equal(np.isnan(cohort.data[:, 0, 0]), cohort.record == "SC4002")
     write_night("SC4002E", rates=(50, 50, 50))
     with pytest.raises(ValueError, match=r"SC4001.*100 Hz.*SC4002.*50 Hz"):

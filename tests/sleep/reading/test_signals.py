@@ -77,7 +77,7 @@ def test_each_channel_has_its_own_unit(psg, hypnogram, overwrite):
     expected = read_sleep_edf(psg, hypnogram).data * [[1], [1e3], [1e-3]]
     overwrite(psg, b"uV      uV      uV", b"uV      mV      nV")
     night = read_sleep_edf(psg, hypnogram, channels=["EOG", "Fpz-Cz", "Pz-Oz"])
-    np.testing.assert_allclose(night.data, expected[:, [2, 0, 1]])
+    np.testing.assert_allclose(night.data, expected[:, [2, 0, 1]], atol=1e-9)
 
 
 @pytest.mark.parametrize("unit", ["", "DegC", "?V", "uV^2"])
@@ -108,7 +108,9 @@ def test_an_absent_channel_lists_those_present(psg, hypnogram, name):
 def test_an_absent_channel_can_be_a_missing_view(psg, write_psg, hypnogram):
     expected = read_sleep_edf(psg, hypnogram).data
     expected[:, 0] = np.nan
-    night = read_sleep_edf(write_psg(order=(2, 1)), hypnogram, missing_channels="nan")
+    partial = write_psg("partial.edf", order=(2, 1))
+    with pytest.warns(UserWarning, match=r"lacks.*\['EEG Fpz-Cz'\].*left empty"):
+        night = read_sleep_edf(partial, hypnogram, missing_channels="nan")
     assert_array_equal(night.data, expected)
     with pytest.raises(ValueError, match="lacks"):
         read_sleep_edf(psg, hypnogram, channels=["C3", "C4"], missing_channels="nan")
@@ -168,18 +170,19 @@ def test_bad_parameters_are_named(psg, options):
         read_sleep_edf(**{"psg": psg} | options)
 
 
-def test_only_reading_edf_needs_mne():
+def test_only_fetching_needs_mne(psg):
     script = """
 import sys
 from sklearn_hetero import datasets
 datasets.load_sleep_spectra()
 assert "mne" not in sys.modules
 sys.modules["mne"] = None
-for load in (datasets.read_sleep_edf, datasets.fetch_sleep_edf):
-    try:
-        load("all")
-    except ImportError as error:
-        print(error)
+print(datasets.read_sleep_edf(sys.argv[1]).data.shape)
+try:
+    datasets.fetch_sleep_edf("all", download_if_missing=False)
+except ImportError as error:
+    print(error)
 """
-    output = subprocess.check_output([sys.executable, "-c", script], text=True)
-    assert output.count("'sleep' extra") == 2
+    output = subprocess.check_output([sys.executable, "-c", script, psg], text=True)
+    assert "(10, 3, 3000)" in output
+    assert "'sleep' extra" in output

@@ -40,7 +40,7 @@ def test_a_cut_between_two_records_is_noticed(psg):
         (184, b"99999999", "valid size"),
         (236, b"99999999", "needs 1,799,999,983,024 bytes"),
         (236, b"-5", "number of records"),
-        (236, b"0 ", "announces 0"),
+        (236, b"3 ", "announces 3"),
         (244, b"0 ", "last 0 s"),
         (244, b"-30", "record duration"),
         (244, b"nan", "record duration"),
@@ -99,22 +99,23 @@ def test_annotations_need_no_range(psg, hypnogram, overwrite, check_night):
     check_night(read_sleep_edf(psg, overwrite(hypnogram, 256 + 104, b" " * 32)))
 
 
-def test_what_mne_refuses_names_the_file_too(psg, monkeypatch):
-    def refuse(*args, **kwargs):
-        raise RuntimeError("no")
-
-    monkeypatch.setattr("mne.io.read_raw_edf", refuse)
-    with pytest.raises(ValueError, match=r"MNE could not read .*psg\.edf"):
-        read_sleep_edf(psg)
-
-
 def test_an_unknown_number_of_records_is_counted(
     psg, hypnogram, overwrite, check_night
 ):
     check_night(read_sleep_edf(overwrite(psg, 236, b"-1"), hypnogram))
-    psg.write_bytes(psg.read_bytes()[:-10])
-    with pytest.raises(ValueError, match="truncated"):
-        read_sleep_edf(psg, hypnogram)
+
+
+@pytest.mark.parametrize("bdf", [False, True])
+@pytest.mark.parametrize(("count", "cut"), [(b"-1 ", 300), (b"0  ", 300), (b"0  ", 0)])
+@pytest.mark.parametrize("annotations", [None, []])
+def test_a_recorder_that_was_not_stopped(
+    write_psg, overwrite, check_night, bdf, count, cut, annotations
+):
+    psg = write_psg(seconds=121, record=1, bdf=bdf, annotations=annotations)
+    content = overwrite(psg, 236, count).read_bytes()
+    psg.write_bytes(content[: len(content) - cut])
+    with pytest.warns(UserWarning, match=r"psg\.edf was not closed.*last 12[01] s"):
+        check_night(read_sleep_edf(psg), [0, 30, 60, 90], None)
 
 
 def test_padding_and_decimal_commas_are_harmless(

@@ -1,0 +1,149 @@
+"""What a channel's label says, and which labels give a channel that is asked for.
+
+Everything here works on plain strings, so it serves a file and an MNE Raw alike.
+"""
+
+import re
+from collections.abc import Sequence
+from itertools import permutations, product
+from typing import NamedTuple
+
+_KINDS = ("eeg", "eog", "emg", "ecg")
+_EOG_SITES = dict.fromkeys(["h", "hor", "horiz"], "horizontal")
+_EYES = {"left": "e1", "right": "e2", "l": "e1", "r": "e2"}
+# Ear lobes stand in for mastoids. The others are older names of the same places.
+_ALIASES = {"a1": "m1", "a2": "m2", "loc": "e1", "roc": "e2"}
+_ALIASES |= {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+_ELECTRODE = r"(?:fp|af|fc|ft|cp|tp|po|[fctpo])(?:10|[1-9z])|[ame][12]|[lr]oc"
+_LINKED = r"[am]1\+?[am]22?|[am]12|le|linked(?:ears|mastoids)?"
+_MONTAGE = re.compile(
+    rf"(?:pol)?(?P<active>{_ELECTRODE})(?:(?P<reference>{_ELECTRODE})"
+    rf"|(?P<linked>{_LINKED})|(?P<average>avg?|average|c?ar)|(?P<other>cle|gnd|g[12])"
+    r"|ref1?)?"
+)
+
+
+class Electrodes(NamedTuple):
+    """The two ends of a channel, in lower case.
+
+    The reference is an electrode, a word such as "linked" or "average", or "" for
+    the recorder's common reference.
+    """
+
+    active: str
+    reference: str
+
+
+class Derivation(NamedTuple):
+    """A channel as the sum of one or two recorded signals, each times its sign."""
+
+    indices: tuple[int, ...]  # into the labels
+    signs: tuple[int, ...]
+
+
+def kind_and_site(label: str) -> tuple[str, str]:
+    """Split "EEG Fpz-Cz" or "Fpz-Cz (EEG)" into "eeg" and "fpzcz"; no kind is ""."""
+    key = re.sub(r"[^\w+]|_", "", label.casefold()).replace("ekg", "ecg")
+    if key.startswith(_KINDS):
+        kind, site = key[:3], key[3:]
+    elif key.endswith(_KINDS):
+        kind, site = key[-3:], key[:-3]
+    else:
+        return "", key
+    return kind, _EOG_SITES.get(site, site) if kind == "eog" else site
+
+
+def parse_electrodes(label: str, *, aliases: bool = True) -> Electrodes | None:
+    """Return the electrodes of an EEG or EOG label, or None if it is anything else.
+
+    "EEG C4-A1", "C4:M1" and "C4M1" give ("c4", "m1"); "C4" and "EEG C4-Ref" give
+    ("c4", ""); "LOC" and "EOG(L)" give ("e1", ""). "C4 Impedance", "EMG C4" and a
+    plain "EEG" give None. Without `aliases`, A1 stays "a1" and LOC stays "loc".
+    """
+    kind, site = kind_and_site(label)
+    if kind in ("emg", "ecg"):
+        return None
+    is_eog = kind == "eog" or "eog" in site
+    site = re.sub("eeg|eog", "", site)
+    match = _MONTAGE.fullmatch(site)
+    if is_eog and not match:
+        site = re.sub(r"^(left|right|l|r)", lambda side: _EYES[side[0]], site)
+        site = re.sub(r"(?<=^e[12])(left|right|l|r)$", lambda s: _EYES[s[0]], site)
+        match = _MONTAGE.fullmatch(site)
+    if not match:
+        return None
+    shared = next((name for name in ("linked", "average") if match[name]), "")
+    ends = match["active"], match["reference"] or match["other"] or shared
+    return Electrodes(*(_ALIASES.get(end, end) if aliases else end for end in ends))
+
+
+def find_derivation(name: str, labels: Sequence[str], source: str) -> Derivation | None:
+    """Return how the labelled signals give the channel `name`, or None if they do not.
+
+    A signal of that name comes first, then one between the same electrodes, then two
+    with a third electrode in common, as "C4-Ref" less "A1-Ref" for "C4-M1". Several
+    that fit equally raise a ValueError, which calls the recording `source`.
+    """
+    found = (
+        _by_name(name, labels)
+        or _by_electrodes(name, labels, aliases=False)
+        or _by_electrodes(name, labels, aliases=True)
+    )
+    if len(found) > 1:
+        matches = [describe(derivation, labels) for derivation in found]
+        raise ValueError(
+            f"The channel {name!r} is ambiguous in {source}: it matches {matches}. "
+            "Name one that is unique."
+        )
+    return found[0] if found else None
+
+
+def describe(derivation: Derivation, labels: Sequence[str]) -> str:
+    """Write a derivation in the recording's own labels, as "C4-Ref - A1-Ref"."""
+    terms = zip(derivation.indices, derivation.signs, strict=True)
+    text = " ".join(f"{'+' if sign > 0 else '-'} {labels[i]}" for i, sign in terms)
+    return text.removeprefix("+ ")
+
+
+def _by_name(name: str, labels: Sequence[str]) -> list[Derivation]:
+    likeness = [_likeness(name, label) for label in labels]
+    best = max([*likeness, 1])
+    return [Derivation((i,), (1,)) for i, value in enumerate(likeness) if value == best]
+
+
+def _likeness(name: str, label: str) -> int:
+    """Rank how surely a name means the file's label, from 0 (it does not) to 4."""
+    if name == label:
+        return 4
+    (kind, site), (label_kind, label_site) = kind_and_site(name), kind_and_site(label)
+    if site == label_site and kind == label_kind:
+        return 3
+    if site and site == label_site and not (kind and label_kind):
+        return 2
+    # "EOG" means the file's only EOG; and in sleep studies a plain EOG is horizontal.
+    is_plain_eog = (kind, site, label_site) == ("eog", "horizontal", "")
+    return int(bool(kind) and kind == label_kind and (not site or is_plain_eog))
+
+
+def _by_electrodes(name: str, labels: Sequence[str], aliases: bool) -> list[Derivation]:
+    wanted = parse_electrodes(name, aliases=aliases)
+    if wanted is None or wanted.active == wanted.reference:
+        return []
+    parsed = [parse_electrodes(label, aliases=aliases) for label in labels]
+    # A recorded signal is better than a derived one, even under an alias.
+    for ends, goal in [
+        (parsed, wanted),
+        (map(parse_electrodes, labels), parse_electrodes(name)),
+    ]:
+        if same := [Derivation((i,), (1,)) for i, e in enumerate(ends) if e == goal]:
+            return same
+    near = [(i, e) for i, e in enumerate(parsed) if e and set(e) & set(wanted)]
+    routes: dict[str, list[Derivation]] = {}
+    for ((i, a), (j, b)), (p, q) in product(
+        permutations(near, 2), product((1, -1), repeat=2)
+    ):
+        (start, via), (same_via, end) = a[::p], b[::q]
+        if (start, end) == wanted and via == same_via:
+            routes.setdefault(via, []).append(Derivation((i, j), (p, q)))
+    # Every third electrode cancels, so any will do. The common reference sorts first.
+    return routes[min(routes)] if routes else []
