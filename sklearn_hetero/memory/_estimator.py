@@ -15,8 +15,6 @@ from .._utils.input import check_labels, check_table, check_weights
 from .._utils.validation import (
     RandomStateLike,
     check_flag,
-    check_option,
-    check_real,
     check_size,
     unchanged_on_error,
 )
@@ -24,9 +22,9 @@ from .._utils.views import Views
 from . import _recall
 from ._calibration import row_gains
 from ._learning import BaseLearning
-from ._network import Layer, Network
-from ._params import beta_schedule, check_capacity, coupling_matrix
-from ._rules import NEEDS_GRAM, RULES, Couplings, inverse_gram, layer_weights
+from ._network import Layer, Network, build_network
+from ._params import Dynamics, check_capacity, check_dynamics
+from ._rules import NEEDS_GRAM, inverse_gram
 
 
 def _can_learn_in_batches(memory: "HeteroAssociativeMemory") -> bool:
@@ -60,11 +58,19 @@ default="pseudo_inverse"
         The ridge γ on the Gram matrices, and on the covariance of the ridge readout.
     n_steps : int, default=40
         Sweeps in `complete` and `simulate`.
-    update : {"parallel", "sequential"}, default="parallel"
-        Update all layers at once (Little), or one after another (Glauber).
+    update : {"parallel", "sequential", "langevin"}, default="parallel"
+        Update all layers at once (Little), or one after another (Glauber). With
+        "langevin", `simulate` lets continuous spins diffuse for one unit of time a
+        sweep, and `complete` updates in parallel.
+    step_size : float, default=0.25
+        The longest time step of ``update="langevin"``, at most 1.
     coupling : float or array-like of shape (n_views, n_views), default=1.0
         The symmetric strength g between layers. The diagonal counts only for a single
         view, which couples to itself.
+    self_coupling : bool, default=True
+        Whether each spin of a single view feels itself, in `complete`, `simulate` and
+        `energy`. False gives the textbook Hopfield network, and needs a rule other
+        than "dense". With several views no spin does, whatever this is.
     n_archetypes : int, default=1
         Archetypes per class, found by k-means over all views together. A class gets
         no more than it has distinct rows.
@@ -109,9 +115,10 @@ default="pseudo_inverse"
 
     Notes
     -----
-    `rule`, `beta`, `gamma`, `n_steps`, `update`, `coupling` and `sharpness` take effect
-    on a fitted memory, so that a sweep needs no refit. Probabilities stay calibrated
-    for the values at `fit`. The other parameters take effect at the next `fit`.
+    `rule`, `beta`, `gamma`, `n_steps`, `update`, `step_size`, `coupling`,
+    `self_coupling` and `sharpness` take effect on a fitted memory, so that a sweep
+    needs no refit. Probabilities stay calibrated for the values at `fit`. The other
+    parameters take effect at the next `fit`.
 
     References
     ----------
@@ -140,7 +147,9 @@ default="pseudo_inverse"
         gamma: float = 1e-3,
         n_steps: int = 40,
         update: str = "parallel",
+        step_size: float = 0.25,
         coupling: Any = 1.0,
+        self_coupling: bool = True,
         n_archetypes: int = 1,
         readout: str = "dynamics",
         sharpness: float = 40.0,
@@ -154,7 +163,9 @@ default="pseudo_inverse"
         self.gamma = gamma
         self.n_steps = n_steps
         self.update = update
+        self.step_size = step_size
         self.coupling = coupling
+        self.self_coupling = self_coupling
         self.n_archetypes = n_archetypes
         self.readout = readout
         self.sharpness = sharpness
@@ -359,7 +370,9 @@ default="pseudo_inverse"
     ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
         """Run the Monte Carlo dynamics, one independent run per row.
 
-        Each step draws s = sign(tanh(βh) + u), with u uniform on [-1, 1].
+        Each step draws s = sign(tanh(βh) + u), with u uniform on [-1, 1]. With
+        ``update="langevin"`` the spins are continuous, and the results describe their
+        signs.
 
         Parameters
         ----------
@@ -391,14 +404,28 @@ default="pseudo_inverse"
             n_jobs=self.n_jobs,
         )
 
-    def _check_dynamics(self) -> tuple[np.ndarray, np.ndarray]:
-        """Check the parameters of the dynamics, and return the βs and g."""
-        check_option("rule", self.rule, RULES)
-        check_option("update", self.update, ["parallel", "sequential"])
-        check_real("gamma", self.gamma)
-        check_real("sharpness", self.sharpness, include_minimum=False)
-        betas = beta_schedule(self.beta, self.n_steps)
-        return betas, coupling_matrix(self.coupling, len(self.views_))
+    def energy(self, X: Any) -> np.ndarray:
+        """Return the energy E of each row, whose gradient is minus the field.
+
+        Under the linear rules E = -Σ s_i h_i / 2, summed over all spins. It exists for
+        a single view, for the Hebbian rule, and for the other two linear rules if the
+        views share one Gram matrix. Otherwise a ValueError says why there is none. Read
+        more in the :ref:`user guide <energy>`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_spins)
+            Spins. An unknown one counts as 0.
+
+        Returns
+        -------
+        energy : ndarray of shape (n_rows,)
+            The total, which grows with the number of spins.
+        """
+        return _recall.energy(self._check_cues(X), self._network(), n_jobs=self.n_jobs)
+
+    def _check_dynamics(self) -> Dynamics:
+        return check_dynamics(self, len(self.views_))
 
     def _invert_grams(self) -> list[np.ndarray]:
         if self.rule not in NEEDS_GRAM:
@@ -406,22 +433,15 @@ default="pseudo_inverse"
         check_capacity(len(self.archetypes_[0]), len(self.views_), self.rule, "overlap")
         return [inverse_gram(patterns, self.gamma) for patterns in self.archetypes_]
 
-    def _layers(self, *, group: bool = False) -> list[Layer]:
+    def _layers(self) -> list[Layer]:
         pairs = zip(self.archetypes_, self.views_, strict=True)
-        return [Layer(patterns, columns, group) for patterns, columns in pairs]
+        return [Layer(patterns, columns, group=False) for patterns, columns in pairs]
 
     def _network(self) -> Network:
-        betas, coupling = self._check_dynamics()
-        sequential = self.update == "sequential"
-        layers = self._layers(group=len(self.views_) > 1 or not sequential)
-        sizes = np.array([layer.size for layer in layers])
+        dynamics = self._check_dynamics()
         current = self._inverse_grams and self._inverse_gamma == self.gamma
-        couplings = Couplings(
-            layer_weights(coupling, sizes, self.rho_),
-            self._inverse_grams if current else self._invert_grams(),
-            self.sharpness,
-        )
-        return Network(layers, couplings, RULES[self.rule], betas, sequential)
+        grams = self._inverse_grams if current else self._invert_grams()
+        return build_network(dynamics, self.archetypes_, self.views_, self.rho_, grams)
 
     def _check_cues(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
@@ -454,6 +474,10 @@ default="pseudo_inverse"
         row_bytes = 4 * X.shape[1] + 32 * (n_overlaps + len(self.classes_))
         for_each_block(classify, len(X), row_bytes, n_jobs=self.n_jobs)
         return out
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The first stored version lacks these parameters.
+        super().__setstate__({"self_coupling": True, "step_size": 0.25} | state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -15,7 +15,8 @@ from .._utils.blocks import row_blocks
 from .._utils.exact import signed_sums
 from .._utils.input import read_spins
 from .._utils.views import as_indexer
-from ._rules import Couplings, Overlaps, Rule
+from ._params import Dynamics
+from ._rules import RULES, Couplings, Overlaps, Rule, layer_weights
 
 # A binomial draw costs about as much as updating this many single spins.
 MIN_SPINS_PER_KIND = 8
@@ -34,7 +35,7 @@ class Layer:
     def __init__(
         self, archetypes: np.ndarray, columns: np.ndarray, group: bool
     ) -> None:
-        self.patterns = archetypes.astype(np.float32)
+        self.patterns = archetypes.astype(np.float32, copy=False)
         self.columns = as_indexer(columns)
         n_stored, self.size = archetypes.shape
         self.grouped = False
@@ -104,6 +105,7 @@ class Network:
     rule: Rule
     betas: np.ndarray
     sequential: bool
+    rho: np.ndarray
 
     def field(
         self, overlaps: Overlaps, target: int, kinds: slice = slice(None)
@@ -123,3 +125,21 @@ class Network:
         n_stored = len(self.layers[0].patterns)
         per_kind = [(64 if a.grouped else 12) * len(a.counts) for a in self.layers]
         return 8 * n_stored * (3 * len(self.layers) + 4) + max(per_kind) + sum(per_kind)
+
+
+def build_network(
+    dynamics: Dynamics,
+    archetypes: list[np.ndarray],
+    views: list[np.ndarray],
+    rho: np.ndarray,
+    inverse_grams: list[np.ndarray],
+) -> Network:
+    """Couple one layer per view."""
+    sequential = dynamics.update == "sequential"
+    group = len(views) > 1 or not sequential
+    layers = [Layer(*view, group) for view in zip(archetypes, views, strict=True)]
+    sizes = np.array([layer.size for layer in layers])
+    weights = layer_weights(dynamics.coupling, sizes, rho)
+    couplings = Couplings(weights, inverse_grams, dynamics.sharpness)
+    rule = RULES[dynamics.rule]
+    return Network(layers, couplings, rule, dynamics.betas, sequential, rho)

@@ -1,12 +1,51 @@
 """From the memory's parameters, as users give them, to checked arrays."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._utils.validation import check_integer, check_real, check_size
-from ._rules import NEEDS_GRAM
+from .._utils.validation import (
+    check_flag,
+    check_integer,
+    check_option,
+    check_real,
+    check_size,
+)
+from ._rules import NEEDS_GRAM, RULES
+
+
+class Dynamics(NamedTuple):
+    """The checked parameters that take effect without a refit."""
+
+    rule: str
+    update: str
+    betas: np.ndarray
+    step_size: float
+    coupling: np.ndarray
+    self_coupling: bool
+    sharpness: float
+
+
+def check_dynamics(memory: Any, n_views: int) -> Dynamics:
+    """Read the parameters of a memory's dynamics, as they are now."""
+    check_real("gamma", memory.gamma)
+    dynamics = Dynamics(
+        check_option("rule", memory.rule, RULES),
+        check_option("update", memory.update, ["parallel", "sequential", "langevin"]),
+        beta_schedule(memory.beta, memory.n_steps),
+        check_real("step_size", memory.step_size, minimum=1e-6, maximum=1),
+        coupling_matrix(memory.coupling, n_views),
+        check_flag("self_coupling", memory.self_coupling),
+        check_real("sharpness", memory.sharpness, include_minimum=False),
+    )
+    if dynamics.rule == "dense" and n_views == 1 and not dynamics.self_coupling:
+        raise ValueError(
+            "self_coupling=False needs a linear rule: rule='dense' has no couplings "
+            "between pairs of spins, and so none to remove. Use 'hebbian', "
+            "'pseudo_inverse' or 'projection'."
+        )
+    return dynamics
 
 
 def beta_schedule(beta: Any, n_steps: Any) -> np.ndarray:

@@ -5,6 +5,7 @@ import numpy as np
 from .._utils.blocks import for_each_block, row_blocks
 from .._utils.validation import RandomStateLike, check_size, draw_seed
 from ._dynamics import mean_field, monte_carlo
+from ._energy import check_gradient, state_energy
 from ._network import Layer, Network
 
 
@@ -23,6 +24,18 @@ def overlaps(X: np.ndarray, layers: list[Layer], *, n_jobs: int | None) -> np.nd
             result[rows, view] = layer.measure(X[rows])[0].T
 
     for_each_block(measure, len(X), 4 * X.shape[1] + 16 * shape[2], n_jobs=n_jobs)
+    return result
+
+
+def energy(X: np.ndarray, network: Network, *, n_jobs: int | None) -> np.ndarray:
+    """Return the energy of each row."""
+    check_gradient(network)
+    result = np.empty(len(X))
+
+    def measure(rows: slice) -> None:
+        result[rows] = state_energy(network, X[rows])
+
+    for_each_block(measure, len(X), 4 * X.shape[1] + network.run_bytes, n_jobs=n_jobs)
     return result
 
 
