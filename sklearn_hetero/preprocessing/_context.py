@@ -1,13 +1,13 @@
 """Features that place each epoch within its recording."""
 
 from bisect import insort
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence, Sized
 from typing import Any
 
 import numpy as np
 
 from .._utils.input import read_floats
-from .._utils.validation import check_flag, check_integer
+from .._utils.validation import check_flag, check_integer, check_result_size
 from .._utils.view_tables import read_views
 from .._utils.views import Views
 
@@ -21,6 +21,7 @@ def add_context(
     windows: Sequence[int] = (9, 31),
     causal: bool = False,
     keep_raw: bool = True,
+    scale_rows: Any = None,
 ) -> np.ndarray:
     """Add per-recording scaling and neighbouring epochs to every view.
 
@@ -49,6 +50,12 @@ def add_context(
     keep_raw : bool, default=True
         Keep the unscaled features. Without them, the result does not depend on the
         gain or offset of any recording.
+    scale_rows : array-like of bool of shape (n_rows,), default=None
+        The rows that give the median and the interquartile range; None means all.
+        Choose them alike in training and prediction, such as the epochs near sleep,
+        and the scores no longer depend on what else was recorded. A feature that is
+        missing from all of them has no scores. If `causal`, rows before the first
+        of them score 0.
 
     Returns
     -------
@@ -68,29 +75,79 @@ def add_context(
            [30.  ,  0.76, -0.76,  0.76]])
     """
     X, columns = read_views(X, views)
-    lags, windows = _check_lengths("lags", lags), _check_lengths("windows", windows)
     check_flag("causal", causal)
     check_flag("keep_raw", keep_raw)
+    n_blocks = keep_raw + 1 + _count("windows", windows)
+    n_blocks += _count("lags", lags) * (1 if causal else 2)
+    widths = np.array([len(view) for view in columns])
+    n_features = int(n_blocks) * int(widths.sum())
+    check_result_size(
+        f"The context of {len(X):,} rows in {n_features:,} columns",
+        8 * len(X) * n_features,
+        remedy="Use fewer lags and windows, or pass fewer recordings at a time.",
+    )
+    lags, windows = _check_lengths("lags", lags), _check_lengths("windows", windows)
     shifts = [-lag for lag in lags] + ([] if causal else lags)
+    recordings = _rows_by_record(records, len(X))
+    chosen = _check_scale_rows(scale_rows, records, recordings)
 
-    n_blocks = keep_raw + 1 + len(shifts) + len(windows)
-    features = np.empty((len(X), n_blocks * sum(map(len, columns))))
-    for rows in _rows_by_record(records, len(X)):
-        raw = read_floats(X[rows])
-        scores = np.tanh(np.apply_along_axis(_robust_scores, 0, raw, causal))
-        blocks = [raw, scores] if keep_raw else [scores]
-        blocks += [_neighbours(scores, shift) for shift in shifts]
-        blocks += [_running_mean(scores, window, causal) for window in windows]
-        for block in blocks:
-            block[np.isnan(raw)] = np.nan
-        features[rows] = np.hstack([b[:, view] for view in columns for b in blocks])
+    # Where each column's first block goes, and how far apart its blocks lie.
+    stride = widths.repeat(widths)
+    first = np.arange(widths.sum())
+    first += (n_blocks - 1) * (widths.cumsum() - widths).repeat(widths)
+    features = np.empty((len(X), n_features))
+    for rows in recordings:
+        raw = read_floats(X[rows])[:, np.concatenate(columns)]
+        scores = np.apply_along_axis(_robust_scores, 0, raw, chosen[rows], causal)
+        if keep_raw:
+            features[np.ix_(rows, first)] = raw
+        blocks = _blocks(np.tanh(scores), shifts, windows, causal)
+        for index, block in enumerate(blocks, start=int(keep_raw)):
+            block[np.isnan(scores)] = np.nan
+            features[np.ix_(rows, first + index * stride)] = block
     return features
 
 
-def _check_lengths(name: str, lengths: Any) -> list[int]:
-    if np.ndim(lengths) != 1:
+def _blocks(
+    scores: np.ndarray, shifts: list[int], windows: list[int], causal: bool
+) -> Iterator[np.ndarray]:
+    yield scores
+    for shift in shifts:
+        yield neighbours(scores, shift)
+    for window in windows:
+        yield _running_mean(scores, window, causal)
+
+
+def _count(name: str, lengths: Any) -> int:
+    is_list = isinstance(lengths, Sized) and getattr(lengths, "ndim", 1) == 1
+    if not is_list or isinstance(lengths, str | bytes | set | dict):
         raise ValueError(f"{name} must be a list of integers; got {lengths!r}.")
-    return [check_integer(f"Each of {name}", length) for length in lengths]
+    return len(lengths)
+
+
+def _check_lengths(name: str, lengths: Any) -> list[int]:
+    # Longer than any recording, yet short enough to add to an index.
+    return [min(check_integer(f"Each of {name}", n), 2**60) for n in lengths]
+
+
+def _check_scale_rows(
+    scale_rows: Any, records: Any, recordings: list[np.ndarray]
+) -> np.ndarray:
+    if scale_rows is None:
+        return np.ones(len(records), dtype=bool)
+    chosen = np.asarray(scale_rows)
+    if chosen.dtype != bool or chosen.shape != (len(records),):
+        raise ValueError(
+            f"scale_rows must hold True or False for each of the {len(records)} rows; "
+            f"got {chosen.dtype} of shape {chosen.shape}."
+        )
+    for rows in recordings:
+        if not chosen[rows].any():
+            raise ValueError(
+                f"scale_rows chooses no row of the recording "
+                f"'{np.asarray(records)[rows[0]]}'. Choose some in every recording."
+            )
+    return chosen
 
 
 def _rows_by_record(records: Any, n_rows: int) -> list[np.ndarray]:
@@ -114,22 +171,23 @@ def _rows_by_record(records: Any, n_rows: int) -> list[np.ndarray]:
     )
 
 
-def _robust_scores(column: np.ndarray, causal: bool) -> np.ndarray:
-    """Return (x - median) / IQR, over the whole column or over its past."""
-    known = ~np.isnan(column)
-    values, scores = column[known], np.full(len(column), np.nan)
+def _robust_scores(column: np.ndarray, chosen: np.ndarray, causal: bool) -> np.ndarray:
+    """Return (x - median) / IQR, by the chosen rows or by those of them so far."""
+    chosen = chosen & ~np.isnan(column)
+    values = column[chosen]
     if not len(values):
-        return scores
+        return column * (0 if causal else np.nan)
     if causal:
-        lower, median, upper = _running_quartiles(values)
-        extent = np.maximum.accumulate(values) - np.minimum.accumulate(values)
+        latest = np.cumsum(chosen) - 1
+        lower, median, upper = _running_quartiles(values)[:, latest]
+        median = np.where(latest < 0, column, median)
+        extent = (np.maximum.accumulate(values) - np.minimum.accumulate(values))[latest]
     else:
         lower, median, upper = np.percentile(values, [25, 50, 75])
         extent = np.ptp(values)
     # A feature that is mostly one value has no interquartile range.
     spread = np.where(upper > lower, upper - lower, extent)
-    scores[known] = (values - median) / np.where(spread > 0, spread, 1)
-    return scores
+    return (column - median) / np.where(spread > 0, spread, 1)
 
 
 def _running_quartiles(values: np.ndarray) -> np.ndarray:
@@ -145,7 +203,8 @@ def _running_quartiles(values: np.ndarray) -> np.ndarray:
     return (below + (above - below) * (positions % 1)).T
 
 
-def _neighbours(scores: np.ndarray, shift: int) -> np.ndarray:
+def neighbours(scores: np.ndarray, shift: int) -> np.ndarray:
+    """Return the rows `shift` later, or the row itself where that one is missing."""
     own = np.arange(len(scores))
     inside = (own + shift >= 0) & (own + shift < len(scores))
     shifted = scores[np.where(inside, own + shift, own)]

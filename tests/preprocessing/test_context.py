@@ -79,3 +79,33 @@ def test_without_raw_features_gain_and_offset_do_not_matter(nights):
 def test_bad_arguments_are_named(name, value):
     with pytest.raises(ValueError, match=name):
         add_context(np.eye(3), **{"records": [0, 0, 0], name: value})
+
+
+def test_rows_that_are_not_chosen_do_not_move_the_scores(nights):
+    X = nights[0][:45]
+    padded = np.vstack([np.full((200, 5), 9.0), X])
+    chosen = np.arange(245) >= 200
+    for causal in (False, True):
+        options = {"lags": [], "windows": [], "causal": causal}
+        features = add_context(padded, np.zeros(245), scale_rows=chosen, **options)
+        assert_array_equal(features[200:], add_context(X, np.zeros(45), **options))
+    assert_array_equal(features[:200, 5:], 0)
+
+
+def test_a_feature_missing_from_the_chosen_rows_has_no_scores():
+    X = [[1, np.nan], [2, np.nan], [3, 5]]
+    features = add_context(X, [0] * 3, views=2, scale_rows=[True, True, False])
+    assert np.isfinite(features[:, :8]).all()
+    assert features[2, 8] == 5
+    assert np.isnan(features[:, 9:]).all()
+
+
+@pytest.mark.parametrize("scale_rows", [[0, 1, 2], [True], [True, True, False]])
+def test_scale_rows_must_be_a_mask_that_reaches_every_recording(scale_rows):
+    with pytest.raises(ValueError, match="scale_rows"):
+        add_context(np.eye(3), [0, 0, 1], scale_rows=scale_rows)
+
+
+def test_an_absurd_result_is_refused_before_the_lags_are_read():
+    with pytest.raises(ValueError, match=r"GiB.*fewer lags"):
+        add_context(np.ones((1000, 100)), np.zeros(1000), lags=range(1, 10**10))
