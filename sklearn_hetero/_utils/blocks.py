@@ -1,14 +1,13 @@
 """Work on blocks of rows, so that temporaries stay small and in cache."""
 
-import threading
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
-from functools import cache
 
 from joblib import effective_n_jobs
 from sklearn import config_context, get_config
-from threadpoolctl import ThreadpoolController
+
+from .threads import blas_threads, single_threaded_blas
 
 BLOCK_BYTES = 4 * 2**20
 MAX_WORKING_MIB = 256
@@ -20,7 +19,7 @@ def row_blocks(n_rows: int, row_bytes: int, *, min_rows: int = 1) -> list[slice]
     `min_rows` keeps matrix products efficient when rows are large. It gives way to
     the working memory, of which one block takes an eighth at most.
     """
-    wanted = min(max(BLOCK_BYTES, min_rows * row_bytes), _working_bytes() / 8)
+    wanted = min(max(BLOCK_BYTES, min_rows * row_bytes), working_bytes() / 8)
     n_blocks = -(-n_rows // max(1, int(wanted // row_bytes)))
     return [
         slice(i * n_rows // n_blocks, (i + 1) * n_rows // n_blocks)
@@ -42,10 +41,11 @@ def for_each_block(
     None takes as many as BLAS may use: one inside a joblib worker, for instance.
     """
     blocks = row_blocks(n_rows, row_bytes, min_rows=min_rows)
-    affordable = int(_working_bytes() / 2 // (blocks[0].stop * row_bytes))
+    block_bytes = blocks[0].stop * row_bytes if blocks else 1
+    affordable = int(working_bytes() / 2 // block_bytes)
     n_threads = min(len(blocks), affordable)
     if n_threads > 1:
-        wanted = _blas_threads() if n_jobs is None else effective_n_jobs(n_jobs)
+        wanted = blas_threads() if n_jobs is None else effective_n_jobs(n_jobs)
         n_threads = min(n_threads, wanted)
     if n_threads <= 1:
         for rows in blocks:
@@ -55,11 +55,16 @@ def for_each_block(
     config = get_config()  # which a new thread does not inherit
 
     # One task a thread, since a future for every block would grow with the rows.
-    waiting = iter(blocks)
+    # Threads may share a deque, but not an iterator where Python has no global lock.
+    waiting = deque(blocks)
 
     def run() -> None:
-        with config_context(**config):
-            for rows in waiting:
+        with config_context(**config), single_threaded_blas():
+            while True:
+                try:
+                    rows = waiting.popleft()
+                except IndexError:
+                    return
                 work(rows)
 
     with single_threaded_blas(), ThreadPoolExecutor(n_threads) as pool:
@@ -67,37 +72,9 @@ def for_each_block(
             for task in as_completed([pool.submit(run) for _ in range(n_threads)]):
                 task.result()
         finally:
-            blocks.clear()  # After an error or an interrupt, start no further block.
+            waiting.clear()  # After an error or an interrupt, start no further block.
 
 
-def _working_bytes() -> float:
+def working_bytes() -> float:
+    """Return the memory that a call may use beyond its input and its output."""
     return min(get_config()["working_memory"], MAX_WORKING_MIB) * 2**20
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
-def _blas_threads() -> int:
-    return min((library["num_threads"] for library in _blas().info()), default=1)
-
-
-_blas_limit_taken = threading.Lock()
-
-
-@contextmanager
-def single_threaded_blas() -> Iterator[None]:
-    """Keep BLAS from competing with our own threads.
-
-    The limit is global to the process. Only one caller at a time sets it, or
-    overlapping calls would restore each other's limit and leave it in force.
-    """
-    if not _blas_limit_taken.acquire(blocking=False):
-        yield
-        return
-    try:
-        with _blas().limit(limits=1):
-            yield
-    finally:
-        _blas_limit_taken.release()

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._utils.blocks import single_threaded_blas
+from .._utils.threads import single_threaded_blas
 from .._utils.validation import RandomStateLike, check_flag, check_n_jobs, draw_seed
 
 Result = TypeVar("Result")

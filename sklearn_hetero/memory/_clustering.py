@@ -4,6 +4,7 @@ import numpy as np
 from sklearn.cluster import KMeans
 
 from .._utils.blocks import row_blocks
+from .._utils.threads import single_threaded_blas
 from ._archetypes import group_sums
 from ._sample import Sample, take, thin
 
@@ -49,8 +50,9 @@ def _cluster(
     # k-means sees unknown spins as the mean, and would group rows by what they lack.
     # So the fullest rows lead, and further rounds use only the spins that are known.
     lead = np.count_nonzero(spins, axis=1).astype(float) ** 4
-    clusters = k_means.fit(points, sample_weight=weights * lead / lead.max()).labels_
-    centres = _centres(spins, clusters, weights, mean)
+    with single_threaded_blas():
+        k_means.fit(points, sample_weight=weights * lead / lead.max())
+    centres = _centres(spins, k_means.labels_, weights, mean)
     for _ in range(0 if spins.all() else 5):
         centres = _centres(spins, _nearest(spins, centres), weights, mean)
 
