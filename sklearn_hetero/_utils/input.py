@@ -1,17 +1,19 @@
 """Reading the tables that users pass, without copying more than a block of them."""
 
-from contextlib import suppress
-from typing import Any
+import math
+from collections.abc import Mapping
+from typing import Any, cast
 
 import numpy as np
+from scipy.sparse import issparse
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin
 from sklearn.utils import check_array, check_consistent_length, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-# Tables of these types stay as they are, and are converted one block at a time.
-KEPT_DTYPES = [np.float64, np.float32, np.float16, np.bool_]
-KEPT_DTYPES += [np.int8, np.int16, np.int32, np.int64, np.uint8, np.uint16, np.uint32]
+from .blocks import working_bytes
+from .containers import KEPT_DTYPES, LazyTable, may_need_copy, plain_table
+from .views import STACK_VIEWS
 
 
 def check_table(
@@ -26,12 +28,37 @@ def check_table(
 
     Infinities are left to `read_floats` and `read_spins`, which see every value anyway.
     With `allow_signals`, X may be (n_rows, n_channels, n_times) instead.
+
+    For a fitted estimator, a large table that needs converting comes back as a
+    `LazyTable`. Read it in slices of rows, and no whole copy is made.
     """
-    if isinstance(X, np.ma.MaskedArray):
-        X = np.ma.filled(X.astype(float), np.nan)
-    elif hasattr(X, "iloc") and X.ndim == 2 and not all(map(_is_plain, X.dtypes)):
-        columns = [_read_column(name, column) for name, column in X.items()]
-        X = type(X)(np.transpose(columns), index=X.index, columns=X.columns)
+    _refuse_separate_views(X, allow_signals)
+    if estimator is not None:
+        _check_column_labels(estimator, X, reset)
+    if estimator is None or reset or not _is_read_lazily(X):
+        return _check_whole(estimator, X, reset, min_rows, allow_signals)
+
+    head = getattr(X, "iloc", X)[:min_rows]
+    dtype = _check_whole(estimator, head, False, min_rows, allow_signals).dtype
+    if hasattr(X, "null_count") and dtype != np.float32:
+        dtype = np.dtype(np.float64)  # In Polars, any later row may hold a null.
+    return cast(np.ndarray, X if isinstance(X, LazyTable) else LazyTable(X, dtype))
+
+
+def _is_read_lazily(X: Any) -> bool:
+    if isinstance(X, LazyTable):
+        return True
+    return may_need_copy(X) and 8 * math.prod(X.shape) > working_bytes() / 8
+
+
+def _check_whole(
+    estimator: BaseEstimator | None,
+    X: Any,
+    reset: bool,
+    min_rows: int,
+    allow_signals: bool,
+) -> np.ndarray:
+    X = plain_table(X)
     options = {
         "dtype": KEPT_DTYPES,
         "ensure_all_finite": False,
@@ -47,20 +74,56 @@ def check_table(
     return validate_data(estimator, X, reset=reset, **options)
 
 
-def _is_plain(dtype: Any) -> bool:
-    return isinstance(dtype, np.dtype) and dtype.kind in "biufc"
+def _refuse_separate_views(X: Any, allow_signals: bool) -> None:
+    """Refuse a dict of tables, and a list of them unless they can be signals."""
+    if isinstance(X, Mapping) and not issparse(X):
+        raise ValueError(f"X is a {type(X).__name__}, not a table. {STACK_VIEWS}")
+    if not isinstance(X, list | tuple) or not any(map(_is_table, X)):
+        return
+    if not allow_signals:
+        raise ValueError(f"X is a {type(X).__name__} of tables. {STACK_VIEWS}")
+    if len(shapes := sorted({np.shape(table) for table in X})) > 1:
+        raise ValueError(
+            f"X holds tables of shapes {shapes[0]} and {shapes[1]}. As signals, all "
+            f"need one shape, (n_channels, n_times). {STACK_VIEWS}"
+        )
 
 
-def _read_column(name: Any, column: Any) -> np.ndarray:
-    """Return a pandas column as floats, with NaN for any kind of missing value."""
-    if column.dtype.kind not in "Mmc":
-        with suppress(TypeError, ValueError):
-            holder = object if column.dtype.kind == "O" else float
-            return column.to_numpy(holder, na_value=np.nan).astype(float)
-    raise ValueError(
-        f"The column {name!r} of X has type {column.dtype}, and does not hold numbers. "
-        "Drop it, or choose columns with a ColumnTransformer."
-    )
+def _is_table(item: Any) -> bool:
+    if isinstance(item, list | tuple):
+        return bool(item) and isinstance(item[0], list | tuple | np.ndarray)
+    return len(getattr(item, "shape", ())) > 1
+
+
+def _check_column_labels(estimator: Any, X: Any, reset: bool) -> None:
+    """Record or check labels that are not strings, which scikit-learn passes over."""
+    labels = []
+    if hasattr(X, "iloc") and X.ndim == 2 and X.columns.inferred_type != "string":
+        labels = [_label_text(label) for label in X.columns.tolist()]
+    if reset:
+        vars(estimator).pop("_column_labels", None)
+        if labels:
+            estimator._column_labels = labels
+        return
+    fitted = getattr(estimator, "_column_labels", [])
+    if len(labels) != len(fitted) or labels == fitted:
+        return
+    # The labels that pandas gives by default name nothing, until they are reordered.
+    unnamed = list(map(str, range(len(labels)))) in (labels, fitted)
+    if not unnamed or sorted(labels) == sorted(fitted):
+        i = next(i for i, label in enumerate(labels) if label != fitted[i])
+        raise ValueError(
+            "The feature names should match those that were passed during fit, in the "
+            f"same order. Column {i} of X is {labels[i]}, but was {fitted[i]} in fit. "
+            "Select the columns as in fit, with X[X_train.columns]."
+        )
+
+
+def _label_text(label: Any) -> str:
+    if isinstance(label, tuple):
+        return f"({', '.join(map(_label_text, label))})"
+    is_whole = isinstance(label, float) and label.is_integer()
+    return str(int(label) if is_whole else label)
 
 
 def check_labels(estimator: BaseEstimator, X: np.ndarray, y: Any) -> np.ndarray:

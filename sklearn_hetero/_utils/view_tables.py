@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .blocks import row_blocks
 from .input import check_table
-from .views import Views, dataframe_columns, resolve_views
+from .validation import check_result_size
+from .views import Views, as_indexer, dataframe_columns, resolve_views
 
 
 def read_views(
@@ -23,7 +25,10 @@ def read_views(
     columns = resolve_views(views, len(names), names)
     used = np.unique(np.concatenate(columns)).tolist()
     values = check_table(None, getattr(X, "iloc", X)[:, used])
-    table = np.full(X.shape, np.nan, dtype=np.result_type(values.dtype, np.float32))
+    dtype = np.result_type(values.dtype, np.float32)
+    if len(used) == len(names):
+        return values.astype(dtype, copy=False), columns
+    table = np.full(X.shape, np.nan, dtype=dtype)
     table[:, used] = values
     return table, columns
 
@@ -35,27 +40,33 @@ def blank_views(
 
     A column that a kept view shares stays. A DataFrame comes back as one.
     """
-    membership = np.zeros((len(columns), table.shape[1]), dtype=bool)
-    for view, selected in enumerate(columns):
-        membership[view, selected] = True
-    has_own = (membership & (membership.sum(axis=0) == 1)).any(axis=1)
+    uses = np.bincount(
+        np.concatenate([np.unique(view) for view in columns]), minlength=table.shape[1]
+    )
+    has_own = np.array([(uses[view] == 1).any() for view in columns])
     if len(stuck := np.flatnonzero(~has_own & ~kept.all(axis=0))):
         raise ValueError(
             f"View {stuck[0]} shares all its columns with other views, so it cannot go "
             "missing alone. Drop views from the encoder's output instead."
         )
-    in_a_view = membership.any(axis=0)
-    blanked = table.astype(np.result_type(table.dtype, np.float32))
-    blanked[in_a_view & ~(kept @ membership)] = np.nan
+    dtype = np.result_type(table.dtype, np.float32)
+    check_result_size("The copy of X", table.size * dtype.itemsize)
+    blanked = table.astype(dtype)
+    for rows in row_blocks(len(table), table.shape[1], min_rows=1024):
+        lost = np.tile(uses > 0, (rows.stop - rows.start, 1))
+        for view, selected in enumerate(map(as_indexer, columns)):
+            lost[:, selected] &= ~kept[rows, view, None]
+        blanked[rows][lost] = np.nan
     names = dataframe_columns(X)
     if names is None:
         return blanked
-    is_pandas = hasattr(X, "iloc")
+    outside = np.flatnonzero(uses == 0).tolist()
+    if hasattr(X, "iloc"):
+        frame = type(X)(blanked, index=X.index, columns=X.columns, copy=False)
+        if outside:
+            frame.isetitem(outside, X.iloc[:, outside])  # pandas allows a name twice
+        return frame
     series = list(blanked.T)
-    for i in np.flatnonzero(~in_a_view).tolist():
-        series[i] = X.iloc[:, i].array if is_pandas else X[:, i]
-    if is_pandas:
-        # By position, since pandas allows a name twice.
-        frame = type(X)(dict(enumerate(series)), index=X.index)
-        return frame.set_axis(X.columns, axis=1)
+    for i in outside:
+        series[i] = X[:, i]
     return type(X)(dict(zip(names, series, strict=True)))

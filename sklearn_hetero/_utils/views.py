@@ -1,14 +1,21 @@
 """The column layout of a multi-view table, and which views a row has."""
 
-from collections.abc import Callable, Sequence
+import reprlib
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from .validation import check_integer
+from .validation import check_integer, check_size
 
 Views = int | Sequence[Any] | np.ndarray | None
+
+STACK_VIEWS = (
+    "If you have one table for each view, put them side by side with "
+    "X, views = sklearn_hetero.preprocessing.stack_views(tables)."
+)
 
 
 def resolve_views(
@@ -17,7 +24,7 @@ def resolve_views(
     feature_names: Sequence[str] | np.ndarray | None = None,
     *,
     partition: bool = False,
-    remedy: str = "Pass a DataFrame, or select columns by position.",
+    remedy: str = "Pass a DataFrame with strings for names, or select by position.",
 ) -> list[np.ndarray]:
     """Turn any form of `views` into one array of column indices per view.
 
@@ -27,21 +34,26 @@ def resolve_views(
     if views is None:
         return [np.arange(n_features)]
     if isinstance(views, Integral):
-        return _equal_blocks(check_integer("views", views), n_features)
+        _check_count(n_views := check_integer("views", views))
+        return _equal_blocks(n_views, n_features)
     is_list = isinstance(views, Sequence) and not isinstance(views, str)
     is_array = isinstance(views, np.ndarray) and views.ndim > 0
     entries = list(views) if is_list or is_array else []  # type: ignore[arg-type]
     if not entries:
         raise ValueError(
             "views must be None, a number of equal blocks, a list of widths or a "
-            f"list of column selectors; got {views!r}."
+            f"list of column selectors; got {reprlib.repr(views)}."
+            + (f" {STACK_VIEWS}" if isinstance(views, Mapping) else "")
         )
+    _check_count(len(entries))
     if all(isinstance(entry, Integral) for entry in entries):
         return _blocks(entries, n_features)
 
-    names = None if feature_names is None else list(feature_names)
+    places = defaultdict(list)
+    for column, name in enumerate(() if feature_names is None else feature_names):
+        places[name].append(column)
     columns = [
-        _select(f"views[{view}]", selector, n_features, names, remedy)
+        _select(f"views[{view}]", selector, n_features, places, remedy)
         for view, selector in enumerate(entries)
     ]
     if partition:
@@ -69,6 +81,15 @@ def observed_views(X: np.ndarray, columns: list[np.ndarray]) -> np.ndarray:
     )
 
 
+def _check_count(n_views: int) -> None:
+    check_size(
+        f"The couplings between {n_views:,} views",
+        8 * n_views**2,
+        remedy="A view is a block of columns, such as one sensor's: use fewer, wider "
+        "views.",
+    )
+
+
 def _equal_blocks(n_views: int, n_features: int) -> list[np.ndarray]:
     if n_features % n_views:
         raise ValueError(
@@ -89,17 +110,26 @@ def _blocks(widths: list[Any], n_features: int) -> list[np.ndarray]:
 
 
 def _select(
-    label: str, selector: Any, n_features: int, names: list[str] | None, remedy: str
+    label: str,
+    selector: Any,
+    n_features: int,
+    places: dict[str, list[int]],
+    remedy: str,
 ) -> np.ndarray:
     """Return the column indices that one selector stands for."""
 
     def position(name: str) -> int:
-        return _position(label, name, names, remedy)
+        return _position(label, name, places, remedy)
 
     if isinstance(selector, slice):
         columns = _select_slice(label, selector, n_features, position)
     else:
         keys = [selector] if isinstance(selector, str) else selector
+        if np.ndim(keys) > 1 or getattr(keys, "nlevels", 1) > 1:
+            raise ValueError(
+                f"{label} has more than one dimension, but must list columns of X, by "
+                f"position or by names that are strings. {STACK_VIEWS}"
+            )
         if np.ndim(keys) != 1:
             raise ValueError(
                 f"{label} must be a slice or a list of columns; got {selector!r}. "
@@ -127,7 +157,11 @@ def _select_slice(
             raise ValueError(
                 f"{label} reaches column {bound}, but X has {n_features} feature(s)."
             )
-    return np.arange(n_features)[start : stop : selector.step]
+    if selector.step is not None and not (
+        isinstance(selector.step, Integral) and selector.step
+    ):
+        raise ValueError(f"{label} needs a whole step other than 0; got {selector}.")
+    return np.arange(*slice(start, stop, selector.step).indices(n_features))
 
 
 def _select_keys(
@@ -152,17 +186,17 @@ def _select_keys(
     return keys.astype(int) % n_features
 
 
-def _position(label: str, name: str, names: list[str] | None, remedy: str) -> int:
-    if names is None:
+def _position(label: str, name: str, places: dict[str, list[int]], remedy: str) -> int:
+    if not places:
         raise ValueError(
             f"{label} names the column {name!r}, but X has no column names. {remedy}"
         )
-    if names.count(name) != 1:
+    if len(found := places.get(name, [])) != 1:
         raise ValueError(
-            f"{label} names the column {name!r}, which X has {names.count(name)} "
-            f"times. Its {len(names)} columns begin with {names[:5]}."
+            f"{label} names the column {name!r}, which X has {len(found)} times. Its "
+            f"columns begin with {list(places)[:5]}."
         )
-    return names.index(name)
+    return found[0]
 
 
 def _check_partition(columns: list[np.ndarray], n_features: int) -> None:

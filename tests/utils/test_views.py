@@ -46,6 +46,12 @@ def test_every_form_gives_the_same_columns(views):
         (2.0, "views must be"),
         ([], "views must be"),
         ("abc", "views must be"),
+        ([slice(0, 6, 0.5)], "whole step"),
+        ([np.ones((4, 3))] * 2, "stack_views"),
+        ({"a": np.ones((4, 3))}, "stack_views"),
+        ([pd.MultiIndex.from_tuples([("a", "b")])], "names that are strings"),
+        (40_000, "40,000 views would take 11.9 GiB.* wider"),
+        ([1] * 40_000, "40,000 views"),
     ],
 )
 def test_views_that_do_not_fit_are_refused(views, message):
@@ -56,3 +62,5 @@ def test_views_that_do_not_fit_are_refused(views, message):
 def test_names_need_a_dataframe():
     with pytest.raises(ValueError, match="no column names"):
         resolve_views([["a"]], 6)
+    with pytest.raises(ValueError, match=r"no column names. These are spins.$"):
+        resolve_views([["a"]], 6, partition=True, remedy="These are spins.")
