@@ -6,8 +6,9 @@ from importlib.resources import files
 from pathlib import Path
 
 from .._utils.optional import import_optional
+from ..sleep._hypnogram import as_path
 from ..sleep._pairing import night_in_name
-from ..sleep._read import PathLike, as_path
+from ..sleep._read import PathLike
 
 # The folder that MNE's own fetcher fills, so that both share their downloads.
 _FOLDER = "physionet-sleep-data"

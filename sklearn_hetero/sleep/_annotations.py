@@ -30,10 +30,13 @@ class Annotation(NamedTuple):
     text: str
 
 
-def read_annotations(header: Header) -> tuple[list[Annotation], np.ndarray]:
+def read_annotations(
+    header: Header, limit: float = np.inf
+) -> tuple[list[Annotation], np.ndarray]:
     """Return the annotations, and the start of each data record (NaN if unstamped).
 
-    All times count from the whole second that the header gives as the start.
+    All times count from the whole second that the header gives as the start. Reading
+    stops once there are more annotations than `limit`.
     """
     annotations: list[Annotation] = []
     record_starts = np.full(header.n_records, np.nan)
@@ -45,6 +48,8 @@ def read_annotations(header: Header) -> tuple[list[Annotation], np.ndarray]:
             if signal == position == 0 and not texts[0]:
                 record_starts[record] = onset
             annotations += [Annotation(onset, duration, text) for text in texts if text]
+            if len(annotations) > limit:
+                return annotations, record_starts
     return annotations, record_starts
 
 

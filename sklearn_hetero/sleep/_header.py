@@ -106,6 +106,14 @@ def decode(field: bytes) -> str:
         return field.decode("latin-1").strip()
 
 
+def is_edf(start: bytes) -> bool:
+    """Tell the first 256 bytes of an EDF or BDF file from those of a text."""
+    is_plain = decode(start[:8]) == "0" and not re.search(rb"[\r\n]", start)
+    return start.startswith(b"\xffBIOSEMI") or (
+        is_plain and start[1:2] + start[3:4] != b"\0\0" and len(start) > 8
+    )
+
+
 def read_header(path: Path) -> Header:
     """Read the header, and refuse a file whose size is not the one that it claims."""
     with path.open("rb") as file:

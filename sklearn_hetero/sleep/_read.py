@@ -2,14 +2,13 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._utils.validation import check_option, check_real
-from ._annotations import Annotation, first_sample_time, read_annotations
+from .._utils.validation import check_option, check_real, check_size
+from ._annotations import first_sample_time, read_annotations
 from ._channels import (
     check_has_signals,
     find_channels,
@@ -17,18 +16,19 @@ from ._channels import (
     read_derivation,
     sampling_rate,
 )
-from ._header import Header, read_header, warn_if_unfinished
-from ._labels import UNSCORED
-from ._pairing import check_names, header_offset
-from ._stages import (
-    EPOCH,
+from ._epochs import (
     SCHEMES,
-    Bout,
     cut_into_epochs,
     near_sleep,
-    read_bouts,
-    warn_of_unread_stages,
+    stage_of_each,
+    to_classes,
+    whole_epochs,
 )
+from ._header import Header, read_header, warn_if_unfinished
+from ._hypnogram import as_path, make_request, read_scoring
+from ._pairing import line_up
+from ._scoring.request import Request
+from ._stages import EPOCH, Bout, read_bouts, warn_of_unread_stages
 
 PathLike = str | os.PathLike[str]
 
@@ -37,7 +37,7 @@ CHANNELS = ("EEG Fpz-Cz", "EEG Pz-Oz", "EOG horizontal")
 
 def read_sleep_edf(
     psg: PathLike,
-    hypnogram: PathLike | None = None,
+    hypnogram: Any = None,
     *,
     channels: str | Sequence[str] = CHANNELS,
     stages: str = "macro",
@@ -45,6 +45,9 @@ def read_sleep_edf(
     missing_channels: str = "raise",
     assume_unit: str | None = None,
     hypnogram_offset: float | None = None,
+    labels: Any = None,
+    column: str | int | None = None,
+    epoch_duration: float = 30,
 ) -> Bunch:
     """Read one night from EDF or BDF files, as 30-second epochs with their stages.
 
@@ -55,26 +58,38 @@ def read_sleep_edf(
     ----------
     psg : str or path-like
         The polysomnogram: an EDF, EDF+, BDF or BDF+ file.
-    hypnogram : str, path-like or None, default=None
-        The EDF+ or BDF+ file of sleep stages. None takes the stages in the PSG. If
-        that has none, every epoch is returned, and `target` is None.
+    hypnogram : str, path-like, list, DataFrame or mne.Annotations, default=None
+        The sleep stages, in any form that
+        :func:`~sklearn_hetero.sleep.read_hypnogram` reads. None takes the stages in
+        the PSG. If that has none, every epoch is returned, and `target` is None.
     channels : str or list of str, default=("EEG Fpz-Cz", "EEG Pz-Oz", \
 "EOG horizontal")
         The channels, in the order wanted. They must share one sampling rate. Case,
-        punctuation and a prefix such as "EEG" need not match the file's.
+        punctuation and a prefix such as "EEG" need not match the file's, and
+        "C4-M1" is derived from C4 and M1 if need be.
     stages : {"macro", "aasm"}, default="macro"
         The classes: Wake, Light, Deep and REM; or W, N1, N2, N3 and REM.
     wake_margin : float or None, default=30
         Minutes of wake to keep before the first sleep and after the last. None
         keeps all wake, and so does a night without sleep.
     missing_channels : {"raise", "nan"}, default="raise"
-        Whether a channel that the file lacks is an error, or a view of NaN.
+        Whether a channel that the file lacks is an error, or a view of NaN with a
+        warning.
     assume_unit : {"V", "mV", "uV", "nV"}, default=None
         The unit of channels whose own is blank or no known voltage. With None,
         such a channel is an error.
     hypnogram_offset : float, default=None
         Seconds from the PSG's first sample to the hypnogram's start. None takes it
-        from the two headers, and checks that they describe one night.
+        from their clock times, and checks that they describe one night. A scoring
+        without clock times starts with the PSG.
+    labels : dict, default=None
+        The stage that each of the scoring's own values stands for, as in
+        ``{0: "W", 1: "N1", 2: "N2", 3: "N3", 4: "REM"}``. Bare numbers need it.
+    column : str or int, default=None
+        The name or position of the scoring's column of stages, if it has several.
+    epoch_duration : float, default=30
+        The seconds of each entry in a scoring that does not give its times. The
+        epochs returned last 30 s in any case.
 
     Returns
     -------
@@ -124,8 +139,7 @@ def read_sleep_edf(
     names = check_options(channels, stages, wake_margin, missing_channels)
     if assume_unit is not None and microvolts_per(str(assume_unit)) is None:
         raise ValueError(f"assume_unit must be V, mV, uV or nV; got {assume_unit!r}.")
-    if hypnogram_offset is not None:
-        check_real("hypnogram_offset", hypnogram_offset, minimum=-np.inf)
+    request = make_request("hypnogram", hypnogram, labels, column, epoch_duration)
 
     header = read_header(as_path("psg", psg))
     check_has_signals(header)
@@ -138,21 +152,27 @@ def read_sleep_edf(
             "once an epoch. Choose others, or export the file again."
         )
 
-    bouts = _read_scoring(header, hypnogram, hypnogram_offset)
-    onset, stage = cut_into_epochs(
-        bouts or [Bout(0, header.duration, UNSCORED)], header.duration
-    )
+    bouts, name = _read_scoring(header, hypnogram, request, hypnogram_offset)
+    if bouts:
+        onset, stage = cut_into_epochs(bouts, header.duration, name)
+    else:
+        onset = whole_epochs(0, header.duration)
     if not len(onset):
-        scored = f" that {hypnogram or 'it'} scores" if bouts else ""
+        scored = f" that {name} scores" if bouts else ""
         raise ValueError(
             f"{header.path} lasts {header.duration:g} s, and holds no whole epoch of "
             f"{EPOCH:g} s{scored}. Check that these are the files meant."
         )
-    if wake_margin is not None:
+    if bouts and wake_margin is not None:
         keep = near_sleep(onset, stage, 60 * wake_margin)
         onset, stage = onset[keep], stage[keep]
 
     n_times = round(EPOCH * sfreq)
+    check_size(
+        f"{len(onset):,} epochs of {len(names):,} channels at {sfreq:g} Hz",
+        8 * len(onset) * len(names) * n_times,
+        remedy="Read fewer channels at a time.",
+    )
     last_start = round(header.duration * sfreq) - n_times
     starts = np.rint(onset * sfreq).astype(int).clip(max=last_start)
     data = np.full((len(onset), len(names), n_times), np.nan)
@@ -163,15 +183,41 @@ def read_sleep_edf(
         for epoch, start in zip(data, starts - starts[0], strict=True):
             epoch[position] = samples[start : start + n_times]
 
-    target_names, classes = SCHEMES[stages]
     return Bunch(
         data=data,
-        target=np.take(classes, stage) if bouts else None,
-        target_names=list(target_names),
+        target=to_classes(stage, stages, name) if bouts else None,
+        target_names=list(SCHEMES[stages][0]),
         onset=onset,
         sfreq=sfreq,
         channels=names,
     )
+
+
+def scoring_for(
+    recording_path: PathLike,
+    source: Any,
+    *,
+    labels: Any = None,
+    column: str | int | None = None,
+    epoch_duration: float = 30,
+    hypnogram_offset: float | None = None,
+) -> np.ndarray:
+    """Return a stage 0 to 4, or -1, for each whole 30 s from the first sample.
+
+    The parameters are those of `read_sleep_edf`. An epoch gets the stage that fills
+    most of it.
+    """
+    request = make_request("hypnogram", source, labels, column, epoch_duration)
+    header = read_header(as_path("recording", recording_path))
+    check_has_signals(header)
+    bouts, name = _read_scoring(header, source, request, hypnogram_offset)
+    stages = stage_of_each(bouts, whole_epochs(0, header.duration), EPOCH)
+    if not (stages >= 0).any():
+        raise ValueError(
+            f"{name} scores no epoch of {header.path}, which lasts "
+            f"{header.duration:g} s. Check that these are the files meant."
+        )
+    return to_classes(stages, "aasm", name)
 
 
 def check_options(
@@ -191,45 +237,22 @@ def check_options(
     return [str(name) for name in names]
 
 
-def as_path(name: str, path: Any) -> Path:
-    """Return `path` as a Path, or raise a ValueError that names the parameter."""
-    if not isinstance(path, str | bytes | os.PathLike):
-        raise ValueError(f"{name} must be a str or a Path; got {path!r}.")
-    return Path(os.fsdecode(path)).expanduser()
-
-
 def _read_scoring(
-    psg: Header, hypnogram: PathLike | None, offset: float | None
-) -> list[Bout]:
-    """Return the scored bouts, in seconds after the PSG's first sample."""
+    psg: Header, hypnogram: Any, request: Request, offset: float | None
+) -> tuple[list[Bout], str]:
+    """Return the bouts in seconds after the PSG's first sample, and their source."""
+    if offset is not None:
+        check_real("hypnogram_offset", offset, minimum=-np.inf)
     annotations, record_starts = read_annotations(psg)
-    shift = -first_sample_time(psg, record_starts)
-    if hypnogram is None:
-        if offset is not None:
-            raise ValueError("hypnogram_offset needs a hypnogram, but none is given.")
-        bouts = read_bouts(annotations, psg.path)
-        if not bouts:
-            warn_of_unread_stages(annotations, psg.path)
-    else:
-        header = read_header(as_path("hypnogram", hypnogram))
-        check_names(psg.path, header.path)
-        annotations, record_starts = read_annotations(header)
-        bouts = read_bouts(annotations, header.path)
-        if not bouts:
-            raise _no_stages(header, annotations)
-        if offset is None:
-            shift += header_offset(psg, header, bouts)
-        else:
-            # A sub-second start is written as the time of the first record.
-            shift = offset - np.nan_to_num(record_starts[0]) % 1
-    return [Bout(start + shift, stop + shift, stage) for start, stop, stage in bouts]
-
-
-def _no_stages(header: Header, annotations: list[Annotation]) -> ValueError:
-    texts = sorted({annotation.text for annotation in annotations})
-    cause = f"its annotations are {texts[:10]}" if texts else "it has no annotations"
-    return ValueError(
-        f"{header.path} holds no sleep stages with durations: {cause}. Pass the "
-        "night's hypnogram, with stages named as in 'Sleep stage N2', or None to read "
-        "the PSG without stages."
-    )
+    first_sample = first_sample_time(psg, record_starts)
+    if hypnogram is not None:
+        scoring = read_scoring(hypnogram, request)
+        return line_up(psg, first_sample, scoring, request.name, offset), request.name
+    if offset is not None:
+        raise ValueError("hypnogram_offset needs a hypnogram, but none is given.")
+    name = str(psg.path)
+    bouts = read_bouts(annotations, name, request.labels, request.epoch)
+    if not any(bout.is_scored for bout in bouts):
+        warn_of_unread_stages(annotations, name)
+        return [], name
+    return [bout.shifted(-first_sample) for bout in bouts], name

@@ -1,26 +1,18 @@
-"""From annotations to 30-second epochs, each with its sleep stage."""
+"""From annotations, of stages and of other events, to stretches of one stage."""
 
 import warnings
 from collections import Counter, defaultdict
-from itertools import pairwise
 from math import remainder
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ._annotations import Annotation
-from ._labels import UNSCORED, WAKE, Label, read_label
+from ._labels import N1, N2, N3, UNSCORED, Label, read_label, translate
 
 EPOCH = 30.0
 # Times in seconds that differ by less than this are equal, but for rounding.
 SLACK = 0.02
-
-# For each value of `stages`: the names of the classes, and the class of each stage.
-SCHEMES = {
-    "macro": (["Wake", "Light", "Deep", "REM"], [0, 1, 1, 2, 3]),
-    "aasm": (["W", "N1", "N2", "N3", "REM"], [0, 1, 2, 3, 4]),
-}
 
 
 class Bout(NamedTuple):
@@ -30,69 +22,90 @@ class Bout(NamedTuple):
     stop: float
     stage: int
 
+    @property
+    def is_scored(self) -> bool:
+        return self.stage != UNSCORED
 
-def read_bouts(annotations: list[Annotation], path: Path) -> list[Bout]:
-    """Return the scored stretches in time order, with equal neighbours joined."""
-    labels = _with_durations([read_label(entry) for entry in sorted(set(annotations))])
-    scoring, events = _split_off_events(labels)
-    bouts = _join([_as_bout(label, path) for label in scoring], path)
-    _warn_of_lost_scoring(bouts, events, path)
-    return [bout for bout in bouts if bout.stage != UNSCORED]
+    def shifted(self, seconds: float) -> "Bout":
+        return Bout(self.start + seconds, self.stop + seconds, self.stage)
 
 
-def warn_of_unread_stages(annotations: list[Annotation], path: Path) -> None:
+def read_bouts(
+    annotations: list[Annotation], name: str, names: dict[str, str], epoch: float
+) -> list[Bout]:
+    """Return the stretches of one stage in time order, the unscored ones too."""
+    meanings = translate([entry.text for entry in annotations], names, name)
+    known = {text: read_label(Annotation(0, 0, new)) for text, new in meanings.items()}
+    # Beside the numbered stages, "Light" is the lamp and "Deep" a breath.
+    if {N1, N2, N3} & {x.stage for x in known.values() if x.key != "deep"}:
+        for text, label in known.items():
+            if (
+                text == label.text
+                and label.key in ("light", "deep")
+                and not label.says_stage
+            ):
+                known[text] = label._replace(key="event")
+    labels = [Label(*x, *known[x.text][3:]) for x in sorted(set(annotations))]
+    # Marks without durations may be those of the older epochs of 20 s.
+    for step in (epoch, 20):
+        if (marked := _with_durations(labels, step)) is not labels:
+            labels, epoch = marked, step
+            break
+    scoring, events = _split_off_events(labels, epoch)
+    bouts = join_bouts([_as_bout(label, name) for label in scoring], name)
+    _warn_of_strangers(scoring, events, name, epoch)
+    return bouts
+
+
+def warn_of_unread_stages(annotations: list[Annotation], name: str) -> None:
     """Point out that a PSG which gave no bouts looks scored all the same."""
     stages = {
         label.text: label.stage
         for label in map(read_label, annotations)
-        if label.is_scored and (label.names_stage or _is_long(label))
+        if label.is_scored and (label.names_stage or _is_long(label, EPOCH))
     }
     if len(set(stages.values())) > 1:
         warnings.warn(
-            f"{path} is read as unscored, although it has the annotations "
+            f"{name} is read as unscored, although it has the annotations "
             f"{sorted(stages)}. If these are sleep stages, export them with their "
-            "durations, named as in 'Sleep stage N2'.",
+            "durations, named as in 'Sleep stage N2' or in labels.",
             stacklevel=2,
         )
 
 
-def cut_into_epochs(bouts: list[Bout], duration: float) -> tuple[np.ndarray, ...]:
-    """Return the onsets and stages of the whole epochs between 0 and `duration`."""
-    onsets, stages = [], []
-    for start, stop, stage in bouts:
-        # Clipping first keeps an absurdly long bout from being expanded.
-        first = start if start >= -SLACK else (start + SLACK) % EPOCH - SLACK
-        n_epochs = max(0, int((min(stop, duration) - first + SLACK) // EPOCH))
-        onsets += [first + EPOCH * i for i in range(n_epochs)]
-        stages += [stage] * n_epochs
-    return np.round(onsets, 6).clip(min=0), np.array(stages, dtype=int)
+def overlaps(labels: list[Label], others: list[Label]) -> np.ndarray:
+    """Tell which labels share time with one of the others, which are in time order."""
+    onsets = np.array([label.onset for label in labels])
+    ends = onsets + [max(label.duration, 3 * SLACK) for label in labels]
+    reach = np.maximum.accumulate([-np.inf, *(x.onset + x.duration for x in others)])
+    n_before = np.searchsorted([other.onset for other in others], ends - SLACK)
+    return np.asarray(reach[n_before] > onsets + SLACK)
 
 
-def near_sleep(onsets: np.ndarray, stages: np.ndarray, margin: float) -> np.ndarray:
-    """Tell which epochs lie within `margin` seconds of the night; all, if sleepless."""
-    asleep = onsets[stages != WAKE]
-    if not len(asleep):
-        return np.ones(len(onsets), dtype=bool)
-    margin += SLACK
-    return (onsets >= asleep[0] - margin) & (onsets <= asleep[-1] + margin)
+def is_multiple(seconds: float, epoch: float) -> bool:
+    return abs(remainder(seconds, epoch)) <= SLACK
 
 
-def _with_durations(labels: list[Label]) -> list[Label]:
+def _with_durations(labels: list[Label], step: float) -> list[Label]:
     """Let marks last an epoch, if the file is scored by one mark for each epoch."""
     named = [label for label in labels if label.names_stage and label.is_scored]
     if not named:
         return labels
     # The marks make a grid of epochs. A technician's notes fall between them.
-    phases = Counter(round(label.onset % EPOCH, 1) % EPOCH for label in named)
+    phases = Counter(round(label.onset % step, 1) % step for label in named)
     phase = phases.most_common(1)[0][0]
-    origin = min(named, key=lambda label: abs(remainder(label.onset - phase, EPOCH)))
-    on_grid = [label for label in named if _is_whole_epochs(label.onset - origin.onset)]
-    if len(on_grid) < 0.75 * len(named) or any(_is_long(label) for label in on_grid):
+    origin = min(named, key=lambda label: abs(remainder(label.onset - phase, step)))
+    on_grid = [
+        label for label in named if is_multiple(label.onset - origin.onset, step)
+    ]
+    if len(on_grid) < 0.75 * len(named) or any(
+        _is_long(label, step) for label in on_grid
+    ):
         return labels
     epochs = defaultdict(list)
     for label in labels:
-        if not _is_long(label) and _is_whole_epochs(label.onset - origin.onset):
-            epochs[round((label.onset - origin.onset) / EPOCH)].append(label)
+        if not _is_long(label, step) and is_multiple(label.onset - origin.onset, step):
+            epochs[round((label.onset - origin.onset) / step)].append(label)
     # An epoch in which no stage is named is marked by whatever else starts it.
     marks = {
         epoch: [label for label in group if label.names_stage] or group
@@ -104,7 +117,7 @@ def _with_durations(labels: list[Label]) -> list[Label]:
     # A strange text that occurs once, such as "Lights on", is a note.
     counts = Counter(label.text for label in chosen)
     chosen = {x for x in chosen if x.may_be_stage or counts[x.text] > 1}
-    return [x._replace(duration=EPOCH) if x in chosen else x for x in labels]
+    return [x._replace(duration=step) if x in chosen else x for x in labels]
 
 
 def _marks_every_epoch(marks: dict[int, list[Label]]) -> bool:
@@ -120,47 +133,50 @@ def _marks_every_epoch(marks: dict[int, list[Label]]) -> bool:
     return bool(len(steps) and (np.median(steps) if repeats else steps.max()) == 1)
 
 
-def _split_off_events(labels: list[Label]) -> tuple[list[Label], list[Label]]:
+def _split_off_events(
+    labels: list[Label], epoch: float
+) -> tuple[list[Label], list[Label]]:
     """Return the labels that score sleep, and the others."""
     declared = [label for label in labels if label.says_stage]
     # Numbers alone may be triggers, or stages in any order.
-    has_names = any(x.names_stage and x.is_scored and _is_long(x) for x in labels)
+    has_names = any(
+        x.names_stage and x.is_scored and _is_long(x, epoch) for x in labels
+    )
 
-    def is_scoring(label: Label) -> bool:
+    def is_scoring(label: Label, is_covered: bool) -> bool:
         if label.says_stage:  # but "Staged by JD" is a note
             return label.duration > 0 or label.is_scored
         # A brief "REM" or "awake" is a technician's note, and a brief "2" is a trigger.
-        if not (_is_long(label) and has_names and label.may_be_stage):
+        if not (_is_long(label, epoch) and has_names and label.may_be_stage):
             return False
         # So is a longer one of odd length, in time that is scored as "Stage ...".
-        return _is_whole_epochs(label.duration) or not any(
-            -SLACK <= label.onset - other.onset < other.duration - SLACK
-            for other in declared
-        )
+        return is_multiple(label.duration, epoch) or not is_covered
 
     scoring: list[Label] = []
     events: list[Label] = []
-    for label in labels:
-        (scoring if is_scoring(label) else events).append(label)
+    covered = overlaps([label._replace(duration=0) for label in labels], declared)
+    for label, is_covered in zip(labels, covered, strict=True):
+        (scoring if is_scoring(label, is_covered) else events).append(label)
     return scoring, events
 
 
-def _as_bout(label: Label, path: Path) -> Bout:
+def _as_bout(label: Label, name: str) -> Bout:
     if label.stage is None:
         raise ValueError(
-            f"{path} has the unknown sleep stage {label.text!r} at "
-            f"{label.onset:g} s. Name the stages W, 1, 2, 3, 4 (or N1, N2, N3) "
-            "and R, and what is not scored '?' or 'Movement time'."
+            f"{name} has the unknown sleep stage {label.text!r} at "
+            f"{label.onset:g} s. Say what it means with labels, as in "
+            f"{{{label.text!r}: 'N2'}}; '?' stands for unscored."
         )
     if not label.duration:
         raise ValueError(
-            f"{path} gives no duration for the sleep stage at {label.onset:g} s, so "
+            f"{name} gives no duration for the sleep stage at {label.onset:g} s, so "
             "its end is unknown. Export the hypnogram with durations."
         )
     return Bout(label.onset, label.onset + label.duration, label.stage)
 
 
-def _join(marks: list[Bout], path: Path) -> list[Bout]:
+def join_bouts(marks: list[Bout], name: str) -> list[Bout]:
+    """Join equal neighbours among bouts in time order, and refuse any that clash."""
     bouts = marks[:1]
     for mark in marks[1:]:
         last = bouts[-1]
@@ -170,45 +186,31 @@ def _join(marks: list[Bout], path: Path) -> list[Bout]:
             bouts.append(mark)
         else:
             raise ValueError(
-                f"{path} has conflicting sleep stages, which overlap from "
+                f"{name} has conflicting sleep stages, which overlap from "
                 f"{mark.start:g} to {min(last.stop, mark.stop):g} s. Keep one "
                 "scoring in the file."
             )
     return bouts
 
 
-def _warn_of_lost_scoring(bouts: list[Bout], events: list[Label], path: Path) -> None:
+def _warn_of_strangers(
+    scoring: list[Label], events: list[Label], name: str, epoch: float
+) -> None:
     """Point out what looks like scoring, and yet will give no epoch."""
-    scored = [bout for bout in bouts if bout.stage != UNSCORED]
-    # The last bout may end anywhere, with the recording.
-    ragged = [b for b in scored[:-1] if not _is_whole_epochs(b.stop - b.start)]
-    if ragged:
-        warnings.warn(
-            f"{path} is not scored in epochs of {EPOCH:g} s: {len(ragged)} stage(s), "
-            f"the first at {ragged[0].start:g} s, end within an epoch. Only the "
-            "whole epochs of each are kept.",
-            stacklevel=2,
-        )
-    edges = [Bout(0, -np.inf, UNSCORED), *bouts, Bout(np.inf, 0, UNSCORED)]
-    holes = [(a.stop, b.start) for a, b in pairwise(edges) if b.start > a.stop + SLACK]
     strangers = {
-        text
-        for onset, duration, text, *_ in (events if scored else [])
-        if duration > SLACK
-        and _is_whole_epochs(duration)
-        and any(a - SLACK <= onset <= b - duration + SLACK for a, b in holes)
+        event.text
+        for event, is_covered in zip(events, overlaps(events, scoring), strict=True)
+        if not is_covered
+        and event.duration > SLACK
+        and is_multiple(event.duration, epoch)
     }
-    if strangers:
+    if strangers and any(label.is_scored for label in scoring):
         warnings.warn(
-            f"{path} labels some epochs only as {sorted(strangers)}, which names no "
-            "known sleep stage. These epochs are left out.",
+            f"{name} labels some epochs only as {sorted(strangers)[:10]}, which names "
+            "no known sleep stage. They count as unscored, unless given in labels.",
             stacklevel=2,
         )
 
 
-def _is_long(label: Label) -> bool:
-    return label.duration >= EPOCH / 2
-
-
-def _is_whole_epochs(seconds: float) -> bool:
-    return abs(remainder(seconds, EPOCH)) <= SLACK
+def _is_long(label: Label, epoch: float) -> bool:
+    return label.duration >= min(epoch, EPOCH) / 2

@@ -106,7 +106,7 @@ def test_epochs_follow_the_scoring(
 
 
 def test_no_epoch_straddles_two_stages(psg, write_hypnogram, check_night):
-    hypnogram = write_hypnogram([(0, 40, "W"), (40, 20, "N1"), (60, 60, "R")])
+    hypnogram = write_hypnogram([(0, 43, "W"), (43, 17, "N1"), (60, 60, "R")])
     with pytest.warns(UserWarning, match="not scored in epochs of 30 s"):
         check_night(read_sleep_edf(psg, hypnogram), [0, 60, 90], "Wake REM REM")
 

@@ -1,0 +1,1 @@
+"""From the many ways of writing a scoring down, to stretches of one stage."""
