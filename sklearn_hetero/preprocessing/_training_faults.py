@@ -40,13 +40,16 @@ def find_groups(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
     stuck = _repeats(worst_cells) > max(2, len(strays) / 4)
     groups[rows[strays[~is_class]]] = FAULTY
 
-    # A fault strikes any class. Distant rows of one class may be its second mode, and
-    # so may any in a view too narrow to tell.
-    others = strays[~(is_class | absurd | stuck)]
-    if len(others) >= _MIN_GROUP and (
-        values.shape[1] < 4 or _repeats(labels[others]).max() > 0.8 * len(others)
-    ):
-        groups[rows[others]] = labels.max() + 1
+    # A fault strikes many cells and any class. Rows that stand out in a few cells are a
+    # heavy tail, and those of one class may be its second mode.
+    unexplained = ~(is_class | absurd | stuck)
+    others = strays[unexplained]
+    if len(others) >= _MIN_GROUP:
+        n_outside = np.median((beyond[unexplained] > 0).sum(axis=1))
+        if _repeats(labels[others]).max() > 0.8 * len(others):
+            groups[rows[others]] = labels.max() + 1
+        elif n_outside < max(4, values.shape[1] / 10):
+            groups[rows[others]] = labels[others]
     return groups
 
 

@@ -42,7 +42,7 @@ def usual_maximum(measures: np.ndarray, groups: np.ndarray) -> float:
     measures, groups = measures[known], groups[known]
     if not len(measures):
         return 0.0
-    of_rare = [np.quantile(measures[groups == g], 0.75) for g in _rare(groups)]
+    of_rare = [np.quantile(measures[groups == g], 0.9) for g in _rare(groups)]
     return float(max([np.quantile(measures, 0.99), *of_rare]))
 
 
@@ -73,6 +73,6 @@ def squares(rows: np.ndarray) -> np.ndarray:
 def _rare(groups: np.ndarray) -> np.ndarray:
     """Return the groups that a quantile of all rows could overlook."""
     sizes = np.bincount(groups)
-    rare = np.flatnonzero((sizes > 0) & (sizes < 0.03 * len(groups)))
+    rare = np.flatnonzero((sizes > 0) & (sizes < 0.05 * len(groups)))
     # Where most rows are in small classes, those are the bulk.
     return rare if sizes[rare].sum() < len(groups) / 2 else rare[:0]

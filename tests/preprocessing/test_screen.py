@@ -146,7 +146,7 @@ def test_an_unusual_class_is_no_failure(shift, scale, n_odd, labelled):
     for X in (train, test):
         X[y, :10] = shift + scale * X[y, :10]
     verdicts = failed(ViewScreen(views=3).fit(train, y if labelled else None), test)
-    assert verdicts[y].mean() <= 0.01
+    assert verdicts[y].sum() <= (0 if labelled else 1)
     assert verdicts[~y].mean() <= 0.01
 
 
