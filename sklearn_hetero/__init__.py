@@ -1,6 +1,6 @@
 """Hetero-associative memories for multi-view data with missing views."""
 
-from .encoding import LDASimHashEncoder, SimHashEncoder
+from .encoding import LDASimHashEncoder, LearnedHashEncoder, SimHashEncoder
 from .impute import HeteroImputer
 from .memory import HeteroAssociativeMemory, complete
 from .preprocessing import SpectralFeatures
@@ -11,6 +11,7 @@ __all__ = [
     "HeteroAssociativeMemory",
     "HeteroImputer",
     "LDASimHashEncoder",
+    "LearnedHashEncoder",
     "SimHashEncoder",
     "SpectralFeatures",
     "complete",

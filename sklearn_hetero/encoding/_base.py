@@ -2,6 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._utils.blocks import for_each_block, row_blocks
 from .._utils.input import (
+    check_labels,
     check_table,
     input_feature_names,
     read_floats,
@@ -22,12 +24,15 @@ from .._utils.validation import (
     check_flag,
     check_integer,
     check_n_jobs,
+    check_result_size,
+    check_size,
     draw_seed,
     unchanged_on_error,
 )
 from .._utils.views import Views, as_indexer, resolve_views
 from ._decoding import decode
 from ._hyperplanes import Hyperplanes
+from ._training import TrainingView, centre, per_view, remove_absurd_cells, signed_power
 
 
 class BaseSimHashEncoder(TransformerMixin, BaseEstimator, ABC):
@@ -40,17 +45,16 @@ class BaseSimHashEncoder(TransformerMixin, BaseEstimator, ABC):
     n_jobs: int | None
 
     @abstractmethod
-    def _check_whitening_params(self) -> None:
-        """Raise a ValueError for a bad parameter of the subclass."""
+    def _start(self) -> None:
+        """Check the parameters of the subclass, and reset what it learns."""
 
     @abstractmethod
-    def _whitening(
-        self, rows: np.ndarray, noise: np.ndarray, y: np.ndarray | None
-    ) -> np.ndarray:
-        """Return the (n_features, n_components) map that whitens centred rows."""
+    def _fit_whitening(self, view: TrainingView) -> np.ndarray:
+        """Append to `whitenings_`, and return the whitened training rows."""
 
-    def _check_training_data(self, X: Any, y: Any) -> tuple[np.ndarray, Any]:
-        return check_table(self, X, reset=True, min_rows=2), None
+    def _project(self, rows: np.ndarray, view: int) -> np.ndarray:
+        """Whiten centred rows."""
+        return rows @ self.whitenings_[view]
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn each view's whitening and draw its hyperplanes.
@@ -60,84 +64,86 @@ class BaseSimHashEncoder(TransformerMixin, BaseEstimator, ABC):
         X : array-like of shape (n_rows, n_features)
             The views side by side. NaN means missing.
         y : array-like of shape (n_rows,), default=None
-            Class labels. Only :class:`LDASimHashEncoder` uses them.
+            Class labels. :class:`SimHashEncoder` does not use them.
 
         Returns
         -------
         self : object
             The fitted encoder.
         """
-        self._check_whitening_params()
-        check_flag("offsets", self.offsets)
-        check_n_jobs(self.n_jobs)
         with unchanged_on_error(self):
-            X, y = self._check_training_data(X, y)
-            names = getattr(self, "feature_names_in_", None)
-            self.views_ = resolve_views(self.views, X.shape[1], names)
-            self.n_spins_ = self._spins_per_view()
-            self.means_: list[np.ndarray] = []
-            self.whitenings_: list[np.ndarray] = []
-            self.hyperplanes_: list[np.ndarray] = []
-            self.offsets_: list[np.ndarray] = []
-            self._loadings: list[np.ndarray] = []
-            self._radii: list[float] = []
-            seed = draw_seed(self.random_state)
-            for view in range(len(self.views_)):
-                self._fit_view(X, y, view, np.random.default_rng([seed, view]))
-            self.n_components_ = [axes.shape[1] for axes in self.whitenings_]
+            X = check_table(self, X, reset=True, min_rows=2)
+            supervised = self.__sklearn_tags__().target_tags.required
+            labels = _number_classes(check_labels(self, X, y)) if supervised else None
+            for message in self._fit(X, labels):
+                warnings.warn(message, stacklevel=2)
         return self
 
-    def _spins_per_view(self) -> list[int]:
-        n_views = len(self.views_)
-        sizes = self.n_spins if np.ndim(self.n_spins) else [self.n_spins] * n_views
-        if len(sizes) != n_views:
-            raise ValueError(
-                f"n_spins lists {len(sizes)} sizes, but there are {n_views} views. "
-                "Give one integer, or one per view."
-            )
-        return [check_integer("n_spins", size) for size in sizes]
+    def _fit(
+        self, X: np.ndarray, labels: np.ndarray | None, usable: np.ndarray | None = None
+    ) -> list[str]:
+        """Fit a checked table, and return what the user should be warned of.
 
-    def _fit_view(
-        self, X: np.ndarray, y: np.ndarray | None, view: int, rng: np.random.Generator
-    ) -> None:
-        rows = read_floats(X[:, as_indexer(self.views_[view])])
-        present = ~np.isnan(rows).all(axis=1)
-        if not present.any():
-            raise ValueError(
-                f"View {view} is missing in every training row. Leave it out of "
-                "`views`, or add rows that have it."
-            )
-        if not present.all():
-            rows, y = rows[present], None if y is None else y[present]
-        mean, scale, noise = _centre_in_place(rows, X.dtype)
+        `usable`, of shape (n_rows, n_views), can leave views out of some rows.
+        """
+        check_flag("offsets", self.offsets)
+        check_n_jobs(self.n_jobs)
+        names = getattr(self, "feature_names_in_", None)
+        self.views_ = resolve_views(self.views, X.shape[1], names)
+        self.n_spins_ = per_view("n_spins", self.n_spins, self.views_, check_integer)
+        self._check_hyperplanes([1] * len(self.views_))
+        self.means_: list[np.ndarray] = []
+        self.whitenings_: list[np.ndarray] = []
+        self.hyperplanes_: list[np.ndarray] = []
+        self.offsets_: list[np.ndarray] = []
+        self._loadings: list[np.ndarray] = []
+        self._radii: list[float] = []
+        self._powers = [1.0] * len(self.views_)
+        self._start()
+        seed, messages = draw_seed(self.random_state), []
+        for index, columns in enumerate(self.views_):
+            rows = read_floats(X[:, as_indexer(columns)])
+            if usable is not None:
+                rows[~usable[:, index]] = np.nan
+            messages += remove_absurd_cells(rows, columns, names)
+            rows = signed_power(rows, self._powers[index])
+            rng = np.random.default_rng([seed, index])
+            messages += self._fit_view(centre(index, rows, labels, X.dtype, rng))
+        self.n_components_ = [axes.shape[1] for axes in self.whitenings_]
+        return messages
 
-        whitening = np.zeros((rows.shape[1], 0))
-        if scale:
-            whitening = self._whitening(rows, noise, y)
-        if not whitening.size:
-            warnings.warn(
-                f"View {view} is constant over the training rows, or has no axis to "
-                "whiten along, so every row gets the same code there. Check that "
-                "sensor, or leave the view out.",
-                stacklevel=3,
-            )
-        points = rows @ whitening
-        hyperplanes = rng.standard_normal((points.shape[1], self.n_spins_[view]))
-        offsets = np.zeros(self.n_spins_[view])
+    def _check_hyperplanes(self, n_components: list[int]) -> None:
+        pairs = zip(n_components, self.n_spins_, strict=False)
+        check_size(
+            f"The hyperplanes of {sum(self.n_spins_):,} spins",
+            8 * sum((3 * n + 2) * size for n, size in pairs),
+            remedy="Lower n_spins.",
+        )
+
+    def _fit_view(self, view: TrainingView) -> list[str]:
+        self.means_.append(view.mean)
+        points = self._fit_whitening(view)
+        self._check_hyperplanes([axes.shape[1] for axes in self.whitenings_])
+        n_spins = self.n_spins_[view.index]
+        hyperplanes = view.rng.standard_normal((points.shape[1], n_spins))
+        offsets = np.zeros(n_spins)
         if self.offsets:
             # Drawn by rank along one direction, so that row order does not matter.
             ranked = np.argsort(points @ hyperplanes[:, 0])
-            anchors = points[rng.choice(ranked, size=len(offsets))]
+            anchors = points[view.rng.choice(ranked, size=n_spins)]
             offsets = np.einsum("ij,ji->i", anchors, hyperplanes)
-
-        self.means_.append(mean)
-        self.whitenings_.append(whitening / (scale or 1.0))
         self.hyperplanes_.append(hyperplanes)
         self.offsets_.append(offsets)
-        self._loadings.append(
-            scale * np.linalg.solve(points.T @ points, points.T @ rows)
-        )
+        loadings = np.linalg.solve(points.T @ points, points.T @ view.rows)
+        self._loadings.append(view.scale * loadings)
         self._radii.append(float(np.linalg.norm(points, axis=1).mean()))
+        if points.size:
+            return []
+        return [
+            f"View {view.index} is constant over the training rows, or has no axis to "
+            "whiten along, so every row gets the same code there. Check that sensor, "
+            "or leave the view out."
+        ]
 
     def transform(self, X: Any) -> np.ndarray:
         """Encode rows as spins.
@@ -154,20 +160,37 @@ class BaseSimHashEncoder(TransformerMixin, BaseEstimator, ABC):
         """
         check_is_fitted(self)
         X = check_table(self, X, reset=False)
+        check_result_size(
+            f"The spins of {len(X):,} rows", 4 * len(X) * sum(self.n_spins_)
+        )
         spins = np.empty((len(X), sum(self.n_spins_)), dtype=np.float32)
-        layers = self._split(spins)
+        encode = self._block_encoder()
+        for_each_block(
+            lambda rows: encode(X[rows], spins[rows]),
+            len(X),
+            self._row_bytes(),
+            n_jobs=self.n_jobs,
+            min_rows=2048,
+        )
+        return spins
+
+    def _block_encoder(self) -> Callable[[np.ndarray, np.ndarray], None]:
+        """Return a function that writes the spins of a block of rows to an array."""
         hyperplanes = list(map(Hyperplanes, self.hyperplanes_, self.offsets_))
 
-        def encode(rows: slice) -> None:
-            for view, layer in enumerate(layers):
-                points, missing = self._whiten_view(X[rows], view)
+        def encode(block: np.ndarray, out: np.ndarray) -> None:
+            for view, layer in enumerate(self._split(out)):
+                points, missing = self._whiten_view(block, view)
                 present = ~missing if missing.any() else slice(None)
-                layer[rows][present] = hyperplanes[view].sides(points[present])
-                layer[rows][missing] = np.nan
+                layer[present] = hyperplanes[view].sides(points[present])
+                layer[missing] = np.nan
 
-        row_bytes = 9 * max(map(len, self.views_)) + 7 * max(self.n_spins_)
-        for_each_block(encode, len(X), row_bytes, n_jobs=self.n_jobs, min_rows=2048)
-        return spins
+        return encode
+
+    def _row_bytes(self) -> int:
+        """The temporaries that encoding one row needs, roughly."""
+        widest = max(*map(len, self.views_), *map(len, self.whitenings_))
+        return 9 * widest + 7 * max(self.n_spins_)
 
     def whiten(self, X: Any) -> list[np.ndarray]:
         """Return the whitened coordinates, whose angles the codes preserve.
@@ -191,7 +214,7 @@ class BaseSimHashEncoder(TransformerMixin, BaseEstimator, ABC):
         """Return one view's whitened points, and which rows lack the view."""
         block = X[:, as_indexer(self.views_[view])]
         # float64, because in float32 a row's batch decides a few spins in ten million.
-        rows = block.astype(np.float64, order="C")
+        rows = signed_power(block.astype(np.float64, order="C"), self._powers[view])
         rows -= self.means_[view]
         missing = np.zeros(len(rows), dtype=bool)
         if not np.isfinite(block).all():
@@ -199,7 +222,7 @@ class BaseSimHashEncoder(TransformerMixin, BaseEstimator, ABC):
             holes = np.isnan(block)
             rows[holes] = 0
             missing = holes.all(axis=1)
-        return rows @ self.whitenings_[view], missing
+        return self._project(rows, view), missing
 
     def inverse_transform(self, X: Any) -> np.ndarray:
         """Return the approximate signal of each code.
@@ -225,6 +248,9 @@ class BaseSimHashEncoder(TransformerMixin, BaseEstimator, ABC):
                 f"X has {X.shape[1]} columns, but this encoder's codes have "
                 f"{sum(self.n_spins_)} spins. Pass the output of `transform`."
             )
+        check_result_size(
+            f"The signal of {len(X):,} rows", 8 * len(X) * self.n_features_in_
+        )
         signal = np.empty((len(X), self.n_features_in_))
         for rows in row_blocks(len(X), 32 * (X.shape[1] + signal.shape[1])):
             total, count = np.zeros_like(signal[rows]), np.zeros_like(signal[rows])
@@ -238,6 +264,7 @@ class BaseSimHashEncoder(TransformerMixin, BaseEstimator, ABC):
                 )
                 cells = np.ix_(known.any(axis=1), self.views_[view])
                 decoded = points @ self._loadings[view] + self.means_[view]
+                decoded = signed_power(decoded, 1 / self._powers[view])
                 total[cells] += decoded[known.any(axis=1)]
                 count[cells] += 1
             signal[rows] = total / np.where(count, count, np.nan)
@@ -267,6 +294,11 @@ class BaseSimHashEncoder(TransformerMixin, BaseEstimator, ABC):
     def _split(self, spins: np.ndarray) -> list[np.ndarray]:
         return np.split(spins, np.cumsum(self.n_spins_)[:-1], axis=1)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "views_" in state:  # The first stored version has no powers.
+            state = {"_powers": [1.0] * len(state["views_"])} | state
+        super().__setstate__(state)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
@@ -274,28 +306,11 @@ class BaseSimHashEncoder(TransformerMixin, BaseEstimator, ABC):
         return tags
 
 
-def _centre_in_place(
-    rows: np.ndarray, dtype: np.dtype
-) -> tuple[np.ndarray, float, np.ndarray]:
-    """Centre rows, zero their holes and bring them to order one.
-
-    Returns the mean, the divisor (0 for constant rows), and each feature's rounding
-    error in the new units.
-    """
-    holes = np.isnan(rows)
-    low = np.nan_to_num(np.fmin.reduce(rows))
-    high = np.nan_to_num(np.fmax.reduce(rows))
-    rows[holes] = 0
-    mean = rows.sum(axis=0) / np.maximum(len(rows) - holes.sum(axis=0), 1)
-    rows -= mean
-    rows[holes] = 0
-
-    precision = np.finfo(dtype if dtype.kind == "f" else float).eps
-    noise = precision * np.maximum(high, -low)
-    constant = high - low <= 2 * noise
-    rows[:, constant] = noise[constant] = 0
-    scale = float((high - low).max(where=~constant, initial=0))
-    if scale:
-        rows /= scale
-        noise /= scale
-    return mean, scale, noise
+def _number_classes(y: np.ndarray) -> np.ndarray:
+    classes, labels = np.unique(y, return_inverse=True)
+    if len(classes) < 2:
+        raise ValueError(
+            "y has only one class, so there is no discriminant axis. Use "
+            "SimHashEncoder, which needs no labels."
+        )
+    return labels

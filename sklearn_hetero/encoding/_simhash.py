@@ -1,15 +1,22 @@
-"""The two encoders, which differ only in their whitening."""
+"""The two linear encoders, which differ only in their whitening."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.utils import Tags
 
-from .._utils.input import check_labels
-from .._utils.validation import RandomStateLike, check_integer, check_option, check_real
+from .._utils.validation import (
+    RandomStateLike,
+    check_flag,
+    check_integer,
+    check_option,
+    check_real,
+)
 from .._utils.views import Views
 from ._base import BaseSimHashEncoder
+from ._training import TrainingView, check_power, per_view
 from ._whitening import lda_whitening, pca_whitening
 
 
@@ -90,19 +97,20 @@ class SimHashEncoder(BaseSimHashEncoder):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def _check_whitening_params(self) -> None:
+    def _start(self) -> None:
         check_integer("n_components", self.n_components)
 
-    def _whitening(
-        self, rows: np.ndarray, noise: np.ndarray, y: np.ndarray | None
-    ) -> np.ndarray:
-        return pca_whitening(rows, noise, self.n_components)
+    def _fit_whitening(self, view: TrainingView) -> np.ndarray:
+        whitening = pca_whitening(view.rows, view.noise, self.n_components)
+        self.whitenings_.append(whitening / view.scale)
+        return view.rows @ whitening
 
 
 class LDASimHashEncoder(BaseSimHashEncoder):
     """Encode each view as ±1 spins, along the axes that separate the classes.
 
-    Read more in the :ref:`user guide <encoders>`.
+    `shrinkage`, `axes`, `standardize` and `power` each take one value, or a list with
+    one per view. Read more in the :ref:`user guide <encoders>`.
 
     Parameters
     ----------
@@ -115,6 +123,16 @@ class LDASimHashEncoder(BaseSimHashEncoder):
     shrinkage : "auto", float in [0, 1] or None, default="auto"
         Shrinkage of the within-class covariance. "auto" is Ledoit and Wolf's, but at
         least ``n_features / (n_features + n_rows)``.
+    axes : {"discriminant", "all"}, default="discriminant"
+        "all" discards no axis, and whitens by the shrunk within-class covariance:
+        fully at ``shrinkage=0``, and not at all at 1. `n_components` then counts
+        principal axes, and `n_residual` has no effect.
+    standardize : bool, default=True
+        Bring every column to unit variance first. False suits columns in one unit,
+        such as counts or pixels.
+    power : float in [0.1, 1], default=1.0
+        Replace each value x by ``sign(x) |x|^power`` before all else. 0.5 suits counts
+        and histograms.
     n_spins : int or list of int, default=512
         Spins per view, N: one size for all views, or one each.
     views : None, int or list, default=None
@@ -159,7 +177,10 @@ class LDASimHashEncoder(BaseSimHashEncoder):
         n_components: int | None = None,
         *,
         n_residual: int = 8,
-        shrinkage: float | str | None = "auto",
+        shrinkage: float | str | Sequence[float | str] | None = "auto",
+        axes: str | Sequence[str] = "discriminant",
+        standardize: bool | Sequence[bool] = True,
+        power: float | Sequence[float] = 1.0,
         n_spins: int | Sequence[int] = 512,
         views: Views = None,
         offsets: bool = False,
@@ -169,45 +190,58 @@ class LDASimHashEncoder(BaseSimHashEncoder):
         self.n_components = n_components
         self.n_residual = n_residual
         self.shrinkage = shrinkage
+        self.axes = axes
+        self.standardize = standardize
+        self.power = power
         self.n_spins = n_spins
         self.views = views
         self.offsets = offsets
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def _check_whitening_params(self) -> None:
+    def _start(self) -> None:
         if self.n_components is not None:
             check_integer("n_components", self.n_components)
         check_integer("n_residual", self.n_residual, minimum=0)
-        if isinstance(self.shrinkage, str):
-            check_option("shrinkage", self.shrinkage, ["auto"])
-        elif self.shrinkage is not None:
-            check_real("shrinkage", self.shrinkage, maximum=1)
+        self._powers = per_view("power", self.power, self.views_, check_power)
+        self._options()
 
-    def _check_training_data(self, X: Any, y: Any) -> tuple[np.ndarray, Any]:
-        X, _ = super()._check_training_data(X, y)
-        classes, labels = np.unique(check_labels(self, X, y), return_inverse=True)
-        if len(classes) < 2:
-            raise ValueError(
-                "y has only one class, so there is no discriminant axis. Use "
-                "SimHashEncoder, which needs no labels."
-            )
-        return X, labels
+    def _options(self) -> dict[str, list[Any]]:
+        """Return the options of the whitening that can differ between views."""
+        checks: dict[str, Callable[[str, Any], Any]] = {
+            "axes": partial(check_option, options=["discriminant", "all"]),
+            "shrinkage": _check_shrinkage,
+            "standardize": check_flag,
+        }
+        return {
+            name: per_view(name, getattr(self, name), self.views_, check)
+            for name, check in checks.items()
+        }
 
-    def _whitening(
-        self, rows: np.ndarray, noise: np.ndarray, y: np.ndarray | None
-    ) -> np.ndarray:
-        assert y is not None
-        return lda_whitening(
-            rows,
-            noise,
-            y,
+    def _fit_whitening(self, view: TrainingView) -> np.ndarray:
+        whitening = lda_whitening(
+            view.rows,
+            view.noise,
+            view.labels,
             n_components=self.n_components,
             n_residual=self.n_residual,
-            shrinkage=self.shrinkage or 0.0,
+            **{name: values[view.index] for name, values in self._options().items()},
         )
+        self.whitenings_.append(whitening / view.scale)
+        return view.rows @ whitening
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The first stored version lacks these parameters.
+        added = {"axes": "discriminant", "standardize": True, "power": 1.0}
+        super().__setstate__(added | state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         return tags
+
+
+def _check_shrinkage(name: str, value: Any) -> float | str:
+    if isinstance(value, str):
+        return check_option(name, value, ["auto"])
+    return 0.0 if value is None else check_real(name, value, maximum=1)

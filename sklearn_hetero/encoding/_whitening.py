@@ -1,12 +1,11 @@
 """Whitening maps of one view, along principal or discriminant axes.
 
-Both take rows that are centred and of order one, and return a matrix with one column
+Each takes rows that are centred and of order one, and returns a matrix with one column
 per axis. `noise` is the rounding error of each feature, in the same units.
 """
 
 import numpy as np
 from scipy import linalg
-from sklearn.covariance import ledoit_wolf_shrinkage
 
 # A covariance in float64 resolves no variance below about this share of its largest.
 RANK_CUTOFF = 1e-13
@@ -27,19 +26,21 @@ def lda_whitening(
     noise: np.ndarray,
     labels: np.ndarray,
     *,
-    n_components: int | None,
-    n_residual: int,
-    shrinkage: float | str,
+    n_components: int | None = None,
+    n_residual: int = 8,
+    shrinkage: float | str = "auto",
+    standardize: bool = True,
+    axes: str = "discriminant",
 ) -> np.ndarray:
     """Return the top eigenvectors of Σ_W⁻¹ Σ_B, then principal axes of what is left.
 
-    Features are standardised first, so that neither the shrinkage nor the residual
-    axes depend on the unit of any column.
+    With ``axes="all"``, return the shrunk Σ_W^(-1/2) instead.
     """
-    spread = np.sqrt(np.einsum("ij,ij->j", rows, rows) / len(rows))
-    spread[spread == 0] = np.inf
+    spread = column_spreads(rows, standardize)
     rows = rows / spread
     total, basis = _principal_axes(rows, noise / spread)
+    if not len(total):
+        return basis
 
     # From here on, coordinates are along `basis`, where the covariance is diagonal.
     _, labels, counts = np.unique(labels, return_inverse=True, return_counts=True)
@@ -49,12 +50,33 @@ def lda_whitening(
         shrinkage = _auto_shrinkage(rows[:, np.isfinite(spread)])
     means = means @ basis
     between = (means.T * counts) @ means / (len(rows) - 1)
-    discriminant = _discriminant_axes(total, between, float(shrinkage))
-    discriminant = discriminant[:, : len(counts) - 1][:, :n_components]
-    residual = _residual_axes(total, discriminant)[:, :n_residual]
+    within = np.diag(total) - between
+    ridge = float(shrinkage) * np.trace(within) / len(total) + SCATTER_FLOOR * total[0]
+    within = (1 - float(shrinkage)) * within + ridge * np.eye(len(total))
 
-    axes = np.hstack([discriminant, RESIDUAL_SCALE * residual])
-    return _orient(basis @ axes) / spread[:, None]
+    if axes == "all":
+        kept = slice(n_components)
+        whitening = _orient(basis[:, kept]) if shrinkage == 1 else basis[:, kept]
+        if shrinkage != 1:
+            variances, rotation = linalg.eigh(within[kept, kept], driver="evd")
+            whitening = _orient(whitening @ (rotation / np.sqrt(variances)))
+        size = np.sqrt((total @ (basis.T @ whitening) ** 2).mean())
+        return whitening / size / spread[:, None]
+    discriminant = _discriminant_axes(total, between, within, len(counts) - 1)
+    discriminant = discriminant[:, :n_components]
+    residual = _residual_axes(total, discriminant)[:, :n_residual]
+    whitening = np.hstack([discriminant, RESIDUAL_SCALE * residual])
+    return _orient(basis @ whitening) / spread[:, None]
+
+
+def column_spreads(rows: np.ndarray, standardize: bool) -> np.ndarray:
+    """Return each column's divisor: its own deviation, or one that all share.
+
+    A constant column gets infinity, and so drops out.
+    """
+    variances = np.einsum("ij,ij->j", rows, rows) / len(rows)
+    spread = np.sqrt(variances if standardize else variances.mean())
+    return np.where(variances > 0, spread, np.inf)
 
 
 def _principal_axes(rows: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -80,30 +102,30 @@ def _auto_shrinkage(deviations: np.ndarray) -> float:
     n_rows, n_features = deviations.shape
     if n_features < 2:
         return 0.0
-    shrinkage = ledoit_wolf_shrinkage(deviations, assume_centered=True)
+    # Their formula needs only ‖XᵀX‖, which equals ‖XXᵀ‖. scikit-learn's takes the first
+    # always, and so is quadratic in the features.
+    tall = deviations if n_rows >= n_features else deviations.T
+    squared = np.linalg.norm(tall.T @ tall / n_rows) ** 2
+    lengths = np.einsum("ij,ij->i", deviations, deviations)
+    error = ((lengths**2).mean() - squared) / n_rows
+    distance = squared - lengths.mean() ** 2 / n_features
+    shrinkage = error / distance if distance > 0 else 0.0
     return float(np.clip(shrinkage, n_features / (n_features + n_rows), 1))
 
 
 def _discriminant_axes(
-    total: np.ndarray, between: np.ndarray, shrinkage: float
+    total: np.ndarray, between: np.ndarray, within: np.ndarray, n_axes: int
 ) -> np.ndarray:
     """Return the axes that separate classes, best first, scaled to unit variance."""
-    if not len(total):
-        return between
-    within = np.diag(total) - between
-    ridge = shrinkage * np.trace(within) / len(total) + SCATTER_FLOOR * total[0]
-    within = (1 - shrinkage) * within + ridge * np.eye(len(total))
     # Adding Σ_B keeps the eigenvectors and their order, and conditions the problem.
     axes = linalg.eigh(between, within + between)[1][:, ::-1]
     axes = axes / np.sqrt(total @ axes**2)
     explained = np.einsum("ij,ij->j", axes, between @ axes)
-    return axes[:, explained > 1e-10]
+    return axes[:, explained > 1e-10][:, :n_axes]
 
 
 def _residual_axes(total: np.ndarray, discriminant: np.ndarray) -> np.ndarray:
     """Whiten what is left of the rows with the discriminant scores regressed out."""
-    if not len(total):
-        return discriminant
     loadings = total[:, None] * discriminant
     regression = np.linalg.solve(discriminant.T @ loadings, loadings.T)
     leftover = np.eye(len(total)) - discriminant @ regression

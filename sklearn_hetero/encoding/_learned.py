@@ -1,0 +1,191 @@
+"""The encoder that hashes the hidden layer of a trained network."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from sklearn.utils import Tags
+
+from .._utils.blocks import row_blocks
+from .._utils.validation import (
+    RandomStateLike,
+    check_flag,
+    check_integer,
+    check_real,
+    check_size,
+)
+from .._utils.views import Views
+from ._base import BaseSimHashEncoder
+from ._network import train_network
+from ._training import TrainingView, check_power, per_view
+from ._whitening import column_spreads, lda_whitening
+
+# Rows enough to estimate the covariance of a few hundred hidden units.
+WHITENING_ROWS = 20_000
+
+
+class LearnedHashEncoder(BaseSimHashEncoder):
+    """Encode each view as ±1 spins, through a small network trained on the classes.
+
+    Each view trains a perceptron with one hidden layer. Its rectified units are then
+    hashed along their discriminant axes, as :class:`LDASimHashEncoder` hashes columns.
+    It pays with thousands of rows. Read more in the :ref:`user guide <encoders>`.
+
+    Parameters
+    ----------
+    n_hidden : int, default=256
+        Hidden units per view.
+    n_epochs : int, default=None
+        Passes over the rows. None takes from 60 for small tables to 3 for large ones.
+    alpha : float, default=5e-4
+        The strength of the weight decay, per row.
+    jitter : float, default=0.7
+        Gaussian noise on the inputs in training, relative to the distance between
+        neighbouring rows. It keeps the network from learning single rows.
+    n_residual : int, default=8
+        Principal axes of what the discriminant axes leave, kept at half their scale.
+    standardize : bool or list of bool, default=True
+        Bring every column to unit variance first: for all views, or for each.
+    power : float or list of float, default=1.0
+        Replace each value x by ``sign(x) |x|^power`` before all else.
+    n_spins : int or list of int, default=512
+        Spins per view, N: one size for all views, or one each.
+    views : None, int or list, default=None
+        The columns of each view, as for :class:`SimHashEncoder`.
+    offsets : bool, default=False
+        Shift each hyperplane through a random training row, so that codes keep
+        distance as well as angle.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the networks and the hyperplanes.
+    n_jobs : int, default=None
+        Threads for `transform`. None takes as many as BLAS may use, and -1 one per
+        core. The codes do not depend on it.
+
+    Attributes
+    ----------
+    coefs_ : list of ndarray of shape (n_view_features, n_hidden)
+        The weights from each view's centred features to its hidden units.
+    intercepts_ : list of ndarray of shape (n_hidden,)
+        The intercepts of those units.
+    whitenings_ : list of ndarray of shape (n_hidden, n_components)
+        The map from the units, less their mean, to whitened coordinates.
+    views_, n_spins_, n_components_, means_, hyperplanes_, offsets_ : list
+        One entry per view, as for :class:`SimHashEncoder`.
+    n_features_in_ : int
+        The number of columns seen in `fit`.
+    feature_names_in_ : ndarray of str
+        Their names, if X had string names.
+
+    See Also
+    --------
+    LDASimHashEncoder : Hashes the discriminant axes of the columns themselves.
+
+    Examples
+    --------
+    No straight line separates two rings, but their learned codes differ:
+
+    >>> from sklearn.datasets import make_circles
+    >>> from sklearn_hetero import HeteroAssociativeMemory, LearnedHashEncoder
+    >>> X, y = make_circles(600, noise=0.05, factor=0.5, random_state=0)
+    >>> encoder = LearnedHashEncoder(random_state=0).fit(X[:300], y[:300])
+    >>> memory = HeteroAssociativeMemory().fit(encoder.transform(X[:300]), y[:300])
+    >>> memory.score(encoder.transform(X[300:]), y[300:]) > 0.95
+    True
+    """
+
+    def __init__(
+        self,
+        n_hidden: int = 256,
+        *,
+        n_epochs: int | None = None,
+        alpha: float = 5e-4,
+        jitter: float = 0.7,
+        n_residual: int = 8,
+        standardize: bool | Sequence[bool] = True,
+        power: float | Sequence[float] = 1.0,
+        n_spins: int | Sequence[int] = 512,
+        views: Views = None,
+        offsets: bool = False,
+        random_state: RandomStateLike = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_hidden = n_hidden
+        self.n_epochs = n_epochs
+        self.alpha = alpha
+        self.jitter = jitter
+        self.n_residual = n_residual
+        self.standardize = standardize
+        self.power = power
+        self.n_spins = n_spins
+        self.views = views
+        self.offsets = offsets
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def _start(self) -> None:
+        n_hidden = check_integer("n_hidden", self.n_hidden)
+        check_size(
+            f"A network of {n_hidden:,} hidden units",
+            32 * n_hidden * (n_hidden + self.n_features_in_ + WHITENING_ROWS),
+            remedy="Lower n_hidden.",
+        )
+        if self.n_epochs is not None:
+            check_integer("n_epochs", self.n_epochs)
+        check_real("alpha", self.alpha)
+        check_real("jitter", self.jitter)
+        check_integer("n_residual", self.n_residual, minimum=0)
+        per_view("standardize", self.standardize, self.views_, check_flag)
+        self._powers = per_view("power", self.power, self.views_, check_power)
+        self.coefs_: list[np.ndarray] = []
+        self.intercepts_: list[np.ndarray] = []
+        self._centres: list[np.ndarray] = []
+
+    def _fit_whitening(self, view: TrainingView) -> np.ndarray:
+        standardize = per_view("standardize", self.standardize, self.views_, check_flag)
+        spread = column_spreads(view.rows, standardize[view.index])
+        weights, intercepts = train_network(
+            np.divide(view.rows, spread, out=np.empty(view.rows.shape, np.float32)),
+            view.labels,
+            view.rng,
+            n_hidden=self.n_hidden,
+            n_epochs=self.n_epochs,
+            alpha=self.alpha,
+            jitter=self.jitter,
+        )
+        weights /= spread[:, None]
+        some = view.rng.permutation(len(view.rows))[:WHITENING_ROWS]
+        units = _hidden(view.rows[some], weights, intercepts)
+        noise = np.finfo(np.float32).eps * units.max(axis=0)
+        centre = units.mean(axis=0)
+        whitening = lda_whitening(
+            units - centre,
+            noise,
+            view.labels[some],
+            n_residual=self.n_residual,
+            shrinkage=0.1,
+            standardize=False,
+        )
+        self.coefs_.append(weights / view.scale)
+        self.intercepts_.append(intercepts)
+        self.whitenings_.append(whitening)
+        self._centres.append(centre @ whitening)
+        blocks = row_blocks(len(view.rows), 8 * (self.n_hidden + len(spread)))
+        return np.vstack(
+            [self._project(view.scale * view.rows[rows], view.index) for rows in blocks]
+        )
+
+    def _project(self, rows: np.ndarray, view: int) -> np.ndarray:
+        units = _hidden(rows, self.coefs_[view], self.intercepts_[view])
+        return units @ self.whitenings_[view] - self._centres[view]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        return tags
+
+
+def _hidden(
+    rows: np.ndarray, weights: np.ndarray, intercepts: np.ndarray
+) -> np.ndarray:
+    units = rows @ weights
+    units += intercepts
+    return np.maximum(units, 0, out=units)
