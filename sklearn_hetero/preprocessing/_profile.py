@@ -35,6 +35,7 @@ class Profile(NamedTuple):
     max_excess: float = np.inf
     max_distance: float = np.inf
     min_spread: float = 0.0
+    n_quick_axes: int = _MAX_AXES  # enough to clear most sound rows
 
 
 def fit_profile(values: np.ndarray, labels: np.ndarray, folds: np.ndarray) -> Profile:
@@ -54,13 +55,14 @@ def fit_profile(values: np.ndarray, labels: np.ndarray, folds: np.ndarray) -> Pr
             excesses[test], distances[test] = _deviations(part, values[test], float)
     n_whole = np.isfinite(distances).sum()
     distance = usual_maximum(distances, groups) if n_whole >= _MIN_ROWS else 0
-    return _describe(values, groups)._replace(
+    profile = _describe(values, groups)._replace(
         max_excess=float(caution(n_rows) * excess_limit(excesses, groups, width)),
         max_distance=float(caution(n_whole) * _MARGIN * distance)
         if distance
         else np.inf,
         min_spread=_min_spread(values, groups),
     )
+    return profile._replace(n_quick_axes=_count_quick_axes(profile, values[::4]))
 
 
 def score(profile: Profile, values: np.ndarray) -> np.ndarray:
@@ -75,7 +77,9 @@ def exceeds(profile: Profile, values: np.ndarray, threshold: float) -> np.ndarra
     """Return ``score(...) > threshold``, clearing most rows in single precision."""
     gains = profile.gain[profile.gain > 0]
     dtype = np.float32 if ((gains > 1e-20) & (gains < 1e20)).all() else np.float64
-    doubtful = _deviation_scores(profile, values, dtype) > 0.95 * threshold
+    # With fewer axes, the distance can only be overestimated.
+    quick = profile._replace(axes=profile.axes[:, : profile.n_quick_axes])
+    doubtful = _deviation_scores(quick, values, dtype) > 0.95 * threshold
     if profile.min_spread:
         # Two cells that differ enough show that a row is not flat.
         first, second = values[:, [profile.centre.argmin(), profile.centre.argmax()]].T
@@ -125,7 +129,7 @@ def _principal_axes(u: np.ndarray) -> np.ndarray:
     if not (total := np.trace(gram)):
         return np.zeros((width, 0))
     n_axes = min(_MAX_AXES, len(gram))
-    variances, axes = (a[..., -n_axes:] for a in eigh(gram, driver="evd"))
+    variances, axes = (a[..., ::-1][..., :n_axes] for a in eigh(gram, driver="evd"))
     ridge = total / width * (1e-3 + _SHRINKAGE * width / n_rows)
     rest = (total - variances.sum()) / (width - n_axes) if width > n_axes else 0
     kept = variances > max(rest, 1e-9 * total)
@@ -133,6 +137,15 @@ def _principal_axes(u: np.ndarray) -> np.ndarray:
     if width > n_rows:
         axes = u.T @ axes / np.sqrt(variances)
     return axes * np.sqrt((variances - rest) / (variances + ridge))
+
+
+def _count_quick_axes(profile: Profile, values: np.ndarray) -> int:
+    u = (values - profile.centre) * profile.gain
+    for n_axes in range(0, _MAX_AXES, 16):
+        bounds = squares(u) - squares(u @ profile.axes[:, :n_axes])
+        if np.mean(bounds > (0.9 * profile.max_distance) ** 2) < 0.02:
+            return n_axes
+    return _MAX_AXES
 
 
 def _min_spread(values: np.ndarray, groups: np.ndarray) -> float:

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._utils.blocks import row_blocks
 from .._utils.input import check_table, read_floats, refuse_infinity
-from .._utils.validation import check_real, unchanged_on_error
+from .._utils.validation import check_real, check_result_size, unchanged_on_error
 from .._utils.views import (
     Views,
     as_indexer,
@@ -113,7 +113,7 @@ class ViewScreen(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Returns
         -------
         scores : ndarray of shape (n_rows, n_views)
-            About 99% of sound views score under 0.5, and a flat one may score infinity.
+            About 99% of sound views score under 0.7, and a flat one may score infinity.
             NaN for a missing view.
         """
         check_is_fitted(self)
@@ -146,10 +146,13 @@ class ViewScreen(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         self._check_threshold()
         X = check_table(self, X)
-        screened = X.astype(np.result_type(X.dtype, np.float32))
+        dtype = np.result_type(X.dtype, np.float32)
+        check_result_size("The screened table", len(X) * X.shape[1] * dtype.itemsize)
+        screened = np.empty(X.shape, dtype)
         n_failed, n_present = np.zeros((2, len(self.views_)), dtype=int)
         for rows in row_blocks(len(X), 8 * X.shape[1]):
             block = screened[rows]
+            block[:] = X[rows]
             refuse_infinity(block)
             failed = self._failed(block)
             n_failed += failed.sum(axis=0)
