@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh
 
 from ._training_faults import FAULTY, find_groups
 from ._usual_range import (
@@ -129,7 +128,7 @@ def _principal_axes(u: np.ndarray) -> np.ndarray:
     if not (total := np.trace(gram)):
         return np.zeros((width, 0))
     n_axes = min(_MAX_AXES, len(gram))
-    variances, axes = (a[..., ::-1][..., :n_axes] for a in eigh(gram, driver="evd"))
+    variances, axes = (a[..., ::-1][..., :n_axes] for a in np.linalg.eigh(gram))
     ridge = total / width * (1e-3 + _SHRINKAGE * width / n_rows)
     rest = (total - variances.sum()) / (width - n_axes) if width > n_axes else 0
     kept = variances > max(rest, 1e-9 * total)
