@@ -1,13 +1,17 @@
-"""Speed of `simulate` against the equations in plain NumPy, one state at a time."""
+"""Speed of `simulate`, against plain NumPy and against its bare matrix products."""
 
 import numpy as np
 from _timing import best_times, print_machine, verdict
+from threadpoolctl import threadpool_limits
 
 from sklearn_hetero import HeteroAssociativeMemory
 
 N_LAYERS, N_STEPS, BETA, GAMMA = 3, 40, 5.0, 1e-3
-CASES = [(4, 512, 4000, 30), (4, 8192, 1000, 100), (200, 512, 500, 10)]
+CASES = [(4, 512, 4000, 65), (4, 8192, 1000, 150), (200, 512, 500, 12)]
+MOST_OVER_BARE = 1.7
 BASELINE_RUNS = 40
+
+on_one_thread = threadpool_limits.wrap(limits=1)
 
 
 def plain_runs(patterns: np.ndarray, cues: np.ndarray, inverses: list) -> np.ndarray:
@@ -28,6 +32,13 @@ def plain_runs(patterns: np.ndarray, cues: np.ndarray, inverses: list) -> np.nda
     return history
 
 
+def bare_products(patterns: np.ndarray, spins: np.ndarray) -> None:
+    """From spins to overlaps and back, for every layer and step, and nothing else."""
+    for _ in range(N_STEPS):
+        for layer in patterns:
+            layer.T @ (layer @ spins)
+
+
 def compare(n_stored: int, n_spins: int, n_runs: int, target: float) -> None:
     """Time completion from one layer with 30% of its spins flipped."""
     rng = np.random.default_rng(0)
@@ -37,21 +48,30 @@ def compare(n_stored: int, n_spins: int, n_runs: int, target: float) -> None:
     cues = np.full((n_runs, N_LAYERS * n_spins), np.nan)
     flips = rng.choice([-1, 1], (n_runs, n_spins), p=[0.3, 0.7])
     cues[:, :n_spins] = patterns[0, rng.integers(n_stored, size=n_runs)] * flips
-    one, every = (
-        HeteroAssociativeMemory.from_patterns(np.hstack(patterns), views=3, n_jobs=jobs)
-        for jobs in (None, -1)
-    )
+    memory = HeteroAssociativeMemory.from_patterns(np.hstack(patterns), views=3)
+    in_float32 = patterns.astype(np.float32), flips.T.astype(np.float32, order="C")
 
-    plain, *ours = best_times(
+    calls = [
         lambda: plain_runs(patterns, cues[:BASELINE_RUNS], inverses),
-        lambda: one.simulate(cues, random_state=0),
-        lambda: every.simulate(cues, random_state=0),
-    )
+        lambda: memory.simulate(cues, random_state=0),
+        on_one_thread(lambda: memory.simulate(cues, random_state=0)),
+    ]
+    # With few archetypes, spins are updated by kind and these products never occur.
+    if n_stored > 10:
+        calls.append(on_one_thread(lambda: bare_products(*in_float32)))
+    plain, threaded, single, *bare = best_times(*calls)
     plain /= BASELINE_RUNS
     print(f"K={n_stored}, N={n_spins}, {n_runs} runs: plain {1e3 * plain:.2f} ms a run")
-    for label, seconds in zip(["n_jobs=None", "n_jobs=-1"], ours, strict=True):
-        each = seconds / n_runs
-        print(f"  {label:12}{1e6 * each:7.0f} µs a run {verdict(plain / each, target)}")
+    each = threaded / n_runs
+    print(f"  simulate      {1e6 * each:5.0f} µs a run {verdict(plain / each, target)}")
+    each = single / n_runs
+    print(f"  on one thread {1e6 * each:5.0f} µs a run {plain / each:6.1f}x")
+    for seconds in bare:
+        met = "met" if single <= MOST_OVER_BARE * seconds else "MISSED"
+        print(
+            f"  bare products {1e6 * seconds / n_runs:5.0f} µs a run; one thread takes "
+            f"{single / seconds:.2f}x as long (at most {MOST_OVER_BARE}x: {met})"
+        )
 
 
 if __name__ == "__main__":

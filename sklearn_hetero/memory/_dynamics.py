@@ -1,18 +1,18 @@
 """Retrieval on one block of rows: Monte Carlo, mean field, and the first response."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
 from .._utils.blocks import row_blocks
 from .._utils.input import read_spins
-from ._network import Hold, Layer, Network
+from ._network import COLDEST, Hold, Network
 from ._rules import Overlaps
 from ._updates import draw_totals, mean_totals, scatter_totals
 
 Update = Callable[[np.ndarray, np.ndarray], np.ndarray]
-State = tuple[list[np.ndarray], list[np.ndarray]]  # each layer's overlaps, and totals
+State = tuple[list[np.ndarray], list[np.ndarray]]  # each layer's Σ ξ_i s_i, and totals
 
 
 def sweep(
@@ -23,46 +23,50 @@ def sweep(
     Spins of one layer do not feel each other, so updating them at once is exactly a
     spin-by-spin sweep. A lone layer, which couples to itself, is the exception.
     """
-    if network.spin_by_spin:
+    sequential = network.dynamics.update == "sequential"
+    if sequential and len(holds) == 1:
         return _sweep_spin_by_spin(network, state, holds[0], beta, update)
-    overlaps, totals = list(state[0]), list(state[1])
-    seen = overlaps if network.sequential else state[0]
-    for a, (layer, hold) in enumerate(zip(network.layers, holds, strict=True)):
+    sums, totals = list(state[0]), list(state[1])
+    messages = network.messages([network.overlaps(*layer) for layer in enumerate(sums)])
+    for a, hold in enumerate(holds):
         if hold.free.any():
-            totals[a] = update(_drive(network.field(seen, a), beta), hold.free)
-            overlaps[a] = layer.overlaps(hold, totals[a])
-    return overlaps, totals
+            field = network.field(messages, a, totals[a])
+            totals[a] = update(_drive(field, beta), hold.free)
+            sums[a] = network.sums(a, hold, totals[a])
+            if sequential and a + 1 < len(holds):
+                messages.resend(a, network.overlaps(a, sums[a]))
+    return sums, totals
 
 
 def _sweep_spin_by_spin(
     network: Network, state: State, hold: Hold, beta: float, update: Update
 ) -> State:
-    layer = network.layers[0]
-    overlaps, spins = state[0][0].copy(), state[1][0].copy()
+    kinds = network.layers[0].kinds
+    overlaps, spins = network.overlaps(0, state[0][0]), state[1][0].copy()
     for i in np.flatnonzero(hold.free.any(axis=1)):
         spin = slice(i, i + 1)
-        new = update(_drive(network.field([overlaps], 0, spin), beta), hold.free[spin])
-        overlaps += layer.kinds[:, spin] * (new - spins[spin]) / np.float64(layer.size)
+        field = network.field(network.messages([overlaps]), 0, spins, spin)
+        new = update(_drive(field, beta), hold.free[spin])
+        overlaps += network.overlaps(0, kinds[:, spin] * (new - spins[spin]))
         spins[spin] = new
-    return [layer.overlaps(hold, spins)], [spins]
+    return [network.sums(0, hold, spins)], [spins]
 
 
 def _drive(field: np.ndarray, beta: float) -> np.ndarray:
-    """Return βh, in place. The cap is zero temperature to any field in float32."""
-    field *= min(float(beta), 1e20)
+    """Return βh, in place."""
+    field *= min(float(beta), COLDEST)
     return field
 
 
 def _start(network: Network, cues: list[Hold], update: Update) -> State:
     """Let the unknown spins answer a zero field: at random, or with their mean of 0."""
     totals = [update(np.zeros(cue.free.shape, np.float32), cue.free) for cue in cues]
-    return list(map(Layer.overlaps, network.layers, cues, totals)), totals
+    return [network.sums(a, cue, totals[a]) for a, cue in enumerate(cues)], totals
 
 
 def _release(network: Network, state: State, X: np.ndarray) -> tuple[State, list[Hold]]:
     """Free the cue's spins as well."""
-    if network.spin_by_spin:
-        # Only there does a sweep read the spins' old values, and not just overlaps.
+    if network.dynamics.reads_spins:
         cue, _ = read_spins(X[:, network.layers[0].columns])
         spins = state[1][0]
         state = state[0], [spins + cue.T.astype(spins.dtype)]
@@ -75,27 +79,21 @@ def monte_carlo(
     rng: np.random.Generator,
     *,
     clamp: bool,
-    history: np.ndarray,
     final_spins: np.ndarray | None,
-) -> None:
-    """Run the stochastic dynamics once from each row of X.
+) -> Iterator[list[np.ndarray]]:
+    """Run once from each row of X, and yield each layer's Σ ξ_i s_i at every step.
 
-    The overlaps of the last steps go to `history`, of shape (n_rows, n_kept, n_views,
-    n_stored), and the last state to `final_spins`, shaped like X.
+    The last state then goes to `final_spins`, shaped like X.
     """
     update = partial(draw_totals, rng=rng)
     holds = [layer.read(X) for layer in network.layers]
     state = _start(network, holds, update)
     if not clamp:
         state, holds = _release(network, state, X)
-
-    n_steps = len(network.betas)
-    for step in range(n_steps + 1):
-        if step:
-            state = sweep(network, state, holds, network.betas[step - 1], update)
-        if n_steps - step < history.shape[1]:
-            for a, overlaps in enumerate(state[0]):
-                history[:, step - n_steps - 1, a] = overlaps.T
+    yield state[0]
+    for beta in network.dynamics.betas:
+        state = sweep(network, state, holds, beta, update)
+        yield state[0]
 
     if final_spins is not None:
         for layer, totals in zip(network.layers, state[1], strict=True):
@@ -114,7 +112,7 @@ def mean_field(
     state = _start(network, holds, mean_totals)
     if not clamp:
         # Unknown layers answer first. They would otherwise erase the cue with zeros.
-        state = sweep(network, state, holds, network.betas[0], mean_totals)
+        state = sweep(network, state, holds, network.dynamics.betas[0], mean_totals)
         state, holds = _release(network, state, X)
     totals = _settle(network, state, holds)
 
@@ -129,15 +127,16 @@ def _settle(network: Network, state: State, holds: list[Hold]) -> list[np.ndarra
     """Return the totals after all steps, dropping runs that have stopped moving."""
     final = [np.empty_like(totals) for totals in state[1]]
     active = np.arange(final[0].shape[1])
-    annealed = np.ptp(network.betas) > 0
+    betas = network.dynamics.betas
+    annealed = np.ptp(betas) > 0
     # Whatever determines the next sweep must have stayed exactly as it was.
-    part = 1 if network.spin_by_spin else 0
+    part = 1 if network.dynamics.reads_spins else 0
 
-    for step, beta in enumerate(network.betas, start=1):
+    for step, beta in enumerate(betas, start=1):
         before, state = state, sweep(network, state, holds, beta, mean_totals)
         changed = zip(before[part], state[part], strict=True)
         moving = np.any([(old != new).any(axis=0) for old, new in changed], axis=0)
-        moving = (moving | annealed) & (step < len(network.betas))
+        moving = (moving | annealed) & (step < len(betas))
         if moving.mean() > 0.75:
             continue
         for done, totals in zip(final, state[1], strict=True):
@@ -157,11 +156,10 @@ def _keep(arrays: list[np.ndarray], runs: np.ndarray) -> list[np.ndarray]:
 
 def first_response(network: Network, cue: Overlaps) -> list[np.ndarray]:
     """Return the overlaps of every layer's mean answer to the cue, at the final β."""
-    responses = []
+    messages, responses = network.messages(cue), []
     for a, layer in enumerate(network.layers):
         hold = layer.released()
-        totals = mean_totals(
-            _drive(network.field(cue, a), network.betas[-1]), hold.free
-        )
-        responses.append(layer.overlaps(hold, totals))
+        drive = _drive(network.field(messages, a), network.dynamics.betas[-1])
+        sums = network.sums(a, hold, mean_totals(drive, hold.free))
+        responses.append(network.overlaps(a, sums))
     return responses

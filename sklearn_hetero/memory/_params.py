@@ -26,6 +26,17 @@ class Dynamics(NamedTuple):
     self_coupling: bool
     sharpness: float
 
+    @property
+    def drops_diagonal(self) -> bool:
+        """Whether there are couplings of spins to themselves, to be left out."""
+        return len(self.coupling) == 1 and not self.self_coupling
+
+    @property
+    def reads_spins(self) -> bool:
+        """Whether a sweep needs each spin's old value, and not just the overlaps."""
+        lone = len(self.coupling) == 1
+        return self.drops_diagonal or (lone and self.update == "sequential")
+
 
 def check_dynamics(memory: Any, n_views: int) -> Dynamics:
     """Read the parameters of a memory's dynamics, as they are now."""
@@ -34,12 +45,12 @@ def check_dynamics(memory: Any, n_views: int) -> Dynamics:
         check_option("rule", memory.rule, RULES),
         check_option("update", memory.update, ["parallel", "sequential", "langevin"]),
         beta_schedule(memory.beta, memory.n_steps),
-        check_real("step_size", memory.step_size, minimum=1e-6, maximum=1),
+        check_real("step_size", memory.step_size, minimum=1e-4, maximum=1),
         coupling_matrix(memory.coupling, n_views),
         check_flag("self_coupling", memory.self_coupling),
         check_real("sharpness", memory.sharpness, include_minimum=False),
     )
-    if dynamics.rule == "dense" and n_views == 1 and not dynamics.self_coupling:
+    if dynamics.rule == "dense" and dynamics.drops_diagonal:
         raise ValueError(
             "self_coupling=False needs a linear rule: rule='dense' has no couplings "
             "between pairs of spins, and so none to remove. Use 'hebbian', "
@@ -59,21 +70,33 @@ def beta_schedule(beta: Any, n_steps: Any) -> np.ndarray:
     low, high = (check_real("beta", end) for end in ends)
     if low > high:
         raise ValueError(f"beta must be (low, high), to cool the spins; got {beta!r}.")
+    if low == high:
+        return np.full(n_steps, high)
     return np.linspace(high, low, n_steps)[::-1]
 
 
 def coupling_matrix(coupling: Any, n_views: int) -> np.ndarray:
     """Return g. Its diagonal is 0, unless a lone layer couples to itself."""
+    check_size(
+        f"The couplings of {n_views:,} views",
+        32 * n_views**2,
+        remedy="Put the columns into fewer views.",
+    )
     if np.isscalar(coupling):
         strength = check_real("coupling", coupling, minimum=-np.inf)
         matrix = np.full((n_views, n_views), strength)
     else:
-        try:
-            matrix = np.array(coupling, dtype=float)
-        except (TypeError, ValueError) as error:
-            raise ValueError(
-                f"coupling must hold numbers; got {coupling!r}."
-            ) from error
+        matrix = _symmetric_matrix(coupling, n_views)
+    if n_views > 1:
+        np.fill_diagonal(matrix, 0)
+    return matrix
+
+
+def _symmetric_matrix(coupling: Any, n_views: int) -> np.ndarray:
+    try:
+        matrix = np.array(coupling, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"coupling must hold numbers; got {coupling!r}.") from error
     if matrix.shape != (n_views, n_views):
         raise ValueError(
             f"coupling must be a number or a {n_views} x {n_views} matrix, one row per "
@@ -81,8 +104,6 @@ def coupling_matrix(coupling: Any, n_views: int) -> np.ndarray:
         )
     if not np.isfinite(matrix).all() or not np.allclose(matrix, matrix.T, atol=0):
         raise ValueError(f"coupling must be finite and symmetric; got {coupling!r}.")
-    if n_views > 1:
-        np.fill_diagonal(matrix, 0)
     return matrix
 
 

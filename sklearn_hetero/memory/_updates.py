@@ -9,6 +9,9 @@ import numpy as np
 from .._utils.blocks import row_blocks
 from ._network import Layer
 
+# Scales a probability, even one of 1, into the range of a byte.
+BELOW_256 = np.nextafter(np.float32(256), np.float32(0))
+
 
 def mean_totals(drive: np.ndarray, free: np.ndarray) -> np.ndarray:
     """Return the mean, <s> = tanh(βh)."""
@@ -37,12 +40,12 @@ def _draw_spins(
     with np.errstate(over="ignore"):
         np.exp(drive, out=drive)
     drive += 1
-    levels = np.divide(256, drive, out=drive)
-    words = rng.bit_generator.random_raw(-(-drive.size // 8))
-    levels -= words.view(np.uint8)[: drive.size].reshape(drive.shape)
-    up = levels > 0
-    undecided = np.flatnonzero(up & (levels < 1))
-    up.put(undecided, rng.random(len(undecided)) < levels.take(undecided))
+    levels = np.divide(BELOW_256, drive, out=drive)
+    first_bytes, noise = levels.astype(np.uint8), _random_bits(rng, drive, np.uint8)
+    up = noise < first_bytes
+    ties = np.flatnonzero(noise == first_bytes)
+    rest = levels.take(ties).astype(float) / float(BELOW_256) * 256 - noise.take(ties)
+    up.put(ties, rng.random(len(ties)) < rest)
     spins = up.view(np.int8)
     spins += spins
     spins -= 1
@@ -57,21 +60,30 @@ def _draw_kinds(
     In the cold that count is nearly always 0. So first draw the position of the first
     such spin, which is geometric, and draw a binomial only for the spins after it.
     """
-    free = np.broadcast_to(free, drive.shape)
-    odds = np.exp(-2 * np.abs(drive))
-    uniform = rng.random(drive.shape)
-    # P(count > 0) <= n p <= n odds, which rules out most kinds without a logarithm.
-    possible = np.flatnonzero(uniform < free * odds)
-    n, p = free.take(possible), odds.take(possible).astype(np.float64)
-    p /= 1 + p
-    first = np.log1p(-uniform.take(possible)) / np.log1p(-p)
-    after = n - 1 - np.minimum(first, n).astype(int)
-    against = (after >= 0) + rng.binomial(np.maximum(after, 0), p)
-
-    totals = free.copy()
-    totals.put(possible, n - 2 * against)
-    totals *= 1 - 2 * (drive < 0).view(np.int8)
+    free = free.astype(np.float32)
+    totals = np.copysign(free, drive)
+    np.abs(drive, out=drive)
+    drive *= -2
+    odds = np.exp(drive, out=drive)
+    # P(count > 0) <= n p <= n odds, so 16 random bits rule out most kinds.
+    noise = _random_bits(rng, odds, np.uint16)
+    possible = np.flatnonzero(noise < odds * (free * 2**16))
+    if len(possible):
+        uniform = (noise.take(possible) + rng.random(len(possible))) / 2**16
+        aligned, p = totals.take(possible), odds.take(possible).astype(np.float64)
+        p /= 1 + p
+        n = np.abs(aligned).astype(int)
+        first = np.log1p(-uniform) / np.log1p(-p)
+        after = n - 1 - np.minimum(first, n).astype(int)
+        against = (after >= 0) + rng.binomial(np.maximum(after, 0), p)
+        totals.put(possible, np.sign(aligned) * (n - 2 * against))
     return totals
+
+
+def _random_bits(rng: np.random.Generator, like: np.ndarray, dtype: type) -> np.ndarray:
+    """Return uniform unsigned integers, cut from the generator's 64-bit words."""
+    words = rng.bit_generator.random_raw(-(-like.size * np.dtype(dtype).itemsize // 8))
+    return words.view(dtype)[: like.size].reshape(like.shape)
 
 
 def scatter_totals(
@@ -85,7 +97,7 @@ def scatter_totals(
         spins += totals.T
         return
     for kind, total in enumerate(totals):
-        members = np.flatnonzero(layer.kind_of == kind)
+        members = layer.order[layer.edges[kind] : layer.edges[kind + 1]]
         for rows in row_blocks(len(spins), 48 * len(members)):
             block = spins[rows, members]
             free = block == 0

@@ -40,7 +40,7 @@ def test_field_equals_the_equations(rule, path, uneven, literal_field):
     assert [layer.grouped for layer in network.layers] == [path == "by kind"] * 3
     overlaps = list(memory.overlaps([row]).transpose(1, 2, 0))
     for a, layer in enumerate(network.layers):
-        field = layer.per_spin(network.field(overlaps, a))[0]
+        field = layer.per_spin(network.field(network.messages(overlaps), a))[0]
         assert_allclose(field, literal_field(memory, row, a), atol=1e-5)
 
 
@@ -71,7 +71,7 @@ def test_each_spin_is_up_with_the_probability_of_the_update_rule(
 def test_totals_are_binomial_also_in_the_tails(n, drive):
     drives = np.full((1, 100_000), drive, dtype=np.float32)
     totals = draw_totals(drives, np.array([[n]]), np.random.default_rng(0))
-    counts = np.bincount((totals[0] + n) // 2, minlength=n + 1)
+    counts = np.bincount((totals[0].astype(int) + n) // 2, minlength=n + 1)
     pmf = stats.binom.pmf(np.arange(n + 1), n, (1 + np.tanh(drive)) / 2)
     low, high = stats.binom.interval(1 - 1e-6, 100_000, pmf)
     assert ((low <= counts) & (counts <= high)).all()
