@@ -19,6 +19,7 @@ from .._utils.input import (
     read_spins,
     refuse_infinity,
 )
+from .._utils.storing import PlainParamsMixin
 from .._utils.validation import (
     RandomStateLike,
     check_flag,
@@ -35,7 +36,7 @@ from ._hyperplanes import Hyperplanes
 from ._training import TrainingView, centre, per_view, remove_absurd_cells, signed_power
 
 
-class BaseSimHashEncoder(TransformerMixin, BaseEstimator, ABC):
+class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC):
     """Centre, whiten, project and take signs, view by view."""
 
     n_spins: Any

@@ -1,6 +1,5 @@
 """Majority-vote archetypes, and how well their rows agree with them."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +48,7 @@ def known_shares(layers: list[np.ndarray]) -> np.ndarray:
 
 
 def majority(
-    tally: Tally, classes: np.ndarray, views: list[np.ndarray]
+    tally: Tally, classes: np.ndarray, views: list[np.ndarray], dtype: type
 ) -> list[np.ndarray]:
     """Return ξ = sign(Σ s) for each view.
 
@@ -62,10 +61,11 @@ def majority(
         # Fractional weights can miss a tie by a rounding that depends on row order.
         tolerance = 1e-10 * tally.support[:, [view]]
         up = votes > tolerance
-        if positions.max() + 1 < len(classes):
+        tied = ~up & (votes >= -tolerance)
+        if positions.max() + 1 < len(classes) and tied.any():
             class_votes = group_sums(votes - tolerance, classes, np.ones(len(votes)))[1]
-            up |= (votes >= -tolerance) & (class_votes[positions] > 0)
-        archetypes.append(np.where(up, 1.0, -1.0))
+            up |= tied & (class_votes > 0)[positions]
+        archetypes.append((2 * up.view(np.int8) - 1).astype(dtype))
     return archetypes
 
 
@@ -85,17 +85,10 @@ def dataset_entropy(tally: Tally, views: list[np.ndarray]) -> np.ndarray:
     return rho
 
 
-def warn_if_degenerate(
-    archetypes: list[np.ndarray], support: np.ndarray, classes: np.ndarray
-) -> None:
-    """Warn of archetypes that cannot tell classes apart, and name the cause."""
-    if message := _find_degeneracy(archetypes, support, classes):
-        warnings.warn(message, stacklevel=5)
-
-
-def _find_degeneracy(
+def find_degeneracy(
     archetypes: list[np.ndarray], support: np.ndarray, classes: np.ndarray
 ) -> str | None:
+    """Describe archetypes that cannot tell classes apart, and name the cause."""
     names, labels = np.unique(classes, return_inverse=True)
     for view, patterns in enumerate(archetypes):
         unseen = names[np.bincount(labels, support[:, view]) == 0].tolist()

@@ -1,42 +1,58 @@
 """The memory as a scikit-learn classifier."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterable
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.special import softmax
-from sklearn.base import ClassifierMixin
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.validation import check_is_fitted
 
-from .._utils.blocks import for_each_block
+from .._utils.classifying import LogitClassifierMixin
 from .._utils.input import check_labels, check_table, check_weights
+from .._utils.storing import PlainParamsMixin
 from .._utils.validation import (
     RandomStateLike,
     check_flag,
+    check_integer,
+    check_n_jobs,
+    check_option,
+    check_real,
+    check_seed,
     check_size,
     unchanged_on_error,
 )
-from .._utils.views import Views
+from .._utils.views import Views, resolve_views
 from . import _recall
-from ._calibration import row_gains
-from ._learning import BaseLearning
+from ._archetypes import Tally, dataset_entropy, find_degeneracy, majority
+from ._fusion import Fusion, HeldOut, fit_fusion, hold_out
+from ._gains import Gains, default_gains, fit_gains, safe_log
+from ._learning import Votes, class_weights, folds, label_rows, vote
+from ._migration import migrate
 from ._network import Layer, Network, build_network
-from ._params import Dynamics, check_capacity, check_dynamics
+from ._params import Dynamics, check_dynamics
+from ._readouts import READOUTS, Readout, Stored, Training
 from ._rules import NEEDS_GRAM, inverse_gram
+from ._sample import Sample, pack
+
+N_FOLDS = 4
+# A readout keeps what it has solved between calls. That is no part of a fitted state.
+_readouts_in_use: WeakKeyDictionary[BaseEstimator, Readout] = WeakKeyDictionary()
 
 
 def _can_learn_in_batches(memory: "HeteroAssociativeMemory") -> bool:
-    if memory.n_archetypes != 1 or memory.readout == "ridge":
+    incremental = [name for name, readout in READOUTS.items() if readout.incremental]
+    if memory.n_archetypes != 1 or memory.readout not in incremental:
         raise AttributeError(
-            "partial_fit needs n_archetypes=1 and a readout other than 'ridge': "
-            "clusters and the ridge's covariance depend on all rows at once."
+            f"partial_fit needs n_archetypes=1 and a readout among {incremental}: "
+            "clusters and the other readouts depend on all rows at once."
         )
     return True
 
 
-class HeteroAssociativeMemory(ClassifierMixin, BaseLearning):
+class HeteroAssociativeMemory(PlainParamsMixin, LogitClassifierMixin, BaseEstimator):
     """Recall missing views from the others, and name the class.
 
     One Ising layer per view stores the majority-vote archetypes of each class. The
@@ -55,7 +71,8 @@ default="pseudo_inverse"
     beta : float or (float, float), default=5.0
         The inverse temperature β, or the ends (low, high) of a linear anneal.
     gamma : float, default=1e-3
-        The ridge γ on the Gram matrices, and on the covariance of the ridge readout.
+        The ridge γ on the Gram matrices, and on the covariance of the overlaps in
+        the ridge and logistic readouts.
     n_steps : int, default=40
         Sweeps in `complete` and `simulate`.
     update : {"parallel", "sequential", "langevin"}, default="parallel"
@@ -71,12 +88,14 @@ default="pseudo_inverse"
         Whether each spin of a single view feels itself, in `complete`, `simulate` and
         `energy`. False gives the textbook Hopfield network, and needs a rule other
         than "dense". With several views no spin does, whatever this is.
-    n_archetypes : int, default=1
+    n_archetypes : int or None, default=1
         Archetypes per class, found by k-means over all views together. A class gets
-        no more than it has distinct rows.
-    readout : {"dynamics", "overlap", "ridge"}, default="dynamics"
+        no more than it has distinct rows, and None stores every one of those.
+    readout : {"dynamics", "overlap", "ridge", "logistic", "kernel"}, \
+default="dynamics"
         How a class is scored: by the cue's overlaps plus the layers' first response to
-        it, by the overlaps alone, or by a ridge classifier on the overlaps.
+        it, by the overlaps alone, or by a ridge classifier, a logistic regression or a
+        kernel regression on the overlaps. See :ref:`readouts`.
     sharpness : float, default=40.0
         The factor on the summed overlaps in the softmax of the dense rule.
     class_weight : dict, "balanced" or None, default=None
@@ -150,7 +169,7 @@ default="pseudo_inverse"
         step_size: float = 0.25,
         coupling: Any = 1.0,
         self_coupling: bool = True,
-        n_archetypes: int = 1,
+        n_archetypes: int | None = 1,
         readout: str = "dynamics",
         sharpness: float = 40.0,
         class_weight: dict[Any, float] | str | None = None,
@@ -195,7 +214,9 @@ default="pseudo_inverse"
             raise ValueError("patterns contains NaN. A stored pattern must be whole.")
         labels = np.arange(len(patterns))
         memory._reset(labels)
-        memory._learn(patterns, labels, np.ones(len(labels)), calibrated=False)
+        rows = Sample(pack(patterns), labels, np.ones(len(labels)))
+        memory._learn(rows, calibrate=False)
+        memory._warn_if_degenerate()
         return memory
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
@@ -222,7 +243,10 @@ default="pseudo_inverse"
             X = check_table(self, X, reset=True)
             y, weights = check_labels(self, X, y), check_weights(sample_weight, len(X))
             self._reset(np.unique(y[weights > 0]))
-            self._learn(X, y, weights, warn=warn)
+            self._learn(label_rows(pack(X), y, weights, self.classes_))
+            self._check_all_seen()
+            if warn:
+                self._warn_if_degenerate()
         return self
 
     @available_if(_can_learn_in_batches)
@@ -231,7 +255,7 @@ default="pseudo_inverse"
     ) -> Self:
         """Add a batch of rows. The result equals `fit` on all rows so far.
 
-        Offered only with ``n_archetypes=1`` and a readout other than "ridge".
+        Offered only with ``n_archetypes=1`` and the dynamics or overlap readout.
 
         Parameters
         ----------
@@ -262,60 +286,9 @@ default="pseudo_inverse"
                     f"classes={classes!r} differs from the first call's "
                     f"{self.classes_.tolist()}. Call fit to start again."
                 )
-            self._learn(X, y, weights, whole=False)
+            self._learn(label_rows(pack(X), y, weights, self.classes_))
+            self._warn_if_degenerate()
         return self
-
-    def predict(self, X: Any) -> np.ndarray:
-        """Name the class of each row, from the views that it has.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_spins)
-            Spins, NaN where unknown.
-
-        Returns
-        -------
-        y : ndarray of shape (n_rows,)
-            The most probable class.
-        """
-        X = self._check_cues(X)
-        best = np.empty(len(X), dtype=int)
-        return self.classes_[self._classify(X, lambda x: x.argmax(axis=1), best)]
-
-    def predict_proba(self, X: Any) -> np.ndarray:
-        """Return class probabilities, calibrated for the views that each row has.
-
-        With ``readout="overlap"`` they take all classes as equally likely beforehand.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_spins)
-            Spins, NaN where unknown.
-
-        Returns
-        -------
-        probabilities : ndarray of shape (n_rows, n_classes)
-            In the order of `classes_`.
-        """
-        X = self._check_cues(X)
-        return self._classify(X, lambda x: softmax(x, axis=1), self._score_table(X))
-
-    def decision_function(self, X: Any) -> np.ndarray:
-        """Return class scores: log-probabilities, up to a constant for each row.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_spins)
-            Spins, NaN where unknown.
-
-        Returns
-        -------
-        scores : ndarray of shape (n_rows, n_classes) or (n_rows,)
-            With two classes, the log-odds of the second.
-        """
-        X = self._check_cues(X)
-        scores = self._classify(X, lambda x: x, self._score_table(X))
-        return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
 
     def overlaps(self, X: Any) -> np.ndarray:
         """Return the Mattis overlaps ξ·s / N of each view with each archetype.
@@ -330,7 +303,7 @@ default="pseudo_inverse"
         overlaps : ndarray of shape (n_rows, n_views, n_stored)
             Values between -1 and 1.
         """
-        return _recall.overlaps(self._check_cues(X), self._layers(), n_jobs=self.n_jobs)
+        return _recall.overlaps(self._check_rows(X), self._layers(), n_jobs=self.n_jobs)
 
     def complete(self, X: Any, *, clamp: bool = True) -> np.ndarray:
         """Fill every unknown spin by mean-field retrieval.
@@ -352,7 +325,7 @@ default="pseudo_inverse"
             Only ±1.
         """
         return _recall.complete(
-            self._check_cues(X),
+            self._check_rows(X),
             self._network(),
             clamp=check_flag("clamp", clamp),
             fallback=self._commonest,
@@ -395,7 +368,7 @@ default="pseudo_inverse"
             Only with `return_spins`.
         """
         return _recall.simulate(
-            self._check_cues(X),
+            self._check_rows(X),
             self._network(),
             clamp=check_flag("clamp", clamp),
             return_spins=check_flag("return_spins", return_spins),
@@ -422,7 +395,7 @@ default="pseudo_inverse"
         energy : ndarray of shape (n_rows,)
             The total, which grows with the number of spins.
         """
-        return _recall.energy(self._check_cues(X), self._network(), n_jobs=self.n_jobs)
+        return _recall.energy(self._check_rows(X), self._network(), n_jobs=self.n_jobs)
 
     def _check_dynamics(self) -> Dynamics:
         return check_dynamics(self, len(self.views_))
@@ -430,7 +403,7 @@ default="pseudo_inverse"
     def _invert_grams(self) -> list[np.ndarray]:
         if self.rule not in NEEDS_GRAM:
             return []
-        check_capacity(len(self.archetypes_[0]), len(self.views_), self.rule, "overlap")
+        self._check_capacity(len(self.archetypes_[0]))
         return [inverse_gram(patterns, self.gamma) for patterns in self.archetypes_]
 
     def _layers(self) -> list[Layer]:
@@ -443,41 +416,183 @@ default="pseudo_inverse"
         grams = self._inverse_grams if current else self._invert_grams()
         return build_network(dynamics, self.archetypes_, self.views_, self.rho_, grams)
 
-    def _check_cues(self, X: Any) -> np.ndarray:
-        check_is_fitted(self)
-        return check_table(self, X)
-
-    def _score_table(self, X: np.ndarray) -> np.ndarray:
-        check_size(
-            f"The scores of {len(X):,} rows for {len(self.classes_):,} classes",
-            8 * len(X) * len(self.classes_),
-            remedy="Pass fewer rows at a time.",
+    def _reset(self, classes: np.ndarray) -> None:
+        """Forget all rows."""
+        self.views_ = resolve_views(
+            self.views,
+            self.n_features_in_,
+            getattr(self, "feature_names_in_", None),
+            partition=True,
+            remedy="The memory's views are spins, not the encoder's columns: give "
+            "their number, as in views=3, or the encoder's n_spins as a list.",
         )
-        return np.empty((len(X), len(self.classes_)))
+        self.classes_ = classes
+        self._class_counts = np.zeros(len(classes))
+        # The tally and the calibration sample so far, where batches can be added.
+        self._tally: list[np.ndarray] = []
+        self._sample: list[np.ndarray] = []
 
-    def _classify(
-        self, X: np.ndarray, answer: Callable[[np.ndarray], np.ndarray], out: np.ndarray
-    ) -> np.ndarray:
-        """Fill `out` with `answer` of each block's log-probabilities."""
-        layers, readout = self._readout()
+    def _learn(self, rows: Sample, *, calibrate: bool = True) -> None:
+        """Add rows, grouped by class, to those seen so far."""
+        kind, earlier = self._check_learning(rows), None
+        if self._tally:
+            labels = np.arange(len(self.classes_))
+            earlier = Votes(Tally(*self._tally), Sample(*self._sample), labels)
+        class_weight = self._count_classes(rows)
+        votes = vote(
+            rows,
+            len(self.classes_),
+            self.views_,
+            self.n_archetypes,
+            self.random_state,
+            earlier,
+        )
+        if self.n_archetypes == 1 and kind.incremental:
+            self._tally, self._sample = list(votes.tally), list(votes.sample)
+        votes = votes.without_empty_groups()
+        self._store(votes)
 
-        def classify(rows: slice) -> None:
-            overlaps, known = zip(*(a.measure(X[rows]) for a in layers), strict=True)
+        self._fitted_readout = str(self.readout)
+        training = Training(rows, votes.tally, class_weight)
+        self._readout_arrays = kind.fit(self._stored(), training)
+        if kind.calibration == "fusion":
+            parts = folds(rows, N_FOLDS) if calibrate else ()
+            self._fuse(self._refit(train)._hold_out(test) for train, test in parts)
+            return
+        readout, balanced = self._readout(), self.class_weight == "balanced"
+        gains = default_gains(readout, class_weight > 0 if balanced else class_weight)
+        if calibrate:
+            gains = fit_gains(gains, readout, votes, self._class_counts, class_weight)
+        self._calibration, self._is_fused = list(gains), False
+
+    def _check_learning(self, rows: Sample) -> type[Readout]:
+        self._check_dynamics()
+        kind = READOUTS[check_option("readout", self.readout, READOUTS)]
+        check_n_jobs(self.n_jobs)
+        check_seed(self.random_state)
+        if self._class_counts.any() and not self._tally:
+            raise ValueError(
+                "This memory was fitted with several archetypes per class or a readout "
+                "that needs all rows at once, so rows cannot be added to it. Call fit, "
+                "or use a clone."
+            )
+        n_stored = len(rows.groups)
+        if self.n_archetypes is not None:
+            most = min(check_integer("n_archetypes", self.n_archetypes), n_stored)
+            n_stored = int(np.minimum(np.bincount(rows.groups), most).sum())
+        self._check_capacity(n_stored)
+        check_size(
+            f"The covariance of {len(self.views_)} x {n_stored:,} overlaps",
+            kind.working_bytes(n_stored, len(self.views_)),
+            remedy="Lower n_archetypes, or use readout='overlap'.",
+        )
+        return kind
+
+    def _check_capacity(self, n_stored: int) -> None:
+        check_size(
+            f"{n_stored:,} archetypes of {self.n_features_in_:,} spins",
+            16 * n_stored * self.n_features_in_,
+            remedy="Lower n_archetypes, or the encoder's n_spins.",
+        )
+        check_size(
+            f"The Gram matrices of {n_stored:,} archetypes",
+            8 * n_stored**2 * (len(self.views_) + 4) * (self.rule in NEEDS_GRAM),
+            remedy="Store fewer, or use rule='dense' or 'hebbian', which build none.",
+        )
+
+    def _count_classes(self, rows: Sample) -> np.ndarray:
+        """Update the prior, and return the weight of each class."""
+        added = np.bincount(rows.groups, rows.weights, minlength=len(self.classes_))
+        self._class_counts = counts = self._class_counts + added
+        class_weight = class_weights(self.class_weight, self.classes_, counts)
+        if not counts @ class_weight:
+            # Only classes of no weight have come so far, so one of them must answer.
+            class_weight = np.ones(len(counts))
+        self.class_prior_ = counts * class_weight / (counts @ class_weight)
+        self._log_prior = safe_log(self.class_prior_)
+        return class_weight
+
+    def _store(self, votes: Votes) -> None:
+        tally, _, labels = votes
+        self._archetype_labels, self._support = labels, tally.support
+        self.archetype_classes_ = self.classes_[labels]
+        # A memory of every row is large, and float32 is what its products need.
+        dtype = np.float32 if self.n_archetypes is None else np.float64
+        self.archetypes_ = majority(tally, labels, self.views_, dtype)
+        self.rho_ = dataset_entropy(tally, self.views_)
+        ranking = np.lexsort([-tally.support.sum(axis=1), -self.class_prior_[labels]])
+        self._commonest = int(ranking[0])
+        self._inverse_grams = self._invert_grams()
+        self._inverse_gamma = float(self.gamma)
+
+    def _check_all_seen(self) -> None:
+        if len(unseen := np.flatnonzero(~self._support.any(axis=0))):
+            raise ValueError(
+                f"View {unseen[0]} is missing in every training row. Drop its columns, "
+                "or add rows that have it."
+            )
+
+    def _warn_if_degenerate(self) -> None:
+        classes = self.archetype_classes_
+        if message := find_degeneracy(self.archetypes_, self._support, classes):
+            warnings.warn(message, stacklevel=4)
+
+    def _refit(self, rows: Sample) -> Self:
+        """Return a memory like this one, of other rows, and not calibrated."""
+        memory = clone(self).set_params(views=self.views_)
+        memory.n_features_in_ = self.n_features_in_
+        memory._reset(self.classes_)
+        memory._learn(rows, calibrate=False)
+        return memory
+
+    def _hold_out(self, rows: Sample) -> HeldOut:
+        return hold_out(self._readout(), rows, self._row_bytes())
+
+    def _fuse(self, held_out: Iterable[HeldOut]) -> None:
+        """Weigh the views by the scores that memories like this gave to new rows."""
+        fusion = fit_fusion(held_out, self._class_counts, len(self.views_))
+        self._calibration, self._is_fused = list(fusion), True
+
+    def _stored(self) -> Stored:
+        needs_network = READOUTS[self._fitted_readout].needs_network
+        network = self._network() if needs_network else None
+        layers = network.layers if network else self._layers()
+        labels = self._archetype_labels
+        return Stored(layers, labels, self._log_prior, self.gamma, network)
+
+    def _readout(self) -> Readout:
+        kind, last = READOUTS[self._fitted_readout], _readouts_in_use.get(self)
+        if kind.incremental:
+            return kind(self._stored(), self._readout_arrays)
+        gamma = check_real("gamma", self.gamma)
+        if (
+            not last
+            or last.arrays is not self._readout_arrays
+            or last.stored.gamma != gamma
+        ):
+            last = _readouts_in_use[self] = kind(self._stored(), self._readout_arrays)
+        return last
+
+    def _block_logits(self) -> Callable[[np.ndarray], np.ndarray]:
+        readout = self._readout()
+        calibration = (Fusion if self._is_fused else Gains)(*self._calibration)
+
+        def logits(spins: np.ndarray) -> np.ndarray:
+            measured = [layer.measure(spins) for layer in readout.stored.layers]
+            overlaps, known = zip(*measured, strict=True)
             shares = np.column_stack(known)
-            logits = readout(overlaps, shares)
-            logits *= row_gains(shares, self._gains, self._gain_exponent)[:, None]
-            logits += self._class_bias
-            logits[~shares.any(axis=1)] = self._log_prior
-            out[rows] = answer(logits)
+            result = calibration.logits(readout, overlaps, shares)
+            result[~shares.any(axis=1)] = self._log_prior
+            return result
 
-        n_overlaps = len(layers) * len(self.archetype_classes_)
-        row_bytes = 4 * X.shape[1] + 32 * (n_overlaps + len(self.classes_))
-        for_each_block(classify, len(X), row_bytes, n_jobs=self.n_jobs)
-        return out
+        return logits
+
+    def _row_bytes(self) -> int:
+        n_overlaps = (len(self.views_) + 3) * len(self.archetype_classes_)
+        return 4 * self.n_features_in_ + 16 * n_overlaps + 32 * len(self.classes_)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # The first stored version lacks these parameters.
-        super().__setstate__({"self_coupling": True, "step_size": 0.25} | state)
+        super().__setstate__(migrate(state))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,6 +1,5 @@
 """From the memory's parameters, as users give them, to checked arrays."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from .._utils.validation import (
     check_real,
     check_size,
 )
-from ._rules import NEEDS_GRAM, RULES
+from ._rules import RULES
 
 
 class Dynamics(NamedTuple):
@@ -105,48 +104,3 @@ def _symmetric_matrix(coupling: Any, n_views: int) -> np.ndarray:
     if not np.isfinite(matrix).all() or not np.allclose(matrix, matrix.T, atol=0):
         raise ValueError(f"coupling must be finite and symmetric; got {coupling!r}.")
     return matrix
-
-
-def class_weights(
-    class_weight: Any, classes: np.ndarray, counts: np.ndarray
-) -> np.ndarray:
-    """Return the weight of each class, given the total sample weight of each."""
-    if class_weight is None:
-        return np.ones(len(classes))
-    if isinstance(class_weight, str) and class_weight == "balanced":
-        return (
-            counts.sum() / np.count_nonzero(counts) / np.where(counts, counts, np.inf)
-        )
-    if not isinstance(class_weight, Mapping):
-        raise ValueError(
-            "class_weight must be None, 'balanced' or a dict from class to weight; "
-            f"got {class_weight!r}."
-        )
-    labels = classes.tolist()
-    unknown = [label for label in class_weight if label not in labels]
-    # A fold may lack a class. Only with a class left out too does a key look mistyped.
-    if unknown and any(label not in class_weight for label in labels):
-        raise ValueError(f"class_weight names {unknown}, but the classes are {labels}.")
-    weights = np.array(
-        [check_real(f"class_weight[{k!r}]", class_weight.get(k, 1.0)) for k in labels]
-    )
-    if not (weights * counts).any():
-        raise ValueError("class_weight is zero for every class. Raise one above zero.")
-    return weights
-
-
-def check_capacity(n_stored: int, n_views: int, rule: str, readout: str) -> None:
-    """Refuse at once a memory whose matrices would not fit."""
-    # Each count includes the working copies that the factorisation needs.
-    if rule in NEEDS_GRAM:
-        check_size(
-            f"The Gram matrices of {n_stored:,} archetypes",
-            8 * n_stored**2 * (n_views + 4),
-            remedy="Store fewer, or use rule='dense' or 'hebbian', which build none.",
-        )
-    if readout == "ridge":
-        check_size(
-            f"The covariance of {n_views} x {n_stored:,} overlaps",
-            8 * (n_views * n_stored) ** 2 * 3,
-            remedy="Lower n_archetypes, or use readout='overlap'.",
-        )

@@ -68,6 +68,6 @@ def take(rows: Sample, which: slice | np.ndarray) -> Sample:
     return Sample(*(column[which] for column in rows))
 
 
-def join(first: Sample, second: Sample) -> Sample:
-    """Put two sets of rows together."""
-    return Sample(*map(np.concatenate, zip(first, second, strict=True)))
+def join(*parts: Sample) -> Sample:
+    """Put sets of rows together."""
+    return Sample(*map(np.concatenate, zip(*parts, strict=True)))
