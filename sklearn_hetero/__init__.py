@@ -1,5 +1,6 @@
 """Hetero-associative memories for multi-view data with missing views."""
 
+from .classification import HeteroClassifier
 from .encoding import LDASimHashEncoder, LearnedHashEncoder, SimHashEncoder
 from .impute import HeteroImputer
 from .memory import HeteroAssociativeMemory, complete
@@ -9,6 +10,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "HeteroAssociativeMemory",
+    "HeteroClassifier",
     "HeteroImputer",
     "LDASimHashEncoder",
     "LearnedHashEncoder",

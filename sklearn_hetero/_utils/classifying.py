@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -23,8 +24,8 @@ class LogitClassifierMixin(ClassifierMixin):
     n_jobs: int | None
 
     @abstractmethod
-    def _block_logits(self) -> BlockFunction:
-        """Return a function from a block of rows to its log-probabilities."""
+    def _block_logits(self) -> AbstractContextManager[BlockFunction]:
+        """Give, for one call, a function from a block of rows to its log-probabilities."""
 
     @abstractmethod
     def _row_bytes(self) -> int:
@@ -95,10 +96,10 @@ class LogitClassifierMixin(ClassifierMixin):
         self, X: np.ndarray, answer: BlockFunction, out: np.ndarray
     ) -> np.ndarray:
         """Fill `out` with `answer` of each block's log-probabilities."""
-        logits = self._block_logits()
+        with self._block_logits() as logits:
 
-        def classify(rows: slice) -> None:
-            out[rows] = answer(logits(X[rows]))
+            def classify(rows: slice) -> None:
+                out[rows] = answer(logits(X[rows]))
 
-        for_each_block(classify, len(X), self._row_bytes(), n_jobs=self.n_jobs)
+            for_each_block(classify, len(X), self._row_bytes(), n_jobs=self.n_jobs)
         return out

@@ -1,7 +1,8 @@
 """The memory as a scikit-learn classifier."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 from weakref import WeakKeyDictionary
 
@@ -10,7 +11,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
-from .._utils.classifying import LogitClassifierMixin
+from .._utils.classifying import BlockFunction, LogitClassifierMixin
 from .._utils.input import check_labels, check_table, check_weights
 from .._utils.storing import PlainParamsMixin
 from .._utils.validation import (
@@ -537,13 +538,17 @@ default="dynamics"
         if message := find_degeneracy(self.archetypes_, self._support, classes):
             warnings.warn(message, stacklevel=4)
 
+    def _fit_rows(self, rows: Sample, classes: np.ndarray, n_spins: int) -> Self:
+        """Fit packed rows, and leave the calibration to the caller."""
+        self.n_features_in_ = n_spins
+        self._reset(classes)
+        self._learn(rows, calibrate=False)
+        return self
+
     def _refit(self, rows: Sample) -> Self:
-        """Return a memory like this one, of other rows, and not calibrated."""
+        """Return a memory like this one, of other rows."""
         memory = clone(self).set_params(views=self.views_)
-        memory.n_features_in_ = self.n_features_in_
-        memory._reset(self.classes_)
-        memory._learn(rows, calibrate=False)
-        return memory
+        return memory._fit_rows(rows, self.classes_, self.n_features_in_)
 
     def _hold_out(self, rows: Sample) -> HeldOut:
         return hold_out(self._readout(), rows, self._row_bytes())
@@ -573,7 +578,8 @@ default="dynamics"
             last = _readouts_in_use[self] = kind(self._stored(), self._readout_arrays)
         return last
 
-    def _block_logits(self) -> Callable[[np.ndarray], np.ndarray]:
+    @contextmanager
+    def _block_logits(self) -> Iterator[BlockFunction]:
         readout = self._readout()
         calibration = (Fusion if self._is_fused else Gains)(*self._calibration)
 
@@ -585,7 +591,7 @@ default="dynamics"
             result[~shares.any(axis=1)] = self._log_prior
             return result
 
-        return logits
+        yield logits
 
     def _row_bytes(self) -> int:
         n_overlaps = (len(self.views_) + 3) * len(self.archetype_classes_)

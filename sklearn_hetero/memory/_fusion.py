@@ -143,6 +143,11 @@ class Loss(NamedTuple):
         gradient[own] -= 1
         return -self.weights @ log_proba[own], gradient * self.weights[:, None]
 
+    def of_rows(self, evidence: np.ndarray) -> np.ndarray:
+        """Return the loss of each row."""
+        log_proba = log_softmax(evidence + self.log_prior, axis=1)
+        return -log_proba[np.arange(len(self.labels)), self.labels]
+
     def fit(
         self, terms: np.ndarray, start: np.ndarray, penalty: float, low: np.ndarray
     ) -> np.ndarray:

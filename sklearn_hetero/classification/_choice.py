@@ -1,0 +1,166 @@
+"""Choosing an encoder and a memory from the training rows.
+
+The table's shape decides their kinds. How each view is scaled and whitened is decided
+by cross-validation, on the overlaps that infinitely many spins would give.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from .._utils.input import read_floats
+from ..encoding import LDASimHashEncoder, LearnedHashEncoder
+from ..encoding._base import BaseSimHashEncoder
+from ..encoding._network import default_epochs
+from ..encoding._training import centre, remove_absurd_cells, signed_power
+from ..encoding._whitening import column_spreads, lda_whitening
+from ..memory import HeteroAssociativeMemory
+from ..memory._fusion import Loss
+from ..memory._readouts._kernel import kernel
+from ._folds import assign_folds, sample_rows
+
+# Up to here the memory stores every row, at a cost that grows with their square.
+MAX_STORED_ROWS = 5000
+N_FOLDS = 3
+# The first of each list is kept unless another is clearly better.
+SCALINGS = [
+    {"standardize": True, "power": 1.0},
+    {"standardize": False, "power": 1.0},
+    {"standardize": True, "power": 0.5},
+    {"standardize": False, "power": 0.5},
+]
+WHITENINGS = [
+    {"axes": "all", "shrinkage": 0.8},
+    {"axes": "all", "shrinkage": 1.0},
+    {"axes": "all", "shrinkage": 0.3},
+    {"axes": "discriminant", "shrinkage": "auto"},
+]
+N_RESIDUAL = 4
+
+
+def choose_memory(n_rows: int, n_classes: int) -> HeteroAssociativeMemory:
+    """Store every row of a small table, and a few archetypes a class of a large one."""
+    if n_rows <= MAX_STORED_ROWS:
+        return HeteroAssociativeMemory(
+            rule="dense", n_archetypes=None, readout="kernel"
+        )
+    n_archetypes = int(np.clip(96 // n_classes, 1, 16))
+    return HeteroAssociativeMemory(
+        rule="dense", n_archetypes=n_archetypes, readout="logistic"
+    )
+
+
+def choose_encoder(
+    X: np.ndarray, labels: np.ndarray, views: list[np.ndarray], usable: np.ndarray
+) -> BaseSimHashEncoder:
+    """Whiten the views of a small table, and train networks on a large one."""
+    small = len(X) <= MAX_STORED_ROWS
+    size = 900 if len(views) <= 8 else 300
+    choices = []
+    for columns, have in zip(views, usable.T, strict=True):
+        rows = np.flatnonzero(have)
+        rows = rows[sample_rows(labels[rows], usable[rows, :0], size)]
+        values = read_floats(X[np.ix_(rows, columns)])
+        remove_absurd_cells(values, columns)
+        choices.append(_choose_for_view(values, labels[rows], small))
+    options = {name: [choice[name] for choice in choices] for name in choices[0]}
+
+    if not small:
+        return LearnedHashEncoder(
+            128 if labels.max() < 16 else 256,
+            n_epochs=default_epochs(len(X)),
+            n_spins=512 if labels.max() < 16 else 1024,
+            offsets=True,
+            **options,
+        )
+    most = max(24_576 // len(views), 256)
+    n_spins = [int(np.clip(256 * len(view), 256, min(most, 4096))) for view in views]
+    return LDASimHashEncoder(
+        n_residual=N_RESIDUAL, n_spins=n_spins, offsets=True, **options
+    )
+
+
+def _choose_for_view(
+    values: np.ndarray, labels: np.ndarray, whiten: bool
+) -> dict[str, Any]:
+    """Choose the scaling, and then the whitening for it."""
+    default = SCALINGS[0] | (WHITENINGS[0] if whiten else {})
+    if len(values) < 30 or len(np.unique(labels)) < 2:
+        return default
+    labels = np.unique(labels, return_inverse=True)[1]
+    folds = assign_folds(labels, np.ones((len(labels), 1), dtype=bool), N_FOLDS)
+    tables = [_scale(values, **scaling) for scaling in SCALINGS]
+    losses = [_losses(table, labels, folds, WHITENINGS[0]) for table in tables]
+    best = _clearly_best(losses, 1.0 if whiten else 2.0)
+    if not whiten:
+        return SCALINGS[best]
+    others = [_losses(tables[best], labels, folds, way) for way in WHITENINGS[1:]]
+    return SCALINGS[best] | WHITENINGS[_clearly_best([losses[best], *others], 0.5)]
+
+
+def _clearly_best(losses: list[np.ndarray], n_errors: float) -> int:
+    """Return the choice that beats the first by most, less some standard errors."""
+    excess = np.array(losses) - losses[0]
+    error = excess.std(axis=1) / np.sqrt(excess.shape[1])
+    return int(np.argmin(excess.mean(axis=1) + n_errors * error))
+
+
+def _scale(values: np.ndarray, *, standardize: bool, power: float) -> np.ndarray:
+    """Scale a view, and rotate a wide one into as many columns as it has rows."""
+    rows = signed_power(values.copy(), power)
+    rows = centre(0, rows, None, values.dtype, np.random.default_rng(0)).rows
+    rows /= column_spreads(rows, standardize)
+    if rows.shape[1] > len(rows):
+        variances, axes = linalg.eigh(rows @ rows.T, driver="evd")
+        rows = axes * np.sqrt(np.maximum(variances, 0))
+    return rows
+
+
+def _losses(
+    rows: np.ndarray, labels: np.ndarray, folds: np.ndarray, whitening: dict[str, Any]
+) -> np.ndarray:
+    """Return each row's held-out log-loss under a kernel readout, at its best ridge."""
+    ridges = [0.03, 1.0]
+    targets = np.eye(labels.max() + 1)[labels]
+    prior = targets.mean(axis=0)
+    scores = np.zeros((len(ridges), *targets.shape))
+    for fold in range(N_FOLDS):
+        test, train = folds == fold, folds != fold
+        centred = rows - rows[train].mean(axis=0)
+        axes = lda_whitening(
+            centred[train],
+            np.full(rows.shape[1], 1e-7),
+            labels[train],
+            n_residual=N_RESIDUAL,
+            standardize=False,
+            **whitening,
+        )
+        similarities = kernel(_expected_overlaps(centred @ axes, train))
+        for held_out, ridge in zip(scores, ridges, strict=True):
+            system = similarities[train] + np.float32(ridge) * np.eye(
+                train.sum(), dtype=np.float32
+            )
+            factor = linalg.cho_factor(system, overwrite_a=True, check_finite=False)
+            weights = linalg.cho_solve(
+                factor, (targets[train] - prior).astype(np.float32)
+            )
+            held_out[test] = similarities[test] @ weights
+
+    loss, results = Loss(labels, np.ones(len(labels)), np.log(prior)), []
+    for held_out in scores:
+        (gain,) = loss.fit(held_out[:, None], np.array([5.0]), 1e-3, np.zeros(1))
+        results.append(loss.of_rows(gain * held_out))
+    return min(results, key=np.sum)
+
+
+def _expected_overlaps(points: np.ndarray, stored: np.ndarray) -> np.ndarray:
+    """Return 1 - 2θ/π between all points and the stored ones.
+
+    Offsets through the stored points act as one more coordinate, their typical length.
+    """
+    length = np.sqrt((points[stored] ** 2).sum(axis=1).mean())
+    points = np.column_stack([points, np.full(len(points), length or 1.0)])
+    points = (points / np.linalg.norm(points, axis=1, keepdims=True)).astype(np.float32)
+    cosines = np.clip(points @ points[stored].T, -1, 1)
+    return np.float32(2 / np.pi) * np.arcsin(cosines)
