@@ -125,7 +125,7 @@ class LearnedHashEncoder(BaseSimHashEncoder):
         n_hidden = check_integer("n_hidden", self.n_hidden)
         check_size(
             f"A network of {n_hidden:,} hidden units",
-            32 * n_hidden * (n_hidden + self.n_features_in_ + WHITENING_ROWS),
+            32 * n_hidden * (n_hidden + max(map(len, self.views_)) + WHITENING_ROWS),
             remedy="Lower n_hidden.",
         )
         if self.n_epochs is not None:
