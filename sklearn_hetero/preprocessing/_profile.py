@@ -46,15 +46,19 @@ def fit_profile(values: np.ndarray, labels: np.ndarray, folds: np.ndarray) -> Pr
         zeros = np.zeros(width)
         return Profile(zeros, zeros, zeros, zeros, np.zeros((width, 0)))
 
-    excesses, distances = np.full((2, n_rows), np.nan)
+    profile = _describe(values, groups)
+    # A held-out row can seem the closer, where it alone makes a column vary.
+    deviations = np.array(_deviations(profile, values, float))
     for fold in np.unique(folds):
         test = folds == fold
         if (~test).sum() >= _MIN_ROWS / 2:
             part = _describe(values[~test], groups[~test])
-            excesses[test], distances[test] = _deviations(part, values[test], float)
+            held_out = _deviations(part, values[test], float)
+            deviations[:, test] = np.maximum(deviations[:, test], held_out)
+    excesses, distances = deviations
     n_whole = np.isfinite(distances).sum()
     distance = usual_maximum(distances, groups) if n_whole >= _MIN_ROWS else 0
-    profile = _describe(values, groups)._replace(
+    profile = profile._replace(
         max_excess=float(caution(n_rows) * excess_limit(excesses, groups, width)),
         max_distance=float(caution(n_whole) * _MARGIN * distance)
         if distance

@@ -1,5 +1,7 @@
 """Which training rows of a view are themselves faulty."""
 
+from collections import Counter
+
 import numpy as np
 
 from ._usual_range import (
@@ -19,9 +21,9 @@ _ABSURD = 1e4  # in half ranges
 
 
 def find_groups(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Return each row's group: its class, one more for distant rows, or `FAULTY`.
+    """Return each row's group: its class, or `FAULTY`.
 
-    `labels` counts classes from 0, and is all 0 where there are none.
+    `labels` counts classes from 0. Where it is all 0, distant rows may form group 1.
     """
     groups = labels.copy()
     if len(values) < _MIN_GROUP:
@@ -31,26 +33,59 @@ def find_groups(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
     values, labels = values[rows], labels[rows]
     sound, low, high = _grow(values, labels, _core(values, labels))
 
+    gain = range_gain(low, high)
     strays = np.flatnonzero(~sound)
-    values = values[strays]
-    beyond = np.fmax(np.abs(values - values.clip(low, high)) * range_gain(low, high), 0)
+    beyond = np.fmax(np.abs(values[strays] - values[strays].clip(low, high)) * gain, 0)
     absurd = beyond.max(axis=1) > _ABSURD
     is_class = (_class_shares(~sound, labels)[strays] > 0.75) & ~absurd
-    worst_cells = values[np.arange(len(values)), beyond.argmax(axis=1)]
-    stuck = _repeats(worst_cells) > max(2, len(strays) / 4)
     groups[rows[strays[~is_class]]] = FAULTY
 
-    # A fault strikes many cells and any class. Rows that stand out in a few cells are a
-    # heavy tail, and those of one class may be its second mode.
-    unexplained = ~(is_class | absurd | stuck)
+    unexplained = ~(is_class | absurd | _is_stuck(values[strays], beyond))
     others = strays[unexplained]
-    if len(others) >= _MIN_GROUP:
-        n_outside = np.median((beyond[unexplained] > 0).sum(axis=1))
-        if _repeats(labels[others]).max() > 0.8 * len(others):
-            groups[rows[others]] = labels.max() + 1
-        elif n_outside < max(4, values.shape[1] / 10):
-            groups[rows[others]] = labels[others]
+    if len(others) < _MIN_GROUP:
+        return groups
+    n_outside = np.median((beyond[unexplained] > 0).sum(axis=1))
+    is_tail = n_outside < max(4, len(gain) / 10)  # A fault strikes many cells.
+    if not is_tail and not labels.any():
+        groups[rows[others]] = 1  # For all that is known, they are a class.
+    elif (
+        is_tail
+        or _repeats(labels[others]).max() > 0.8 * len(others)  # a class's second mode
+        or _is_second_site(values * gain, labels, sound, others)
+    ):
+        groups[rows[others]] = labels[others]
     return groups
+
+
+def _is_stuck(strays: np.ndarray, beyond: np.ndarray) -> np.ndarray:
+    """Mark distant rows that repeat each other, wholly or in a cell far off scale."""
+    many = max(2, len(strays) / 4)
+    worst_cells = strays[np.arange(len(strays)), beyond.argmax(axis=1)]
+    stuck = (_repeats(worst_cells) > many) & (beyond.max(axis=1) > 10)
+    if strays.shape[1] > 3:
+        stuck |= _repeats(strays) > many
+    return stuck
+
+
+def _is_second_site(
+    scaled: np.ndarray, labels: np.ndarray, sound: np.ndarray, others: np.ndarray
+) -> bool:
+    """Tell whether `others` vary between and within classes as the sound rows do."""
+    variances = _variances(scaled[others], labels[others])
+    ratios = variances / _variances(scaled[sound], labels[sound])
+    n_classes = len(set(labels[others]))
+    by_chance = variances[1] * (n_classes - 1) / max(len(others) - n_classes, 1)
+    return variances[0] > 4 * by_chance and bool(((ratios > 0.5) & (ratios < 4)).all())
+
+
+def _variances(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Return the variances between and within classes, summed over the columns."""
+    centred = np.nan_to_num(values - column_quantiles(values, [0.5]))
+    centred -= centred.mean(axis=0)
+    sums = np.zeros((labels.max() + 1, values.shape[1]))
+    np.add.at(sums, labels, centred)
+    between = (squares(sums) / np.bincount(labels).clip(1)).sum()
+    return np.array([between, squares(centred).sum() - between]) / len(values)
 
 
 def _is_flat(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
@@ -108,6 +143,7 @@ def _class_shares(marked: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 
 def _repeats(values: np.ndarray) -> np.ndarray:
-    """Return how often each value occurs."""
-    _, inverse, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return counts[inverse]
+    """Return how often each value, or each row, occurs."""
+    keys = [row.tobytes() for row in values] if values.ndim > 1 else values.tolist()
+    counts = Counter(keys)
+    return np.array([counts[key] for key in keys], dtype=int)

@@ -22,6 +22,9 @@ CLEAN = {
     ),
     "sparse counts": lambda rng, shape: rng.poisson(0.05, shape),
     "one-hot": lambda rng, shape: np.eye(shape[1])[rng.zipf(1.7, shape[0]) % shape[1]],
+    "mostly all zero": lambda rng, shape: np.eye(3 * shape[1], shape[1])[
+        np.arange(shape[0]) % (3 * shape[1])
+    ],
     "ratings": lambda rng, shape: np.round(
         rng.normal(size=(shape[0], 1)) + rng.normal(0, 0.5, shape)
     ).clip(-2, 2),
@@ -148,6 +151,12 @@ def test_an_unusual_class_is_no_failure(shift, scale, n_odd, labelled):
     verdicts = failed(ViewScreen(views=3).fit(train, y if labelled else None), test)
     assert verdicts[y].sum() <= (0 if labelled else 1)
     assert verdicts[~y].mean() <= 0.01
+
+
+def test_a_second_site_is_no_failure():
+    X, y = blobs()
+    X[:150] += 20
+    assert not failed(ViewScreen(views=3).fit(X, y), X).any()
 
 
 def test_labels_vouch_for_a_class_of_zeros_and_for_one_too_rare_to_be_drawn():
