@@ -14,6 +14,7 @@ from .._utils.validation import (
 
 _BOX = 1.2
 _N_FREQUENCIES = 25
+_MAX_CLASSES = 10**6
 
 
 def make_curves(
@@ -70,36 +71,44 @@ def make_curves(
     n_per_class = check_integer("n_per_class", n_per_class)
     quality = check_real("quality", quality, maximum=1)
     noise = check_real("noise", noise)
-    clean = None if curves is None else _check_curves(curves)
-    if clean is not None:
-        n_classes, n_times = clean.shape[:2]
+    if curves is not None:
+        n_classes, n_times = _shape_of(curves)
     n_classes = check_integer("n_classes", n_classes)
     n_times = check_integer("n_times", n_times, minimum=2)
     check_size(
         f"{n_classes * n_per_class:,} curves of {n_times:,} points",
-        n_classes * n_per_class * n_times * 3 * 8,
+        n_classes * n_per_class * (n_times * 3 + 1) * 8,
         remedy="Lower n_per_class, n_classes or n_times.",
     )
-    if clean is None:
+    if n_classes > _MAX_CLASSES:
+        raise ValueError(
+            f"{n_classes:,} classes are above the limit of {_MAX_CLASSES:,}. Lower "
+            "n_classes."
+        )
+    if curves is None:
         t = np.linspace(0, 1, n_times)
-        clean = np.stack([_clean_curve(label, t) for label in range(n_classes)])
+        clean = (_clean_curve(label, t) for label in range(n_classes))
+    else:
+        clean = check_array(curves, allow_nd=True, dtype=float, input_name="curves")
 
     rng = np.random.default_rng(draw_seed(random_state))
     X = np.empty((n_classes, n_per_class, n_times, 3))
     for copies, curve in zip(X, clean, strict=True):
-        copies[:] = rng.normal(curve, noise, copies.shape)
+        rng.standard_normal(out=copies)
+        copies *= noise
+        copies += curve
         is_outlier = rng.random((n_per_class, n_times)) >= quality
         copies[is_outlier] = rng.uniform(-_BOX, _BOX, (is_outlier.sum(), 3))
     return X.reshape(-1, n_times, 3), np.repeat(np.arange(n_classes), n_per_class)
 
 
-def _check_curves(curves: ArrayLike) -> np.ndarray:
+def _shape_of(curves: ArrayLike) -> tuple[int, ...]:
     shape = np.shape(curves)
     if len(shape) != 3 or shape[2] != 3:
         raise ValueError(
             f"curves must have shape (n_classes, n_times, 3); got {shape}."
         )
-    return check_array(curves, allow_nd=True, dtype=float, input_name="curves")
+    return shape[:2]
 
 
 def _clean_curve(label: int, t: np.ndarray) -> np.ndarray:

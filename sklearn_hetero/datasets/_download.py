@@ -1,9 +1,14 @@
 """The files of Sleep-EDF's cassette study: which exist, and where to get them."""
 
 import csv
-from dataclasses import dataclass
+import hashlib
+import io
+from contextlib import suppress
+from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
+from uuid import uuid4
 
 from .._utils.optional import import_optional
 from ..sleep._hypnogram import as_path
@@ -12,6 +17,8 @@ from ..sleep._read import PathLike
 
 # The folder that MNE's own fetcher fills, so that both share their downloads.
 _FOLDER = "physionet-sleep-data"
+# Several times the largest file of the study.
+_MAX_DOWNLOAD = 2**28
 
 
 def list_nights() -> dict[tuple[int, int], dict[str, str]]:
@@ -39,6 +46,15 @@ def find_data_home(data_home: PathLike | None) -> Path:
     return as_path("data_home", data_home).absolute()
 
 
+class _Buffer(io.BytesIO):
+    """Holds a download until it is known to be whole."""
+
+    def write(self, chunk: Any) -> int:
+        if self.tell() > _MAX_DOWNLOAD:
+            raise ValueError(f"the server sent more than {_MAX_DOWNLOAD:,} bytes.")
+        return super().write(chunk)
+
+
 @dataclass(frozen=True)
 class Store:
     """A data home, and how to download what it lacks."""
@@ -47,6 +63,8 @@ class Store:
     download_if_missing: bool
     base_url: str | None
     timeout: float
+    # Tells this store's unfinished files from those of other programs.
+    token: str = field(default_factory=lambda: uuid4().hex)
 
     def get(self, name: str, sha1: str) -> Path:
         """Return the path of a file, downloading it if it is not on disk."""
@@ -58,6 +76,12 @@ class Store:
                 "download_if_missing=True."
             )
         return self._download(name, sha1)
+
+    def remove_unfinished(self) -> None:
+        """Remove what a worker was writing when joblib killed it."""
+        with suppress(OSError):
+            for path in (self.home / _FOLDER).glob(f".*.{self.token}"):
+                path.unlink(missing_ok=True)
 
     def _find(self, name: str) -> Path | None:
         night, ending = night_in_name(Path(name)), name[8:].lower()
@@ -85,16 +109,22 @@ class Store:
         study = import_optional("mne.datasets.sleep_physionet.age", extra="sleep")
         url = f"{(self.base_url or study.BASE_URL).rstrip('/')}/{name}"
         folder = self.home / _FOLDER
+        # pooch.retrieve would log, and leave a file that only its owner can read.
+        download = pooch.HTTPDownloader(timeout=self.timeout, chunk_size=2**16)
+        content, unfinished = _Buffer(), folder / f".{name}.{self.token}"
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            # Pooch writes to a temporary name, and renames once the checksum matches.
-            pooch.retrieve(
-                url,
-                known_hash=f"sha1:{sha1}",
-                fname=name,
-                path=folder,
-                downloader=pooch.HTTPDownloader(timeout=self.timeout, chunk_size=2**16),
-            )
+            download(url, content, None)
+            if (
+                hashlib.sha1(content.getbuffer(), usedforsecurity=False).hexdigest()
+                != sha1
+            ):
+                raise ValueError(f"its SHA-1 checksum is not {sha1}.")
+            try:
+                unfinished.write_bytes(content.getbuffer())
+                unfinished.replace(folder / name)
+            finally:
+                unfinished.unlink(missing_ok=True)
         except (OSError, ValueError) as error:
             raise OSError(
                 f"Could not download {name}. Try again, or get it by hand from {url} "

@@ -1,6 +1,7 @@
 """Many nights of Sleep-EDF, as one table."""
 
 from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,20 @@ from sklearn.utils import Bunch
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._utils.optional import import_optional
-from .._utils.validation import check_flag, check_integer, check_n_jobs, check_real
+from .._utils.validation import (
+    check_flag,
+    check_integer,
+    check_n_jobs,
+    check_real,
+    check_result_size,
+)
 from ..sleep._read import CHANNELS, PathLike, check_options, read_sleep_edf
 from ._download import Store, find_data_home, list_nights
 
 Transform = Callable[[np.ndarray], ArrayLike]
 
-_PER_EPOCH = ("data", "target", "onset", "subject", "record")
+_PER_EPOCH = ("target", "onset", "subject", "record")
+_MAX_NUMBERS = 10_000
 
 
 def fetch_sleep_edf(
@@ -121,13 +129,36 @@ def fetch_sleep_edf(
     )
     chosen = _choose_nights(subjects, nights)
 
-    loading = Parallel(n_jobs=n_jobs, return_as="generator")(
-        delayed(_load_night)(store, subject, checksums, options, transform)
-        for (subject, _), checksums in chosen.items()
-    )
     tqdm = import_optional("tqdm", extra="sleep").tqdm
-    bar = tqdm(loading, "Sleep-EDF", len(chosen), unit="night", disable=not progress)
-    return _concatenate(list(bar))
+
+    loaded: list[Bunch] = []
+    try:
+        loading = _parallel(n_jobs, len(chosen))(
+            delayed(_load_night)(store, subject, checksums, options, transform)
+            for (subject, _), checksums in chosen.items()
+        )
+        for night in tqdm(
+            loading, "Sleep-EDF", len(chosen), unit="night", disable=not progress
+        ):
+            loaded.append(night)
+            check_result_size(
+                f"{len(chosen)} nights like the first {len(loaded)}",
+                len(chosen) * sum(n.data.nbytes for n in loaded) // len(loaded),
+                remedy="Pass a transform that keeps less of each, or fewer subjects.",
+            )
+    finally:
+        store.remove_unfinished()
+    return _concatenate(loaded)
+
+
+def _parallel(n_jobs: int | None, n_nights: int) -> Parallel:
+    """Yield nights as they come, if the backend can; "multiprocessing" cannot."""
+    # One job would run here, and not on the backend that the caller chose.
+    n_jobs = n_jobs and min(n_jobs, max(n_nights, 2))
+    try:
+        return Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:
+        return Parallel(n_jobs=n_jobs)
 
 
 def _choose_nights(subjects: Any, nights: Any) -> dict[tuple[int, int], dict[str, str]]:
@@ -159,8 +190,13 @@ def _numbers(name: str, values: Any) -> list[int]:
     is_list = np.iterable(values) and not isinstance(values, str)
     numbers = [
         check_integer(f"Each of {name}", value, minimum=0)
-        for value in (values if is_list else [values])
+        for value in (islice(values, _MAX_NUMBERS + 1) if is_list else [values])
     ]
+    if len(numbers) > _MAX_NUMBERS:
+        raise ValueError(
+            f"{name} has more than {_MAX_NUMBERS:,} numbers, but Sleep-EDF has 78 "
+            "subjects of two nights at most. subjects='all' takes them all."
+        )
     if not numbers:
         raise ValueError(f"{name} is empty. Give at least one number.")
     return numbers
@@ -199,4 +235,11 @@ def _concatenate(nights: list[Bunch]) -> Bunch:
                 f"{night.data.shape[1:]} from {night.sfreq:g} Hz. Load them apart."
             )
     joined = {key: np.concatenate([n[key] for n in nights]) for key in _PER_EPOCH}
-    return Bunch(**(first | joined))
+    # Each night is let go once it is copied, so the cohort is never held twice.
+    dtype = np.result_type(*{night.data.dtype for night in nights})
+    data = np.empty((len(joined["onset"]), *first.data.shape[1:]), dtype)
+    start = 0
+    for night in nights:
+        stop = start + len(night.data)
+        data[start:stop], start = night.pop("data"), stop
+    return Bunch(data=data, **(first | joined))

@@ -68,6 +68,8 @@ def test_the_seed_decides_the_noise():
     [
         ({"n_per_class": 0}, "n_per_class"),
         ({"n_per_class": 10**9}, "GiB"),
+        ({"n_per_class": 1, "n_classes": 10**8, "n_times": 2}, "Lower n_classes"),
+        ({"curves": np.broadcast_to(np.int8(0), (10**5, 10**6, 3))}, "GiB"),
         ({"n_classes": 2.5}, "n_classes"),
         ({"n_times": 1}, "n_times"),
         ({"quality": 80}, "quality"),

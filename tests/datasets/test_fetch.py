@@ -1,14 +1,18 @@
 import hashlib
+import itertools
 import os
+import stat
 import threading
 import weakref
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import joblib
 import numpy as np
+import pooch
 import pytest
 from numpy.testing import assert_array_equal
 
-from sklearn_hetero.datasets import _fetch, fetch_sleep_edf, read_sleep_edf
+from sklearn_hetero.datasets import _download, _fetch, fetch_sleep_edf, read_sleep_edf
 
 FOLDER = "physionet-sleep-data"
 PSG, HYPNOGRAM = "SC4001E0-PSG.edf", "SC4001EC-Hypnogram.edf"
@@ -74,6 +78,9 @@ def test_all_means_78_subjects_and_153_nights():
         ({"subjects": []}, "subjects is empty"),
         ({"subjects": "SC4001"}, "subjects"),
         ({"subjects": [0.5]}, "subjects"),
+        ({"subjects": range(10**12)}, "subjects has more than"),
+        ({"nights": itertools.repeat(1)}, "nights has more than"),
+        ({"channels": itertools.repeat("EOG")}, "channels has more than"),
         ({"nights": 0}, "nights"),
         ({"stages": "rk"}, "stages"),
         ({"transform": "welch"}, "transform"),
@@ -165,13 +172,31 @@ def test_dask_workers_give_the_same_cohort(home, on_dask):
     assert_array_equal(remote.record, local.record)
 
 
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("progress", [False, True])
+def test_the_multiprocessing_backend_gives_the_same_cohort(home, progress):
+    with joblib.parallel_config(backend="multiprocessing"):
+        cohort = fetch_sleep_edf(0, data_home=home, n_jobs=10**6, progress=progress)
+    assert_array_equal(cohort.data, fetch_sleep_edf(0, data_home=home).data)
+
+
+def test_a_cohort_beyond_the_machine_is_refused_after_one_night(home, monkeypatch):
+    monkeypatch.setattr("sklearn_hetero._utils.validation._machine_bytes", lambda: 2e5)
+    with pytest.raises(ValueError, match=r"3 nights like the first 1 .*transform"):
+        fetch_sleep_edf([0, 13], data_home=home)
+
+
 class Mirror(BaseHTTPRequestHandler):
     """Serves `server.files`, with the fault that `server.fault` names."""
 
     def do_GET(self):
         server = self.server
         server.requests.append(self.path)
-        body = server.files[self.path.lstrip("/")]
+        body = server.files.get(self.path.lstrip("/"))
+        if body is None:  # fails once another download is under way
+            server.stalled.wait(30)
+            self.send_error(404)
+            return
         if server.fault == "silence":
             server.finished.wait()
             return
@@ -183,6 +208,7 @@ class Mirror(BaseHTTPRequestHandler):
             faulty = body[::-1] if server.fault == "checksum" else body[:2000]
             self.wfile.write(faulty if server.fault else body)
         if server.fault == "stall":
+            server.stalled.set()
             server.finished.wait()
 
     def log_message(self, *args):
@@ -197,7 +223,7 @@ def mirror(write_night, monkeypatch):
     monkeypatch.setattr(_fetch, "list_nights", lambda: {(0, 1): checksums})
     with ThreadingHTTPServer(("127.0.0.1", 0), Mirror) as server:
         server.files, server.requests, server.fault = files, [], None
-        server.finished = threading.Event()
+        server.finished, server.stalled = threading.Event(), threading.Event()
         server.url = f"http://127.0.0.1:{server.server_port}/"
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         yield server
@@ -231,6 +257,52 @@ def test_a_failed_download_leaves_nothing(mirror, tmp_path, check_night, fault):
     assert not list((tmp_path / "mne_data" / FOLDER).iterdir())
     mirror.fault = None
     check_night(fetch_sleep_edf(0, base_url=mirror.url))
+
+
+@pytest.mark.parametrize("backend", ["loky", "threading"])
+def test_a_failure_leaves_nothing_of_another_download(
+    mirror, tmp_path, monkeypatch, backend
+):
+    absent = {"SC4002E0-PSG.edf": "0", "SC4002EC-Hypnogram.edf": "0"}
+    nights = _fetch.list_nights() | {(0, 2): absent}
+    monkeypatch.setattr(_fetch, "list_nights", lambda: nights)
+    mirror.fault = "stall"
+    with joblib.parallel_config(backend), pytest.raises(OSError, match="SC4002"):
+        fetch_sleep_edf(0, base_url=mirror.url, n_jobs=2)
+    assert mirror.stalled.is_set()
+    assert not list((tmp_path / "mne_data" / FOLDER).iterdir())
+
+
+def test_only_its_own_unfinished_files_are_removed(tmp_path):
+    own, other = (_download.Store(tmp_path, True, None, 1) for _ in range(2))
+    (tmp_path / FOLDER).mkdir()
+    for store in (own, other):
+        (tmp_path / FOLDER / f".{PSG}.{store.token}").touch()
+    own.remove_unfinished()
+    assert [p.suffix for p in (tmp_path / FOLDER).iterdir()] == [f".{other.token}"]
+
+
+def test_an_endless_download_is_broken_off(mirror, monkeypatch):
+    monkeypatch.setattr(_download, "_MAX_DOWNLOAD", 1000)
+    with pytest.raises(OSError, match="more than 1,000 bytes"):
+        fetch_sleep_edf(0, base_url=mirror.url)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
+@pytest.mark.parametrize(("umask", "mode"), [(0o002, 0o664), (0o027, 0o640)])
+def test_a_download_is_quiet_and_follows_the_umask(
+    mirror, tmp_path, capfd, caplog, monkeypatch, umask, mode
+):
+    monkeypatch.setattr(pooch.get_logger(), "handlers", [caplog.handler])
+    before = os.umask(umask)
+    try:
+        fetch_sleep_edf(0, base_url=mirror.url, progress=False)
+    finally:
+        os.umask(before)
+    files = (tmp_path / "mne_data" / FOLDER).iterdir()
+    assert [stat.S_IMODE(path.stat().st_mode) for path in files] == [mode, mode]
+    assert capfd.readouterr() == ("", "")
+    assert not caplog.records
 
 
 def test_half_a_file_left_by_another_program_is_not_trusted(home):
