@@ -20,6 +20,7 @@ import numpy as np
 from ._annotations import first_sample_time, read_annotations
 from ._electrodes import Derivation, describe, find_derivation, kind_and_site
 from ._header import Header, Signal, decode, read_header, warn_if_unfinished
+from ._stages import EPOCH
 
 _PREFIXES = {"n": 1e-3, "u": 1.0, "μ": 1.0, "m": 1e3, "": 1e6}
 _PREFIXES |= {"nano": 1e-3, "micro": 1.0, "milli": 1e3}
@@ -53,6 +54,19 @@ def check_has_signals(header: Header) -> None:
         raise ValueError(
             f"{header.path} has a damaged header: its data records last 0 s, so its "
             "sampling rate is unknown. Download or export the file again."
+        )
+    fastest = (
+        max(signal.n_samples for signal in header.channels) / header.record_duration
+    )
+    check_rate(header, fastest)
+
+
+def check_rate(header: Header, sfreq: float) -> None:
+    """Refuse a rate that gives an epoch no sample."""
+    if sfreq * EPOCH < 1:
+        raise ValueError(
+            f"The channels of {header.path} are sampled at {sfreq:g} Hz, less than "
+            "once an epoch. Choose others, or export the file again."
         )
 
 

@@ -108,10 +108,8 @@ def decode(field: bytes) -> str:
 
 def is_edf(start: bytes) -> bool:
     """Tell the first 256 bytes of an EDF or BDF file from those of a text."""
-    is_plain = decode(start[:8]) == "0" and not re.search(rb"[\r\n]", start)
-    return start.startswith(b"\xffBIOSEMI") or (
-        is_plain and start[1:2] + start[3:4] != b"\0\0" and len(start) > 8
-    )
+    is_plain = decode(start[:8]) == "0" and re.fullmatch(rb"[^\r\n]{88}", start[168:])
+    return start.startswith(b"\xffBIOSEMI") or bool(is_plain)
 
 
 def read_header(path: Path) -> Header:

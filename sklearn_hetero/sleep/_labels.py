@@ -26,7 +26,7 @@ _STAGES |= dict.fromkeys(["?", "unscored", "unknown", "notscored", "nostage"], U
 _STAGES |= dict.fromkeys(["m", "mt", "mvt", "movementtime"], UNSCORED)
 # These leave an epoch unscored if they are called a stage, and else are events in one.
 _DISTURBANCES = ("movement", "artefact", "artifact")
-_BLANKS = ("", "na", "nan", "nat", "none", "null")
+_BLANKS = re.compile(r"-*|\.|[#<]?n/?a>?|nan|nat|none|null", re.IGNORECASE)
 # What a table may have in a row of its own, where no stage is scored.
 _EVENTS = re.compile(
     r"lights?o|arous|apn[oe]|hypopn|desat|snor|spindle|position|start|stop|^end"
@@ -42,6 +42,10 @@ class Label(NamedTuple):
     text: str
     key: str  # to `_STAGES`
     says_stage: bool
+
+    def at(self, annotation: Annotation) -> "Label":
+        """Return a label that says the same, with an annotation's times and text."""
+        return Label(*annotation, self.key, self.says_stage)
 
     @property
     def stage(self) -> int | None:
@@ -65,9 +69,7 @@ class Label(NamedTuple):
     @property
     def is_blank(self) -> bool:
         """Whether it says no more than that no stage could be given."""
-        return self.key in _DISTURBANCES or (
-            self.key in _BLANKS and not self.says_stage
-        )
+        return self.key in _DISTURBANCES or bool(_BLANKS.fullmatch(self.text))
 
     @property
     def is_event(self) -> bool:
@@ -78,14 +80,15 @@ class Label(NamedTuple):
         return self.says_stage or self.is_number or self.stage is not None
 
 
-def read_label(annotation: Annotation) -> Label:
+def read_label(text: str) -> Label:
+    """Return what a text says, as a label that has no time yet."""
     # What follows "@@" is a channel, and what follows "|" a numeric code.
-    text = re.split(r"@@|\|", without_accents(annotation.text))[0].casefold()
-    text = re.sub(r"(?<!\S)-(?=\d)", "minus", text)
-    text = re.sub(r"3 ?[/+&-] ?[ns]?4", "3", text)
-    key = re.sub(r"sleep|[^\w?]|_", "", text)
+    words = re.split(r"@@|\|", without_accents(text))[0].casefold()
+    words = re.sub(r"(?<!\S)-(?=\d)", "minus", words)
+    words = re.sub(r"3 ?[/+&-] ?[ns]?4", "3", words)
+    key = re.sub(r"sleep|[^\w?]|_", "", words)
     bare = re.sub(r"^(stage|stadium|stade)", "", key)
-    return Label(*annotation, bare, bare != key)
+    return Label(0, 0, text, bare, bare != key)
 
 
 def without_accents(text: str) -> str:
@@ -170,5 +173,5 @@ def _with_usual_numbers(labels: dict[str, str]) -> dict[str, str]:
 
 
 def _as_stage(text: str) -> Label:
-    label = read_label(Annotation(0, 0, text))
+    label = read_label(text)
     return label._replace(key="?") if label.key in _DISTURBANCES else label

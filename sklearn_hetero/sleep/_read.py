@@ -2,15 +2,17 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._utils.validation import check_option, check_real, check_size
+from .._utils.validation import check_option, check_real, check_result_size
 from ._annotations import first_sample_time, read_annotations
 from ._channels import (
     check_has_signals,
+    check_rate,
     find_channels,
     microvolts_per,
     read_derivation,
@@ -33,6 +35,7 @@ from ._stages import EPOCH, Bout, read_bouts, warn_of_unread_stages
 PathLike = str | os.PathLike[str]
 
 CHANNELS = ("EEG Fpz-Cz", "EEG Pz-Oz", "EOG horizontal")
+_MAX_CHANNELS = 9999
 
 
 def read_sleep_edf(
@@ -146,11 +149,7 @@ def read_sleep_edf(
     warn_if_unfinished(header)
     found = find_channels(header, names, allow_missing=missing_channels == "nan")
     sfreq = sampling_rate(header, *found.values())
-    if sfreq * EPOCH < 1:
-        raise ValueError(
-            f"The channels of {header.path} are sampled at {sfreq:g} Hz, less than "
-            "once an epoch. Choose others, or export the file again."
-        )
+    check_rate(header, sfreq)
 
     bouts, name = _read_scoring(header, hypnogram, request, hypnogram_offset)
     if bouts:
@@ -168,7 +167,7 @@ def read_sleep_edf(
         onset, stage = onset[keep], stage[keep]
 
     n_times = round(EPOCH * sfreq)
-    check_size(
+    check_result_size(
         f"{len(onset):,} epochs of {len(names):,} channels at {sfreq:g} Hz",
         8 * len(onset) * len(names) * n_times,
         remedy="Read fewer channels at a time.",
@@ -231,7 +230,12 @@ def check_options(
     names = [channels] if isinstance(channels, str) else channels
     # A set has no order, so the views would change places from one run to the next.
     is_ordered = isinstance(names, Iterable) and not isinstance(names, set | frozenset)
-    names = list(names) if is_ordered else []
+    names = list(islice(names, _MAX_CHANNELS + 1)) if is_ordered else []
+    if len(names) > _MAX_CHANNELS:
+        raise ValueError(
+            f"channels has more than {_MAX_CHANNELS:,} names, which no EDF file can "
+            "hold. Name each channel once."
+        )
     if not names or not all(isinstance(name, str) and name for name in names):
         raise ValueError(f"channels must be a list of channel names; got {channels!r}.")
     return [str(name) for name in names]

@@ -35,17 +35,15 @@ def read_bouts(
 ) -> list[Bout]:
     """Return the stretches of one stage in time order, the unscored ones too."""
     meanings = translate([entry.text for entry in annotations], names, name)
-    known = {text: read_label(Annotation(0, 0, new)) for text, new in meanings.items()}
+    known = {text: read_label(new) for text, new in meanings.items()}
     # Beside the numbered stages, "Light" is the lamp and "Deep" a breath.
-    if {N1, N2, N3} & {x.stage for x in known.values() if x.key != "deep"}:
-        for text, label in known.items():
-            if (
-                text == label.text
-                and label.key in ("light", "deep")
-                and not label.says_stage
-            ):
-                known[text] = label._replace(key="event")
-    labels = [Label(*x, *known[x.text][3:]) for x in sorted(set(annotations))]
+    own = {text: label for text, label in known.items() if text == label.text}
+    for key, finer in {"light": {N1, N2}, "deep": {N3}}.items():
+        if any(label.stage in finer and label.key != key for label in own.values()):
+            for text, label in own.items():
+                if label.key == key and not label.says_stage:
+                    known[text] = label._replace(key="event")
+    labels = [known[x.text].at(x) for x in sorted(set(annotations))]
     # Marks without durations may be those of the older epochs of 20 s.
     for step in (epoch, 20):
         if (marked := _with_durations(labels, step)) is not labels:
@@ -61,7 +59,7 @@ def warn_of_unread_stages(annotations: list[Annotation], name: str) -> None:
     """Point out that a PSG which gave no bouts looks scored all the same."""
     stages = {
         label.text: label.stage
-        for label in map(read_label, annotations)
+        for label in (read_label(entry.text).at(entry) for entry in annotations)
         if label.is_scored and (label.names_stage or _is_long(label, EPOCH))
     }
     if len(set(stages.values())) > 1:

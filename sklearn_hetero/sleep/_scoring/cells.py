@@ -3,7 +3,10 @@
 import datetime
 import math
 import re
+import unicodedata
 from contextlib import suppress
+from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +15,10 @@ from .request import Start
 
 DAY = 86400
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?) ?(?:s|sec)?")
+# Thousands marks that cannot be decimal ones: "1 020", "1,020.5" or "1.020.000".
+_GROUPED = re.compile(
+    r"(?!\d+[.,]\d+$)\d{1,3}([ ',.])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?"
+)
 _CLOCK = re.compile(
     r"(?:(?P<date>.{5,30}?)[ t,_]+)?(?P<h>\d{1,3})[:.](?P<m>[0-5]\d)[:.](?P<s>[0-5]\d)"
     r"(?:[.,:](?P<fraction>\d+))? ?(?:(?P<half>[ap])\.? ?m\.?)?"
@@ -33,11 +40,24 @@ class Clock(NamedTuple):
     zone: int
 
 
+@lru_cache(maxsize=4096)
 def to_number(cell: str) -> float | None:
     """Read "30", "30.0", "30,0" or "30 s"."""
-    match = _NUMBER.fullmatch(cell.casefold())
+    cell = unicodedata.normalize("NFKC", cell).casefold().replace("−", "-")
+    if grouped := _GROUPED.fullmatch(cell):
+        cell = cell.replace(grouped[1], "")
+    match = _NUMBER.fullmatch(cell)
     number = float(match[1].replace(",", ".")) if match else math.nan
-    return number if math.isfinite(number) else None
+    return number if abs(number) < 1e18 else None
+
+
+def ungroup(cells: list[str]) -> list[str]:
+    """Drop the marks from "960", "990", "1,020", where decimals would run backwards."""
+    for before, cell in pairwise(cells):
+        if re.fullmatch(r"[1-9]\d\d", before) and re.fullmatch(r"\d[.,]\d{3}", cell):
+            mark = re.compile(rf"(?<=\d)[{cell[1]}](?=\d{{3}}$)")
+            return [mark.sub("", text) for text in cells]
+    return cells
 
 
 def to_clock(cell: str) -> Clock | None:

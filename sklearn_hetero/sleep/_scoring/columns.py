@@ -2,14 +2,12 @@
 
 import re
 from collections import Counter
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from .._annotations import Annotation
 from .._labels import plain, read_label, without_accents
-from .cells import to_clock, to_number
+from .cells import to_clock, to_number, ungroup
 from .request import Request
 
 # The first that fits a column's name is its role.
@@ -59,60 +57,22 @@ def split_table(
 ) -> tuple[list[Row], list[Row], list[Column]]:
     """Return the title rows, the rows of data, and the columns of those."""
 
-    @cache
-    def kind_of(cell: str) -> str:
-        if to_number(cell) is not None:
-            return "number"
-        if to_clock(cell):
-            return "clock"
-        label = read_label(Annotation(0, 0, request.labels.get(plain(cell), cell)))
-        return "stage" if label.is_scored else "" if label.is_blank else "text"
-
-    def columns_of(rows: list[Row], names: list[str]) -> list[Column]:
-        cells = [[row.cells[i] for row in rows] for i in range(width)]
-        return [
-            Column(i, name, own, Counter(filter(None, map(kind_of, own))))
-            for i, (name, own) in enumerate(zip(names, cells, strict=False))
-        ]
-
     # Titles and footers may be wider than the table, but they are few.
     lengths = sorted(len(row.cells) for row in rows)
     width = len(names) if names else lengths[len(lengths) * 3 // 4]
     rows = [Row(line, (cells + [""] * width)[:width]) for line, cells in rows]
-    if names:
-        return [], rows, columns_of(rows, names)
-
-    # The later rows show what a row of data looks like.
-    sample = rows[len(rows) // 2 :]
-    shape = {
-        c.position: c.kind
-        for c in columns_of(sample, [""] * width)
-        if c.kind in ("number", "clock") and c.kinds[c.kind] >= 0.6 * len(sample)
-    }
-
-    def is_data(row: Row) -> bool:
-        kinds = [kind_of(cell) for cell in row.cells]
-        fits = [kinds[i] in (kind, "stage") for i, kind in shape.items()]
-        if "text" in [kinds[i] for i in shape] and "stage" not in kinds:
-            return False
-        if shape:
-            return any(kinds[i] == kind for i, kind in shape.items()) or all(fits)
-        return "stage" in kinds or "number" in kinds[:1]
-
-    first = next((i for i, row in enumerate(rows) if is_data(row)), len(rows))
-    header = _find_header(rows[:first], request)
-    if width == 1 or not shape:
-        # Without times, a stage that is taken for a title shifts all the others.
-        first = header + 1 if header is not None else _after_titles(rows, first)
-    else:
-        # A line of "Epoch length, 30" may look like data, but lies above the header.
-        later = _find_header(rows[first : first + 50], request, among_data=True)
-        if later is not None and header is None:
-            above = rows[first : first + later]
-            if not any("stage" in map(kind_of, row.cells) for row in above):
-                header, first = first + later, first + later + 1
-    names = [""] * width if header is None else rows[header].cells
-    return rows[:first], rows[first:], columns_of(rows[first:], names)
+    texts = {cell for row in rows for cell in row.cells}
+    kinds = {text: _kind(request.labels.get(plain(text)), text) for text in texts}
+    first = 0
+    if names is None:
+        header, first = _locate(rows, kinds, request)
+        names = [""] * width if header is None else rows[header].cells
+    columns = []
+    for i, name in enumerate(names):
+        cells = [row.cells[i] for row in rows[first:]]
+        counts = Counter(kinds[cell] for cell in cells if kinds[cell])
+        columns.append(Column(i, name, ungroup(cells), counts))
+    return rows[:first], rows[first:], columns
 
 
 def choose_stages(columns: list[Column], request: Request) -> Column:
@@ -145,7 +105,7 @@ def choose_stages(columns: list[Column], request: Request) -> Column:
     if len(chosen) > 1:
         raise ValueError(
             f"{request.name} has several columns that may hold stages: "
-            f"{[c.name or c.position for c in chosen][:30]}. Pass one of them as column."
+            f"{[c.name or c.position for c in chosen][:30]}. Pass one as column."
         )
     if not chosen:
         raise ValueError(
@@ -173,35 +133,88 @@ def _holds_codes(column: Column) -> bool:
     return is_small and not counts_rows and all(abs(n or 0) < 10 for n in codes)
 
 
-def _find_header(
-    rows: list[Row], request: Request, *, among_data: bool = False
-) -> int | None:
-    """Return the row that names most columns; of equal ones, the last."""
+def _kind(meaning: str | None, cell: str) -> str:
+    if to_number(cell) is not None:
+        return "number"
+    if to_clock(cell):
+        return "clock"
+    label = read_label(meaning or cell)
+    if label.is_scored:
+        return "stage"
+    return "" if label.is_blank or label.stage is not None else "text"
 
-    def rank(row: Row) -> tuple[bool, int, int]:
-        cells = [cell for cell in row.cells if cell]
-        if any(to_number(cell) is not None or to_clock(cell) for cell in cells):
-            return False, 0, 0
-        known = sum(bool(_role(cell)) for cell in cells)
-        # Units in brackets stand below the names, and one cell is a title.
-        words = sum(cell[0] not in "[(" for cell in cells)
-        if among_data and known < 2:
-            return False, 0, 0
-        is_wide = words > 1 or (known > 0 and len(row.cells) == 1)
-        return request.column in cells, known * is_wide, words * is_wide
 
-    ranks = [(rank(row), i) for i, row in enumerate(rows)]
-    return max(ranks)[1] if ranks and any(max(ranks)[0]) else None
+def _locate(
+    rows: list[Row], kinds: dict[str, str], request: Request
+) -> tuple[int | None, int]:
+    """Return the index of the header, if there is one, and of the first row of data."""
+    table = [[kinds[cell] for cell in row.cells] for row in rows]
+    # The later rows show in which columns a row of data has a value.
+    later = table[len(table) // 2 :]
+    usual = [
+        Counter(column).most_common(1)[0][0] for column in zip(*later, strict=True)
+    ]
+    values = [i for i, kind in enumerate(usual) if kind not in ("text", "")]
+    times = [i for i in values if usual[i] != "stage"]
+
+    def is_data(row: list[str]) -> bool:
+        if times and not any(row[i] == usual[i] for i in times):
+            return len(row) == 1 and row[0] == "stage"
+        return "stage" in row or (
+            bool(values) and all(row[i] != "text" for i in values) and "number" in row
+        )
+
+    first = next((i for i, row in enumerate(table) if is_data(row)), len(rows))
+    ranks = [(_header_rank(rows[i].cells, table[i], request), i) for i in range(first)]
+    rank, header = max(ranks, default=((), 0))
+    if not any(rank):
+        return None, first if len(usual) > 1 and times else _after_titles(rows, first)
+    # Below the names may stand their units in brackets, or a rule.
+    is_decoration = re.compile(r"[(\[].*[)\]]|[-=_:]{2,}|").fullmatch
+    start = header + 1
+    while start < first and all(map(is_decoration, rows[start].cells)):
+        start += 1
+    if len(usual) == 1:
+        start += _after_titles(rows[start:], first - start)
+    return header, start
+
+
+def _header_rank(
+    cells: list[str], kinds: list[str], request: Request
+) -> tuple[bool, int, int]:
+    """Rank a row by how many columns it names. All zeros: it is no header."""
+    names = [cell for cell in cells if cell and cell[0] not in "[("]
+    n_known = sum(bool(_role(name)) for name in names)
+    # One cell above several columns is a title. Pandas leaves an index unnamed.
+    is_title = len(names) == 1 and (not n_known or (len(cells) > 1 and cells[0] != ""))
+    if (
+        "number" in kinds
+        or "clock" in kinds
+        or (is_title and request.column not in names)
+    ):
+        return False, 0, 0
+    return request.column in names, n_known, len(names)
 
 
 def _after_titles(rows: list[Row], first: int) -> int:
-    """Count the leading rows that are too long and too rare to be a stage."""
+    """Count the leading rows that are too long and too rare to be a stage.
+
+    Without times, a stage that is taken for a title shifts all the others.
+    """
     counts = Counter(row.cells[0] for row in rows)
     for i, row in enumerate(rows[:first]):
-        label = read_label(Annotation(0, 0, row.cells[0]))._replace(says_stage=True)
-        if len(label.text) <= 3 or counts[label.text] > 1 or label.stage is not None:
+        label = read_label(row.cells[0])
+        may_be_stage = label.is_blank or label.stage is not None or len(label.text) <= 3
+        if not re.fullmatch(r"[-=_*]{3,}", label.text) and (
+            may_be_stage or counts[label.text] > 1
+        ):
             return i
     return first
+
+
+def names_a_column(text: str) -> bool:
+    """Tell whether a text has a word by which tables name their columns."""
+    return bool(_role(text))
 
 
 def _words(name: str) -> str:

@@ -42,7 +42,7 @@ def from_events(
     Unless the table `has_unit`, its times must look like seconds.
     """
     known = _read_labels([event.text for event in events], request)
-    rows = [Label(*event, *known[event.text][3:]) for event in sorted(set(events))]
+    rows = [known[event.text].at(event) for event in sorted(set(events))]
     stages = [row for row in rows if row.stage is not None]
     others = [row for row in rows if row.stage is None]
     if not stages:
@@ -74,7 +74,7 @@ def from_events(
 
 def _read_labels(texts: Sequence[str], request: Request) -> dict[str, Label]:
     names = translate(texts, request.labels, request.name)
-    labels = {text: read_label(Annotation(0, 0, name)) for text, name in names.items()}
+    labels = {text: read_label(name) for text, name in names.items()}
     has_names = any(x.names_stage and x.is_scored for x in labels.values())
     numbers = sorted(text for text, label in labels.items() if label.is_number)
     if numbers and not has_names:
@@ -108,42 +108,48 @@ def _with_durations(
     stages: list[Label], others: list[Label], request: Request, has_unit: bool
 ) -> tuple[list[Label], list[Label]]:
     """Give a length to rows that mark each epoch, or else each change of stage."""
-    keys = {row.onset: row.key for row in stages}
-    onsets, names = np.array(list(keys)), np.array(list(keys.values()))
-    steps = np.diff(onsets).round(1)
-    repeats = names[1:] == names[:-1]
-    usual = Counter(steps[repeats] if repeats.any() else steps).most_common(1)
-    step = float(usual[0][0]) if usual else request.epoch
-    if not repeats.any() and (steps != step).any():
-        step = request.epoch
-    on_grid = [x for x in others if is_multiple(x.onset - onsets[0], step or 1)]
-    # Rows of an unknown stage leave holes, which say nothing of the layout.
-    all_steps = np.diff(np.union1d(onsets, [row.onset for row in on_grid])).round(1)
-    if (all_steps == step).all() or (
-        (all_steps == step).mean() >= 0.5
-        and repeats.any()
-        and (repeats.mean() > 0.2 or len(steps) < _FEW)
-    ):
-        stages = [row._replace(duration=step) for row in stages]
-        stages = _without_strays(stages, step)
-        if not has_unit:
-            _check_seconds(stages, request)
-        return stages, [row._replace(duration=step) for row in on_grid]
-
-    on_grid = [x for x in others if is_multiple(x.onset - onsets[0], request.epoch)]
-    fillers = [x for x in on_grid if not x.is_event and x.onset not in keys]
-    edges = np.union1d(onsets, [row.onset for row in fillers])
-    lengths = dict(zip(edges, [*np.diff(edges), request.epoch], strict=True))
-    stages = [row._replace(duration=lengths[row.onset]) for row in stages]
+    step = _step_of_marks(stages, others, request.epoch)
+    grid = step or request.epoch
+    fillers = [x for x in others if is_multiple(x.onset - stages[0].onset, grid)]
+    if step:
+        stages = _without_strays([row._replace(duration=step) for row in stages], step)
+        fillers = [row._replace(duration=step) for row in fillers]
+    else:
+        onsets = {row.onset for row in stages}
+        fillers = [x for x in fillers if not x.is_event and x.onset not in onsets]
+        edges = sorted(onsets | {row.onset for row in fillers})
+        lengths = dict(zip(edges, [*np.diff(edges), request.epoch], strict=True))
+        stages = [row._replace(duration=lengths[row.onset]) for row in stages]
+        fillers = [row._replace(duration=lengths[row.onset]) for row in fillers]
     if not has_unit:
         _check_seconds(stages, request)
-    warnings.warn(
-        f"{request.name} has no durations, and no row for each epoch. Each stage is "
-        "taken to last until the next, and the last for one epoch. Add a column of "
-        "durations if it has gaps, or goes on for longer.",
-        stacklevel=2,
-    )
-    return stages, [row._replace(duration=lengths[row.onset]) for row in fillers]
+    if not step:
+        warnings.warn(
+            f"{request.name} has no durations, and no row for each epoch. Each stage "
+            "is taken to last until the next, and the last for one epoch. Add a column "
+            "of durations if it has gaps, or goes on for longer.",
+            stacklevel=2,
+        )
+    return stages, fillers
+
+
+def _step_of_marks(stages: list[Label], others: list[Label], epoch: float) -> float:
+    """Return the seconds between rows that mark each epoch; 0 if they mark changes."""
+    keys = {row.onset: row.key for row in stages}
+    onsets, names = np.array(list(keys)), np.array(list(keys.values()))
+    steps = np.diff(onsets).round(2)
+    # Only a scoring of each epoch has reason to repeat a stage, and does so evenly.
+    repeats = steps[names[1:] == names[:-1]]
+    for step, count in Counter(repeats).most_common(1):
+        is_usual = count > len(steps) / 5 or len(steps) < _FEW
+        if is_usual and 2 * count >= len(repeats) and step <= np.median(steps):
+            return float(step)
+    if len(set(steps)) == 1 and len(steps) > 1:
+        return float(steps[0])
+    # A row of an unknown stage may fill what looks like a gap.
+    on_grid = [x.onset for x in others if is_multiple(x.onset - onsets[0], epoch)]
+    is_even = np.all(np.diff(np.union1d(onsets, on_grid)) < epoch + SLACK)
+    return epoch if is_even and np.all(steps > epoch - SLACK) else 0
 
 
 def _without_strays(marks: list[Label], step: float) -> list[Label]:

@@ -9,6 +9,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
+from sklearn.utils import Bunch
 
 from .._annotations import Annotation, read_annotations
 from .._header import is_edf, read_header, warn_if_unfinished
@@ -26,7 +27,7 @@ _MAX_COLUMNS = 100
 
 
 def read_file(path: Path, request: Request) -> Scoring:
-    """Read a file by its content, whatever its name."""
+    """Read a file by its content, unless its name promises EDF, BDF or JSON."""
     with path.open("rb") as file:
         content = file.read(256)
         if is_edf(content) or path.suffix.lower() in (".edf", ".bdf"):
@@ -38,6 +39,8 @@ def read_file(path: Path, request: Request) -> Scoring:
             "Check that it is the scoring, with one stage an epoch."
         )
     text = decode_text(content, request.name)
+    if path.suffix.lower() == ".json":
+        return _json(text, request)
     read = next(
         read for start, read in _TEXTS.items() if re.match(start, text.lstrip())
     )
@@ -150,10 +153,23 @@ def _mapping(source: Mapping[Any, Any], request: Request) -> Scoring:
 
 
 def _data_frame(source: Any, request: Request) -> Scoring:
-    """Read a table of pandas or Polars. An index that has a name is a column."""
-    if getattr(getattr(source, "index", None), "name", None) is not None:
-        source = source.reset_index()
+    """Read a table of pandas or Polars, or a Series whose index tells the time."""
+    if _has_telling_index(source):
+        source = source.rename_axis(source.index.name or "time").reset_index()
     return _columns({name: source[name] for name in source.columns}, request)
+
+
+def _has_telling_index(source: Any) -> bool:
+    index = getattr(source, "index", None)
+    if index is None or not hasattr(index, "dtype"):
+        return False
+    return index.name is not None or index.dtype.kind in "mM"
+
+
+def _result(source: Bunch, request: Request) -> Scoring:
+    """Read what `read_hypnogram` returned."""
+    names = np.take([*source.target_names, "?"], source.target)
+    return _columns({"onset (s)": source.onset, "stage": names}, request)
 
 
 def _columns(columns: Mapping[Any, Any], request: Request) -> Scoring:
@@ -219,8 +235,9 @@ def _delimited(text: str, request: Request) -> Scoring:
     rows = split_rows(text, request)
     if len(rows) == 1:
         cells = list(rows[0].cells[: MAX_ENTRIES + 2])
-        labels = [read_label(Annotation(0, 0, plain(cell))) for cell in set(cells)]
-        if not any(label.is_number and len(label.key) > 1 for label in labels):
+        labels = [read_label(plain(cell)) for cell in set(cells)]
+        is_row = any(label.is_number and len(label.key) > 1 for label in labels)
+        if not is_row and any(x.is_number or x.is_scored for x in labels):
             return _sequence(cells if cells[-1] else cells[:-1], request)
     _check_width(max((len(row.cells) for row in rows), default=0), request)
     return read_table(rows, request)
@@ -256,7 +273,9 @@ _TEXTS: dict[str, Callable[[str, Request], Scoring]] = {
     r"": _delimited,
 }
 _OBJECTS: list[tuple[Callable[[Any], bool], Callable[[Any, Request], Scoring]]] = [
+    (lambda source: isinstance(source, Bunch) and "target_names" in source, _result),
     (lambda source: hasattr(source, "columns"), _data_frame),
+    (_has_telling_index, _data_frame),
     (lambda source: hasattr(source, "orig_time"), _mne_annotations),
     (lambda source: isinstance(source, Mapping), _mapping),
     (lambda source: _is_list(source) or isinstance(source, Iterator), _sequence),

@@ -41,6 +41,7 @@ def read_table(
     rows: list[Row], request: Request, names: list[str] | None = None
 ) -> Scoring:
     """Read rows of cells. Unless `names` gives it, the header is looked for."""
+    rows = [row for row in rows if row.cells]
     if not rows:
         return Scoring([])
     titles, rows, columns = split_table(rows, request, names)
@@ -50,6 +51,11 @@ def read_table(
     stages = choose_stages(columns, request)
     table = _Table(rows, [c for c in columns if c is not stages], stages, request)
     return table.read(has_lines=names is None)
+
+
+def _numbers_epochs(column: Column) -> bool:
+    """Tell "start epoch", an epoch's number, from "epoch start", its time."""
+    return re.fullmatch(r"(start|onset|end|stop) epoch", column.words) is not None
 
 
 class _Table:
@@ -66,7 +72,7 @@ class _Table:
         )
         self.kept = list(range(len(rows)))
         meanings = {
-            text: read_label(Annotation(0, 0, request.labels.get(plain(text), text)))
+            text: read_label(request.labels.get(plain(text), text))
             for text in set(stages.cells)
         }
         self.is_stage = [
@@ -78,6 +84,8 @@ class _Table:
         clock = self._find("clock", "start", "time", "epoch", "")
         onset = self._find("number", "start", "time")
         count = self._find("number", "epoch")
+        if onset and _numbers_epochs(onset):
+            onset, count = None, onset
         if not (clock or onset or count):
             onset = self._unnamed_onsets()
             if onset and self._counts_epochs(onset):
@@ -99,7 +107,12 @@ class _Table:
         texts = [self.stages.cells[i] for i in self.kept]
         events = list(map(Annotation, onsets.tolist(), durations.tolist(), texts))
         has_unit = timing is not onset or self._unit(timing) is not None
-        return Scoring(from_events(events, self.request, has_unit=has_unit), start)
+        bouts = from_events(events, self.request, has_unit=has_unit)
+        if bouts and start and timing is clock:
+            zero = bouts[0].start
+            bouts = [bout.shifted(-zero) for bout in bouts]
+            start = start._replace(time=start.time + zero)
+        return Scoring(bouts, start)
 
     def _onsets(
         self, onset: Column | None, clock: Column | None, count: Column | None
@@ -108,8 +121,7 @@ class _Table:
             if re.search("elapsed|relative", clock.words):
                 return self._seconds(clock), None
             times, start = timeline(self._cells(clock, to_clock), self.request.name)
-            zero = min(times[np.take(self.is_stage, self.kept)], default=0)
-            return (times - zero).round(6), start._replace(time=start.time + zero)
+            return times.round(6), start
         if onset:
             onsets = self._seconds(onset)
             first = clock and to_clock(clock.cells[self.kept[0]])
@@ -132,7 +144,7 @@ class _Table:
             durations = self._seconds(end, blank=np.nan) - self._seconds(timing)
             if timing.kind == "clock":
                 durations %= DAY
-            elif "epoch" in end.words:
+            elif _numbers_epochs(end):  # the last epoch belongs to the stretch
                 durations += self.request.epoch
         elif length := self._unnamed_durations(timing, onsets):
             durations = self._seconds(length, blank=0)
@@ -148,7 +160,9 @@ class _Table:
 
     def _without_onsets(self, has_lines: bool) -> Scoring:
         for column in self.others:
-            if column.role in ("start", "time") or "sample" in column.words:
+            is_time = column.role in ("start", "time") or "sample" in column.words
+            if is_time or re.search(r"\d:\d\d", column.cells[-1]):
+                # To ignore times that cannot be read would close the gaps.
                 self._cells(column, lambda cell: None if cell else 0)
         if length := self._find("number", "duration"):
             durations = self._seconds(length)
@@ -195,9 +209,18 @@ class _Table:
         return bool(np.median(np.diff(numbers)) == 1)
 
     def _unnamed_ends(self, timing: Column) -> Column | None:
-        later = [c for c in self._unnamed(timing.kind) if c.position > timing.position]
-        ends = [c for c in later if _agree(c.cells[:-1], timing.cells[1:])]
-        return next(iter(ends), None)
+        """Return a column of times, at which mostly another row starts."""
+        starts = set(timing.cells)
+        for column in self._unnamed(timing.kind):
+            ends = set(column.cells)
+            is_time = timing.kind == "clock" or rises(column)
+            if (
+                column.position > timing.position
+                and is_time
+                and 2 * len(ends & starts) >= len(ends)
+            ):
+                return column
+        return None
 
     def _unnamed_durations(self, timing: Column, onsets: np.ndarray) -> Column | None:
         """Return a column of lengths, by which one row ends where another starts."""
@@ -215,7 +238,7 @@ class _Table:
 
     def _unit(self, column: Column) -> float | None:
         units = _UNITS | {"epochs": self.request.epoch}
-        if re.fullmatch(r"(start|end|first|last|onset) epoch", column.words):
+        if _numbers_epochs(column):
             return self.request.epoch
         words = column.words.split()
         found = [s for key, s in units.items() for w in words if re.fullmatch(key, w)]
@@ -229,7 +252,7 @@ class _Table:
                 return clock.time if column.kind == "clock" else None
             if (number := to_number(cell)) is not None:
                 return number * unit
-            return blank if read_label(Annotation(0, 0, cell)).is_blank else None
+            return blank if read_label(cell).is_blank else None
 
         return np.array(self._cells(column, parse, otherwise=blank), dtype=float)
 
@@ -254,7 +277,3 @@ class _Table:
                 )
             values.append(value)
         return values
-
-
-def _agree(first: list[str], second: list[str]) -> bool:
-    return 2 * len(set(first) & set(second)) >= max(len(set(first)), 1)

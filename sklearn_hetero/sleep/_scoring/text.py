@@ -6,9 +6,8 @@ import re
 import warnings
 from itertools import pairwise
 
-from .._annotations import Annotation
 from .._labels import read_label
-from .columns import Row
+from .columns import Row, names_a_column
 from .request import Request, check_count
 
 # The mark of UTF-32 begins with that of UTF-16.
@@ -18,6 +17,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# A spreadsheet's #N/A or #VALUE! is a cell.
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")
 # Between blanks: a quotation, a stage or a time of several words, or any one word.
 _WORD = re.compile(
     r'"[^"]*"|(?:sleep )?stage (?:[wr?\d]|n\d|rem)(?: sleep)?(?!\S)|rem sleep'
@@ -54,12 +55,14 @@ def split_rows(text: str, request: Request) -> list[Row]:
     """Split text into its rows that are not empty, by whichever delimiter it uses."""
     text = re.sub("\r\r?\n|\r", "\n", text).rstrip()
     check_count(text.count("\n"), request)
-    # A header may stand in a comment, so those above the data are kept as titles.
-    lines, has_begun = [], False
-    for line in text.split("\n"):
-        is_comment = re.match(r"\s*#(?!N/A)", line)
-        lines.append(line if not is_comment else "" if has_begun else line.lstrip(" #"))
-        has_begun |= bool(line.strip()) and not is_comment
+    lines, has_begun = text.split("\n"), False
+    for i, line in enumerate(lines):
+        if _COMMENT.match(line):
+            # Above the data, a comment may be the header.
+            is_header = not has_begun and names_a_column(line)
+            lines[i] = line.lstrip(" #") if is_header else ""
+        elif line.strip():
+            has_begun = True
     delimiter = _find_delimiter([line for line in lines if line.strip()][-200:])
     if delimiter == " ":
         words = (_WORD.findall(line) for line in lines)
@@ -105,9 +108,7 @@ def _find_delimiter(lines: list[str]) -> str:
     for delimiter in "\t;,| ":
         split = [line for line in lines if delimiter in line.strip(" ")]
         if delimiter in "| ":  # "Wake|0" and "Sleep stage W" are one cell
-            split = [
-                x for x in split if not read_label(Annotation(0, 0, x)).names_stage
-            ]
+            split = [x for x in split if not read_label(x).names_stage]
         if delimiter == ",":  # "22:30:00,000 Wake"
             split = [x for x in split if not re.fullmatch(r"[^,]*:\d\d,\d{3} [^,]*", x)]
         if 2 * len(split) > len(lines):
@@ -120,8 +121,7 @@ def _warn_of_empty_lines(rows: list[Row], lines: list[str], request: Request) ->
     stages = [
         row.line
         for row in rows
-        if (label := read_label(Annotation(0, 0, row.cells[0]))).is_number
-        or label.stage is not None
+        if (label := read_label(row.cells[0])).is_number or label.stage is not None
     ]
     empty = [a + 1 for a, b in pairwise(stages) if b > a + 1 and not lines[a].strip()]
     if 0 < len(empty) < len(stages) - 1:

@@ -140,6 +140,21 @@ def test_an_unterminated_time_stamp_does_not_swallow_the_next_stage(
     check_night(read_sleep_edf(psg, hypnogram))
 
 
+@pytest.mark.parametrize(
+    "entry",
+    [
+        b"+0\x14\x14+5 cmH2O\x14",
+        b"+0\x14\x14-5\x14",
+        b"+0\x14\x14\0+5\x15.5\x14beep\x14",
+    ],
+)
+def test_odd_but_valid_annotations(write_psg, overwrite, check_night, entry):
+    psg = write_psg(annotations=[(0, None, "x" * 20)])
+    old = b"+0\x14\x14\0+0\x14" + b"x" * 20 + b"\x14"
+    overwrite(psg, old, entry.ljust(len(old), b"\0"))
+    check_night(read_sleep_edf(psg), range(0, 300, 30), None)
+
+
 def test_annotations_may_be_padded_with_spaces(psg, hypnogram, overwrite, check_night):
     overwrite(hypnogram, b"+360\x15600\x14Sleep stage ?\x14\0", b" ")
     check_night(read_sleep_edf(psg, hypnogram))

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_hetero.datasets import fetch_sleep_edf, read_sleep_edf
+from sklearn_hetero.sleep._hypnogram import read_hypnogram
 
 
 @pytest.fixture
@@ -61,6 +62,26 @@ def test_real_hypnograms(real_data, real_night, write_psg, tmp_path, name):
     renamed = shutil.copy(hypnogram, tmp_path / "SC4001EC-Hypnogram.edf")
     with pytest.raises(ValueError, match="different nights"):
         read_sleep_edf(real_night[0], renamed)
+
+
+CODES = {0: "W", 1: "N1", 2: "N2", 3: "N3", 4: "REM", 8: "?"}
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "counts"),
+    [
+        ("noxturnal.csv", {}, [139, 213, 66, 466, 364, 249]),
+        ("dreem.json", {"labels": CODES}, [0, 184, 79, 384, 146, 175]),
+        (
+            "bids_events.tsv",
+            {"labels": CODES, "column": "stage_hum"},
+            [1, 200, 57, 398, 172, 87],
+        ),
+    ],
+)
+def test_scorings_of_other_programs(real_data, name, options, counts):
+    hypnogram = read_hypnogram(real_data / "scoring-samples" / name, **options)
+    assert np.bincount(hypnogram.target + 1).tolist() == counts
 
 
 def test_the_same_minutes_as_edf_and_as_bdf(real_data, real_night):

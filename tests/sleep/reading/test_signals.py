@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import edfio
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -168,6 +169,32 @@ def test_nothing_is_resampled(write_psg, hypnogram, check_night):
 def test_bad_parameters_are_named(psg, options):
     with pytest.raises(ValueError, match=rf"^{next(iter(options))} "):
         read_sleep_edf(**{"psg": psg} | options)
+
+
+def test_a_path_through_a_symbolic_link_is_one_file(write_psg, tmp_path, check_night):
+    write_psg("night.edf", order=(2, 1, 0), unit="mV")
+    write_psg("archive/night.edf")
+    (tmp_path / "archive" / "raw").mkdir()
+    (tmp_path / "raw").symlink_to(tmp_path / "archive" / "raw")
+    night = read_sleep_edf(f"{tmp_path}/raw/../night.edf")
+    check_night(night, range(0, 300, 30), None)
+
+
+@pytest.mark.parametrize(("unit", "size"), [("uV", 1), ("mV", 1e3)])
+def test_a_coarse_digital_step_is_pointed_out(tmp_path, unit, size):
+    eeg = np.random.default_rng(0).normal(0, 20, 6000)
+    eeg[:200] = np.repeat([-983_025, 983_025], 100)
+    signal = edfio.EdfSignal(eeg / size, 100, label="C4-M1", physical_dimension=unit)
+    edfio.Edf([signal]).write(tmp_path / "psg.edf")
+    with pytest.warns(UserWarning, match=r"'C4-M1' of .*psg\.edf.*step of 30 µV"):
+        read_sleep_edf(tmp_path / "psg.edf", channels="C4-M1")
+
+
+@pytest.mark.parametrize("bdf", [False, True])
+def test_a_long_file_is_read_in_pieces(write_psg, check_night, monkeypatch, bdf):
+    monkeypatch.setattr("sklearn_hetero.sleep._channels._BYTES_AT_ONCE", 15_000)
+    psg = write_psg(seconds=301, record=7, bdf=bdf, annotations=[(45, 210, "N2")])
+    check_night(read_sleep_edf(psg), range(45, 255, 30), "Light " * 7)
 
 
 def test_only_fetching_needs_mne(psg):

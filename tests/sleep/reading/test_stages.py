@@ -105,6 +105,38 @@ def test_epochs_follow_the_scoring(
     check_night(night, onsets, stages or "Wake REM Wake")
 
 
+def test_the_librarys_own_names_are_read(psg, write_hypnogram, check_night):
+    hypnogram = write_hypnogram(each_epoch("Wake,Light,Deep,REM"))
+    onsets = [0, 30, 60, 90]
+    check_night(read_sleep_edf(psg, hypnogram), onsets, "Wake Light Deep REM")
+    with pytest.warns(UserWarning, match="'Light' sleep, which may be N1 or N2"):
+        check_night(
+            read_sleep_edf(psg, hypnogram, stages="aasm"), onsets, "W N2 N3 REM"
+        )
+    night = read_sleep_edf(psg, hypnogram, stages="aasm", labels={"Light": "N1"})
+    check_night(night, onsets, "W N1 N3 REM")
+
+
+def test_light_beside_numbered_stages_is_an_event(psg, write_hypnogram, check_night):
+    hypnogram = write_hypnogram([*each_epoch("W,W,N1"), (0, 60, "Light")])
+    check_night(read_sleep_edf(psg, hypnogram), [0, 30, 60], "Wake Wake Light")
+
+
+@pytest.mark.parametrize("duration", [20, None])
+def test_epochs_of_20_s_go_by_the_majority(psg, write_hypnogram, check_night, duration):
+    names = ["W", "W", "N1", "N2", "N3", "N3", "R", "?", "?"]
+    hypnogram = write_hypnogram([(20 * i, duration, x) for i, x in enumerate(names)])
+    expected = [0, 30, 60, 90, 120], "W N1 N2 N3 REM"
+    check_night(read_sleep_edf(psg, hypnogram, stages="aasm"), *expected)
+    check_night(read_sleep_edf(psg, names, stages="aasm", epoch_duration=20), *expected)
+
+
+def test_numbered_annotations_are_read_with_labels(write_psg, check_night):
+    psg = write_psg(annotations=each_epoch("0,Stage 4,2"))
+    night = read_sleep_edf(psg, labels={0: "W", 4: "REM"})
+    check_night(night, [0, 30, 60], "Wake REM Light")
+
+
 def test_no_epoch_straddles_two_stages(psg, write_hypnogram, check_night):
     hypnogram = write_hypnogram([(0, 43, "W"), (43, 17, "N1"), (60, 60, "R")])
     with pytest.warns(UserWarning, match="not scored in epochs of 30 s"):

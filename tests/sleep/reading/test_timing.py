@@ -2,8 +2,9 @@
 
 from datetime import datetime, time
 
+import numpy as np
 import pytest
-from edfio import Patient
+from edfio import Edf, EdfAnnotation, EdfSignal, Patient
 
 from sklearn_hetero.datasets import read_sleep_edf
 
@@ -115,6 +116,46 @@ def test_gaps_are_refused(write_psg, hypnogram, overwrite, kind, stamp):
     overwrite(psg, b"+270\x14\x14", stamp + b"\x14\x14")
     with pytest.raises(ValueError, match=r"psg\.edf is discontinuous.*due at 270 s"):
         read_sleep_edf(psg, hypnogram)
+
+
+def write_short_records(path, written, starts):
+    """Write an EDF+ file of four samples a record, with a duration as `written`."""
+    signal = EdfSignal(np.arange(4.0), 4, label="EEG", physical_dimension="uV")
+    Edf([signal], annotations=[EdfAnnotation(0, None, "x" * 20)]).write(path)
+    content = path.read_bytes()
+    counts = b"%-8d%-8s" % (len(starts), written)
+    samples, width = content[768:776], len(content) - 776
+    records = [samples + (b"+%.6f\x14\x14" % t).ljust(width, b"\0") for t in starts]
+    path.write_bytes(content[:236] + counts + content[252:768] + b"".join(records))
+    return path
+
+
+@pytest.mark.parametrize(
+    ("written", "step", "n_records", "sfreq"),
+    [
+        (b"0.033333", 1 / 30, 27_000, 120),
+        (b"0.033333", 0.033333, 27_000, 120),
+        (b"0.666666", 2 / 3, 1350, 6),
+        (b"0.3333", 1 / 3, 2700, 12),
+        (b"1.000100", 1.0001, 900, 4 / 1.0001),
+    ],
+)
+def test_a_rounded_record_duration_costs_no_epoch(
+    tmp_path, written, step, n_records, sfreq
+):
+    psg = write_short_records(
+        tmp_path / "psg.edf", written, step * np.arange(n_records)
+    )
+    night = read_sleep_edf(psg, channels="EEG")
+    assert len(night.data) == 30
+    assert night.sfreq == pytest.approx(sfreq, rel=1e-9)
+
+
+def test_rounding_does_not_hide_a_gap(tmp_path):
+    starts = np.arange(2700) / 3 + 0.1 * (np.arange(2700) >= 2400)
+    psg = write_short_records(tmp_path / "psg.edf", b"0.3333", starts)
+    with pytest.raises(ValueError, match=r"discontinuous.*due at 800 s"):
+        read_sleep_edf(psg, channels="EEG")
 
 
 def test_a_discontinuous_file_without_times_is_refused(psg, overwrite):
