@@ -64,12 +64,8 @@ class _Table:
     def __init__(
         self, rows: list[Row], others: list[Column], stages: Column, request: Request
     ) -> None:
-        self.rows, self.others, self.stages, self.request = (
-            rows,
-            others,
-            stages,
-            request,
-        )
+        self.rows, self.request = rows, request
+        self.stages, self.others = stages, others
         self.kept = list(range(len(rows)))
         meanings = {
             text: read_label(request.labels.get(plain(text), text))
@@ -104,6 +100,8 @@ class _Table:
         durations = self._durations(timing, onsets)
         if timing is count and not durations.any():
             durations += self.request.epoch
+        elif timing is count and np.ptp(durations) == 0 and self._counts_epochs(timing):
+            onsets *= durations[0] / self.request.epoch  # the table's own epochs
         texts = [self.stages.cells[i] for i in self.kept]
         events = list(map(Annotation, onsets.tolist(), durations.tolist(), texts))
         has_unit = timing is not onset or self._unit(timing) is not None
@@ -136,9 +134,8 @@ class _Table:
 
     def _durations(self, timing: Column, onsets: np.ndarray) -> np.ndarray:
         """Return the length of each row, or 0 where the table gives none."""
-        if length := self._find("number", "duration") or self._find(
-            "clock", "duration"
-        ):
+        length = self._find("number", "duration") or self._find("clock", "duration")
+        if length:
             durations = self._seconds(length, blank=0)
         elif end := self._find(timing.kind, "end") or self._unnamed_ends(timing):
             durations = self._seconds(end, blank=np.nan) - self._seconds(timing)
@@ -206,7 +203,7 @@ class _Table:
 
     def _counts_epochs(self, column: Column) -> bool:
         numbers = [n for n in map(to_number, column.cells) if n is not None]
-        return bool(np.median(np.diff(numbers)) == 1)
+        return len(numbers) > 1 and bool(np.median(np.diff(numbers)) == 1)
 
     def _unnamed_ends(self, timing: Column) -> Column | None:
         """Return a column of times, at which mostly another row starts."""
@@ -214,25 +211,19 @@ class _Table:
         for column in self._unnamed(timing.kind):
             ends = set(column.cells)
             is_time = timing.kind == "clock" or rises(column)
-            if (
-                column.position > timing.position
-                and is_time
-                and 2 * len(ends & starts) >= len(ends)
-            ):
+            meets = 2 * len(ends & starts) >= len(ends)
+            if column.position > timing.position and is_time and meets:
                 return column
         return None
 
     def _unnamed_durations(self, timing: Column, onsets: np.ndarray) -> Column | None:
         """Return a column of lengths, by which one row ends where another starts."""
+        is_stage = np.take(self.is_stage, self.kept)
         for column in self._unnamed("number"):
             lengths = np.array([to_number(column.cells[i]) or 0 for i in self.kept])
-            meets = np.isin((onsets + lengths).round(1), onsets.round(1)) & (
-                lengths > 0
-            )
-            is_stage = np.take(self.is_stage, self.kept)
-            if column is not timing and 2 * meets[is_stage].sum() >= max(
-                is_stage.sum() - 1, 1
-            ):
+            meets = np.isin((onsets + lengths).round(1), onsets.round(1))
+            count = np.sum(meets & is_stage & (lengths > 0))
+            if column is not timing and 2 * count >= max(is_stage.sum() - 1, 1):
                 return column
         return None
 

@@ -236,6 +236,7 @@ def test_epochs_of_another_length(read):
         profusion([0, 0, 1, 2, 5, 5], epoch=20),
         "\n".join(["Epoch length: 20 s", *names]),
         "\n".join(f"{20 * i},{name}" for i, name in enumerate(names)),
+        "epoch,length,stage\n" + "".join(f"{i},20,{x}\n" for i, x in enumerate(names)),
         json.dumps({"epoch_duration": 20, "stages": names}),
     ]:
         assert read(text).target.tolist() == [0, 1, 2, 4]
