@@ -48,13 +48,16 @@ def compare(n_stored: int, n_spins: int, n_runs: int, target: float) -> None:
     cues = np.full((n_runs, N_LAYERS * n_spins), np.nan)
     flips = rng.choice([-1, 1], (n_runs, n_spins), p=[0.3, 0.7])
     cues[:, :n_spins] = patterns[0, rng.integers(n_stored, size=n_runs)] * flips
-    memory = HeteroAssociativeMemory.from_patterns(np.hstack(patterns), views=3)
+    one, every = (
+        HeteroAssociativeMemory.from_patterns(np.hstack(patterns), views=3, n_jobs=jobs)
+        for jobs in (1, -1)
+    )
     in_float32 = patterns.astype(np.float32), flips.T.astype(np.float32, order="C")
 
     calls = [
         lambda: plain_runs(patterns, cues[:BASELINE_RUNS], inverses),
-        lambda: memory.simulate(cues, random_state=0),
-        on_one_thread(lambda: memory.simulate(cues, random_state=0)),
+        lambda: every.simulate(cues, random_state=0),
+        on_one_thread(lambda: one.simulate(cues, random_state=0)),
     ]
     # With few archetypes, spins are updated by kind and these products never occur.
     if n_stored > 10:
@@ -63,7 +66,7 @@ def compare(n_stored: int, n_spins: int, n_runs: int, target: float) -> None:
     plain /= BASELINE_RUNS
     print(f"K={n_stored}, N={n_spins}, {n_runs} runs: plain {1e3 * plain:.2f} ms a run")
     each = threaded / n_runs
-    print(f"  simulate      {1e6 * each:5.0f} µs a run {verdict(plain / each, target)}")
+    print(f"  on every core {1e6 * each:5.0f} µs a run {verdict(plain / each, target)}")
     each = single / n_runs
     print(f"  on one thread {1e6 * each:5.0f} µs a run {plain / each:6.1f}x")
     for seconds in bare:

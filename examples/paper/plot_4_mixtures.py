@@ -7,6 +7,7 @@ pseudo-inverse rule one of the two usually wins; under the Hebbian rule neither 
 This is experiment 4 of the paper, with the control from its appendix.
 """
 
+import os
 from itertools import combinations, product
 
 import matplotlib.pyplot as plt
@@ -25,7 +26,7 @@ from sklearn_hetero.plotting import OverlapTrajectoryDisplay, SuccessCurveDispla
 N_SPINS = 512
 BETA = (0.5, 5.0)
 RULES = ["hebbian", "pseudo_inverse", "projection", "dense"]
-N_RUNS = 500
+N_RUNS = 100 if os.environ.get("SKLEARN_HETERO_QUICK") == "1" else 500
 RATIOS = np.geomspace(0.5, 2, 13)
 N_RUNS_PER_RATIO = 50
 N_CONTROL_RUNS = 40
@@ -78,7 +79,7 @@ print("Wins of each component:", result.recalled.sum(axis=0))
 # How often an equal mixture is resolved.
 
 print(f"\n{N_RUNS} runs       {'update':12}{'resolved':22}end opposite the third")
-for rule, update in product(RULES, ["sequential", "parallel"]):
+for rule, update in product(RULES, ["sequential", "parallel", "langevin"]):
     result = mixture_disentanglement(
         memory, rule=rule, update=update, n_runs=N_RUNS, random_state=SEED
     )

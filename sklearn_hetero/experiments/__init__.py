@@ -11,6 +11,7 @@ from ._runs import RetrievalResult
 from ._scaling import FiniteSizeFit, critical_load, finite_size_fit
 from ._statistics import Estimate, SuccessRate
 from ._sweeps import SweepResult, beta_sweep, parameter_sweep
+from ._theory import mean_field_overlap, retrieval_boundary
 
 __all__ = [
     "CapacityResult",
@@ -24,9 +25,11 @@ __all__ = [
     "easy_disentanglement",
     "finite_size_fit",
     "flip_spins",
+    "mean_field_overlap",
     "mix_patterns",
     "mixture_disentanglement",
     "parameter_sweep",
     "pattern_completion",
+    "retrieval_boundary",
     "storage_capacity",
 ]

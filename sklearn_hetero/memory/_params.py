@@ -13,6 +13,8 @@ from .._utils.validation import (
 )
 from ._rules import RULES
 
+UPDATES = ("parallel", "sequential", "langevin")
+
 
 class Dynamics(NamedTuple):
     """The checked parameters that take effect without a refit."""
@@ -42,7 +44,7 @@ def check_dynamics(memory: Any, n_views: int) -> Dynamics:
     check_real("gamma", memory.gamma)
     dynamics = Dynamics(
         check_option("rule", memory.rule, RULES),
-        check_option("update", memory.update, ["parallel", "sequential", "langevin"]),
+        check_option("update", memory.update, UPDATES),
         beta_schedule(memory.beta, memory.n_steps),
         check_real("step_size", memory.step_size, minimum=1e-4, maximum=1),
         coupling_matrix(memory.coupling, n_views),
