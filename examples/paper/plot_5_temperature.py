@@ -9,10 +9,10 @@ paper, with the sequential sweep from its appendix, Langevin spins and the mean 
 """
 
 import os
-from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sklearn_hetero import HeteroAssociativeMemory, SimHashEncoder
 from sklearn_hetero.datasets import make_curves
@@ -46,6 +46,18 @@ sweeps = {
     for name, options in PROTOCOLS.items()
 }
 
+
+def theory(betas: ArrayLike, update: str = "parallel") -> np.ndarray:
+    """Solve the mean field from each archetype in turn, and keep the best overlap."""
+    overlaps = []
+    for first in range(3):
+        rolled = [np.roll(layer, -first, axis=0) for layer in memory.archetypes_]
+        overlaps.append(
+            mean_field_overlap(betas, archetypes=rolled, rho=memory.rho_, update=update)
+        )
+    return np.mean(overlaps, axis=2).max(axis=0)
+
+
 # %%
 # The winner is the nearest archetype, whether or not it is the one that was cued. Bands
 # and ± are two standard errors over the runs. The mean field knows this memory's
@@ -61,13 +73,12 @@ for name, sweep in sweeps.items():
         ax.semilogx(BETAS, mean, ".-", label=name)
         ax.fill_between(BETAS, mean - error, mean + error, alpha=0.25)
     columns.append([f"{m:.2f} ± {e:.2f}" for m, e in zip(mean, error, strict=True)])
-theory = partial(mean_field_overlap, archetypes=memory.archetypes_, rho=memory.rho_)
-grid = np.geomspace(BETAS[0], BETAS[-1], 200)
-axes[0].plot(grid, theory(grid).mean(axis=1), "k", lw=1, label="Mean field")
+grid = np.geomspace(BETAS[0], BETAS[-1], 150)
+axes[0].plot(grid, theory(grid), "k", lw=1, label="Mean field")
 uncorrelated = mean_field_overlap(grid, n_views=3).mean(axis=1)
 axes[0].plot(grid, uncorrelated, "k:", lw=1, label="The same, uncorrelated")
 predicted = {
-    f"Mean field, {name}": theory(BETAS, update=update).mean(axis=1)
+    f"Mean field, {name}": theory(BETAS, update)
     for name, update in [("Ising", "parallel"), ("Langevin", "langevin")]
 }
 columns += [[f"{m:.2f}" for m in overlaps] for overlaps in predicted.values()]
