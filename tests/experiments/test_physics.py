@@ -110,3 +110,35 @@ def test_the_rules_rank_by_capacity():
 def test_nine_cues_in_ten_are_recalled_at_the_stated_load(options):
     result = storage_capacity(n_spins=512, n_draws=1, random_state=0, **options)
     assert result.successes[0].rate >= 0.9
+
+
+def test_langevin_spins_cross_over_where_glaubers_do_and_have_no_cold_cycle(curves):
+    options = {"rule": "hebbian", "update": "langevin", "n_runs": 9, "random_state": 0}
+    sweep = beta_sweep(curves, [0.3, 0.5, 15], **options)
+    hot, crossover, cold = metrics.winner_overlap(sweep.overlaps).mean((1, 2))
+    assert hot < 0.1
+    assert 0.65 < crossover < 0.76
+    assert cold == 1
+
+
+def test_langevin_spins_too_need_the_pseudo_inverse_for_mixtures(curves):
+    options = {"beta": (0.5, 5), "update": "langevin", "n_runs": 40, "random_state": 0}
+    sweep = parameter_sweep(
+        mixture_disentanglement,
+        curves,
+        "rule",
+        ["hebbian", "pseudo_inverse"],
+        **options,
+    )
+    hebbian, pseudo_inverse = sweep.successes
+    assert hebbian.rate < 0.1 < 0.3 < pseudo_inverse.rate
+
+
+def test_capacity_passes_the_update_on():
+    options = {"n_spins": 64, "n_draws": 1, "beta": 0.7, "random_state": 0}
+    langevin, parallel = (
+        storage_capacity([0.02], n_cues=50, update=update, **options)
+        for update in ("langevin", "parallel")
+    )
+    # The mean field gives 0.87 and 0.81.
+    assert langevin.winner_overlaps[0] > parallel.winner_overlaps[0] + 0.02

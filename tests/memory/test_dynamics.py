@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from sklearn.base import clone
 
 from sklearn_hetero import HeteroAssociativeMemory
 from sklearn_hetero.memory import _network
@@ -214,3 +215,59 @@ def test_a_zero_field_gives_the_same_spins_on_both_paths(path, uneven):
     memory, row = uneven(coupling=0)
     row[40:] = np.nan
     assert (memory.complete([row])[0, 40:] == -1).all()
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("uniform", [True, False])
+def test_many_layers_feel_the_same_field(rule, uniform, noisy_codes, literal_field):
+    sizes = list(range(11, 22))
+    X, y, _ = noisy_codes(sizes, n_rows=15, flips=np.linspace(0, 0.3, 11))
+    g = np.random.default_rng(0).random((11, 11))
+    params = {"rule": rule, "coupling": 0.3 if uniform else g + g.T, "sharpness": 1.0}
+    memory = HeteroAssociativeMemory(views=sizes, **params).fit(X, y)
+    network, overlaps = memory._network(), memory.overlaps(X[:2])[..., None]
+    messages = network.messages(list(overlaps[0]))
+    assert (messages.total is not None) == uniform
+    messages.resend(4, overlaps[1, 4])
+    X[0, memory.views_[4]] = X[1, memory.views_[4]]
+    for a, layer in enumerate(network.layers):
+        field = layer.per_spin(network.field(messages, a))[0]
+        assert_allclose(field, literal_field(memory, X[0], a), atol=1e-4)
+
+
+@pytest.mark.parametrize("n_spins", [2047, 2048])
+def test_sums_of_paired_runs_are_exact_at_the_extremes(n_spins):
+    signs = np.random.default_rng(0).choice(np.float32([-1, 1]), (65, n_spins))
+    signs[:8], signs[8:16] = 1, -1
+    spins = signs[np.random.default_rng(1).permutation(65)].T.astype(np.int8)
+    assert_array_equal(_network._spin_sums(signs, spins), signs.astype(int) @ spins)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32, np.float16, np.int8, bool])
+def test_layers_read_signs_and_gaps_of_any_type(dtype, path):
+    rng = np.random.default_rng(0)
+    patterns = rng.choice(np.float32([-1, 1]), (3, 2000))
+    X = rng.integers(-2, 3, (150, 2000)).astype(dtype)
+    if X.dtype.kind == "f":
+        X[30:70] = X[100::7] = X[80:110, ::3] = np.nan
+    values = X.astype(float)
+    sums, unknown = patterns @ (1.0 * (values > 0) - (values <= 0)).T, np.isnan(values)
+
+    layer = _network.Layer(patterns, np.arange(2000), group=True)
+    assert layer.patterns is patterns
+    overlaps, shares = layer.measure(X)
+    assert_array_equal(overlaps, sums / 2000)
+    assert_array_equal(shares, (~unknown).mean(axis=1))
+    hold = layer.read(X)
+    assert_array_equal(hold.sums, sums)
+    assert_array_equal(hold.free.sum(axis=0), unknown.sum(axis=1))
+
+
+def test_a_memory_stored_before_the_newer_parameters_gets_their_defaults(uneven):
+    memory, row = uneven()
+    state = dict(memory.__getstate__())
+    del state["self_coupling"], state["step_size"]
+    opened = HeteroAssociativeMemory.__new__(HeteroAssociativeMemory)
+    opened.__setstate__(state)
+    assert repr(clone(opened)) == repr(memory)
+    assert_array_equal(opened.complete([row]), memory.complete([row]))
