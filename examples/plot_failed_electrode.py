@@ -48,7 +48,7 @@ print(f"It failed in {failed[dead].sum()} of its {dead.sum()} dead epochs.")
 _, (left, right) = plt.subplots(
     1, 2, figsize=(10, 4), width_ratios=[2, 1], layout="constrained"
 )
-left.semilogy(hours, scores, linewidth=0.8, label=night.channels)
+left.plot(hours, scores, linewidth=0.8, label=night.channels)
 left.axhline(1, color="black", linestyle="--", label="Threshold")
 left.axvspan(hours[dead][0], hours[-1], color="0.92", label="Fpz-Cz is dead")
 left.set(xlabel="Time (hours)", ylabel="The screen's score", xlim=(0, hours[-1]))
