@@ -3,6 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from itertools import accumulate, pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -33,6 +34,7 @@ from .._utils.validation import (
 from .._utils.views import Views, as_indexer, resolve_views
 from ._decoding import decode
 from ._hyperplanes import Hyperplanes
+from ._shortcut import Shortcut
 from ._training import TrainingView, centre, per_view, remove_absurd_cells, signed_power
 
 
@@ -166,27 +168,49 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
         )
         spins = np.empty((len(X), sum(self.n_spins_)), dtype=np.float32)
         encode = self._block_encoder()
+        # A block is cut up again, so what grows with it is little more than its input.
         for_each_block(
             lambda rows: encode(X[rows], spins[rows]),
             len(X),
-            self._row_bytes(),
+            8 * X.shape[1] + 1024,
             n_jobs=self.n_jobs,
-            min_rows=2048,
+            min_rows=6144 // len(self.views_),
         )
         return spins
 
     def _block_encoder(self) -> Callable[[np.ndarray, np.ndarray], None]:
         """Return a function that writes the spins of a block of rows to an array."""
         hyperplanes = list(map(Hyperplanes, self.hyperplanes_, self.offsets_))
+        columns, row_bytes = list(map(as_indexer, self.views_)), self._row_bytes()
+        shortcuts: dict[int, Shortcut | None] = {}
 
         def encode(block: np.ndarray, out: np.ndarray) -> None:
             for view, layer in enumerate(self._split(out)):
-                points, missing = self._whiten_view(block, view)
-                present = ~missing if missing.any() else slice(None)
-                layer[present] = hyperplanes[view].sides(points[present])
-                layer[missing] = np.nan
+                table, planes = block[:, columns[view]], hyperplanes[view]
+                # For fewer rows, setting a shortcut up costs more than it saves.
+                if view not in shortcuts and len(block) >= 512:
+                    shortcuts[view] = self._shortcut(view, planes)
+                shortcut = shortcuts.get(view)
+                undone = shortcut.encode(table, layer) if shortcut else None
+                n_rows = len(block) if undone is None else len(undone)
+                for part in row_blocks(n_rows, row_bytes, min_rows=2048):
+                    rows = part if undone is None else undone[part]
+                    points, missing = self._whiten_view(table[rows], view)
+                    if missing.any():
+                        rows = np.arange(len(block))[rows]
+                        layer[rows[missing]] = np.nan
+                        rows, points = rows[~missing], points[~missing]
+                    layer[rows] = planes.sides(points)
 
         return encode
+
+    def _shortcut(self, view: int, hyperplanes: Hyperplanes) -> Shortcut | None:
+        """Return the way through float32, for a view that is whitened linearly."""
+        linear = type(self)._project is BaseSimHashEncoder._project
+        whitening = self.means_[view], self.whitenings_[view], self._loadings[view]
+        if linear and self._powers[view] == 1 and Shortcut.suits(*whitening):
+            return Shortcut(*whitening, hyperplanes)
+        return None
 
     def _row_bytes(self) -> int:
         """The temporaries that encoding one row needs, roughly."""
@@ -208,12 +232,20 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
         """
         check_is_fitted(self)
         X = check_table(self, X, reset=False)
-        views = [self._whiten_view(X, view) for view in range(len(self.views_))]
-        return [np.where(missing[:, None], np.nan, z) for z, missing in views]
+        widths = [axes.shape[1] for axes in self.whitenings_]
+        check_result_size(f"The points of {len(X):,} rows", 8 * len(X) * sum(widths))
+        result = [np.empty((len(X), width)) for width in widths]
+        for rows in row_blocks(len(X), self._row_bytes(), min_rows=2048):
+            block = X[rows]
+            for view, columns in enumerate(map(as_indexer, self.views_)):
+                points, missing = self._whiten_view(block[:, columns], view)
+                result[view][rows] = np.where(missing[:, None], np.nan, points)
+        return result
 
-    def _whiten_view(self, X: np.ndarray, view: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return one view's whitened points, and which rows lack the view."""
-        block = X[:, as_indexer(self.views_[view])]
+    def _whiten_view(
+        self, block: np.ndarray, view: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the whitened points of one view's columns, and which rows lack it."""
         # float64, because in float32 a row's batch decides a few spins in ten million.
         rows = signed_power(block.astype(np.float64, order="C"), self._powers[view])
         rows -= self.means_[view]
@@ -293,7 +325,8 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
         return np.array(names, dtype=object)
 
     def _split(self, spins: np.ndarray) -> list[np.ndarray]:
-        return np.split(spins, np.cumsum(self.n_spins_)[:-1], axis=1)
+        edges = accumulate(self.n_spins_, initial=0)
+        return [spins[:, start:stop] for start, stop in pairwise(edges)]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "views_" in state:  # The first stored version has no powers.

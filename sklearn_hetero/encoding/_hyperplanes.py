@@ -1,5 +1,7 @@
 """Which side of each hyperplane a point lies on."""
 
+from functools import cached_property
+
 import numpy as np
 
 # A point on a hyperplane, such as the training mean or the row that an offset came
@@ -7,34 +9,55 @@ import numpy as np
 # coordinates have no unit, so neither has this margin.
 MARGIN = 1e-7
 
+ROUNDING = 2.0**-24  # The relative error of one operation in float32.
+
+# With fewer rows, preparing the work in float32 costs more than it saves.
+MIN_ROWS = 64
+
 
 class Hyperplanes:
     """Gives the signs that float64 would, at nearly the speed of float32.
 
-    With one more coordinate for the threshold, a side is the sign of the cosine between
-    two unit vectors. Its error in float32 has a known bound, and the few rows with a
-    cosine inside that bound are computed again.
+    With one more coordinate for the threshold, a side is the sign of a product with a
+    unit vector. Its error in float32 has a known bound, and the few rows with a product
+    inside that bound are computed again.
     """
 
     def __init__(self, normals: np.ndarray, offsets: np.ndarray) -> None:
         self.normals, self.thresholds = normals, offsets + MARGIN
-        self.directions = _unit_rows(normals.T, -self.thresholds).T
-        self.error = np.float32((len(normals) + 4) * 2.0**-24)
+
+    @cached_property
+    def _directions(self) -> np.ndarray:
+        directions = np.vstack([self.normals, -self.thresholds])
+        return (directions / np.linalg.norm(directions, axis=0)).astype(np.float32)
 
     def sides(self, points: np.ndarray) -> np.ndarray:
         """Return int8 spins: +1 where points @ normals exceeds the offset, else -1."""
-        cosines = _unit_rows(points, 1.0) @ self.directions
-        spins = (cosines > self.error).view(np.int8)
-        spins -= (cosines < -self.error).view(np.int8)
-        close = np.flatnonzero(~spins.all(axis=1))
-        above = points[close] @ self.normals > self.thresholds
-        spins[close] = 2 * above.view(np.int8) - 1
+        if len(points) < MIN_ROWS:
+            return self._sides_in_float64(points)
+        spins, close = self.clear_sides(points)
+        spins[close] = self._sides_in_float64(points[close])
         return spins
 
+    def clear_sides(
+        self, points: np.ndarray, radii: np.ndarray | float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the spins in float32's view, and a mask of rows that it cannot tell.
 
-def _unit_rows(rows: np.ndarray, last: np.ndarray | float) -> np.ndarray:
-    """Append a coordinate to each row, and return the rows at length 1 in float32."""
-    scale = 1 / np.sqrt(np.einsum("ij,ij->i", rows, rows) + last**2)
-    unit = np.empty((len(rows), rows.shape[1] + 1), dtype=np.float32)
-    unit[:, :-1], unit[:, -1] = rows * scale[:, None], last * scale
-    return unit
+        Each point may be off by its radius.
+        """
+        lengths = np.sqrt(np.einsum("ij,ij->i", points, points) + 1)
+        scale = 1 / (radii + (len(self.normals) + 6) * ROUNDING * lengths)
+        # In units of each row's own error, so that one comparison serves all rows.
+        scaled = np.empty((len(points), points.shape[1] + 1), dtype=np.float32)
+        np.multiply(points, scale[:, None], out=scaled[:, :-1])
+        scaled[:, -1] = scale
+        products = scaled @ self._directions
+        spins = (products > 1).view(np.int8)
+        spins -= (products < -1).view(np.int8)
+        close = spins == 0
+        # The same as `any` along the rows, which takes several times as long.
+        return spins, close[:, 0] | (close.argmax(axis=1) > 0)
+
+    def _sides_in_float64(self, points: np.ndarray) -> np.ndarray:
+        return 2 * (points @ self.normals > self.thresholds).view(np.int8) - 1
