@@ -31,7 +31,11 @@ def find_groups(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
     groups[_is_flat(values, labels)] = FAULTY
     rows = np.flatnonzero(groups != FAULTY)
     values, labels = values[rows], labels[rows]
-    sound, low, high = _grow(values, labels, _core(values, labels))
+    sound, low, high = _grow(values, labels, _core(values, np.zeros_like(labels)))
+    # A class that lies apart starts from its own core. Any other may be mostly faulty.
+    apart = _class_shares(sound, labels) < 0.25
+    if apart.any():
+        sound, low, high = _grow(values, labels, sound | apart & _core(values, labels))
 
     gain = range_gain(low, high)
     strays = np.flatnonzero(~sound)
@@ -51,7 +55,7 @@ def find_groups(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
     elif (
         is_tail
         or _repeats(labels[others]).max() > 0.8 * len(others)  # a class's second mode
-        or _is_second_site(values * gain, labels, sound, others)
+        or _follow_classes(values * gain, labels, sound, others)
     ):
         groups[rows[others]] = labels[others]
     return groups
@@ -67,15 +71,19 @@ def _is_stuck(strays: np.ndarray, beyond: np.ndarray) -> np.ndarray:
     return stuck
 
 
-def _is_second_site(
+def _follow_classes(
     scaled: np.ndarray, labels: np.ndarray, sound: np.ndarray, others: np.ndarray
 ) -> bool:
-    """Tell whether `others` vary between and within classes as the sound rows do."""
+    """Tell whether `others` vary with the class as the sound rows do, or more.
+
+    So do the rows of a second site, and the real rows where most are faulty.
+    """
     variances = _variances(scaled[others], labels[others])
     ratios = variances / _variances(scaled[sound], labels[sound])
     n_classes = len(set(labels[others]))
     by_chance = variances[1] * (n_classes - 1) / max(len(others) - n_classes, 1)
-    return variances[0] > 4 * by_chance and bool(((ratios > 0.5) & (ratios < 4)).all())
+    alike = ((ratios > 0.5) & (ratios < 4)).all()
+    return bool(variances[0] > 4 * by_chance and (alike or ratios[0] > 4 * ratios[1]))
 
 
 def _variances(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
@@ -91,9 +99,12 @@ def _variances(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
 def _is_flat(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Mark rows of one value throughout, unless chance or a class explains them."""
     flat = row_spreads(values) == 0
-    if not 0 < flat.mean() <= 0.5:
+    if not flat.any() or (~flat).sum() < _MIN_GROUP:
         return np.zeros_like(flat)
     others, levels = values[~flat], np.fmax.reduce(values, axis=1)
+    if flat.mean() > 0.5:  # A sensor may be idle that often, but only on its scale.
+        low, high = np.nanquantile(others, [0.01, 0.99])
+        flat &= np.abs(levels - (low + high) / 2) > high - low
     # Where counts or indicators are often all zero but one or two, all zero is real.
     for level in np.intersect1d(levels[flat], others):
         n_different = ((others != level) & ~np.isnan(others)).sum(axis=1)

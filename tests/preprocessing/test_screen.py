@@ -153,6 +153,21 @@ def test_an_unusual_class_is_no_failure(shift, scale, n_odd, labelled):
     assert verdicts[~y].mean() <= 0.01
 
 
+def test_a_fault_may_strike_most_of_a_class_or_if_flat_most_rows():
+    X, y = blobs()
+    noisy, stuck = np.arange(600) < np.where(y == 0, 360, 90), np.arange(600) < 400
+    X[noisy, :10] = X[noisy, :10] / 10 - 20
+    X[stuck, 10:20] = -999
+    verdicts = failed(ViewScreen(views=3).fit(X, y), X)
+    np.testing.assert_array_equal(verdicts.T[:2], [noisy, stuck])
+
+
+def test_real_rows_are_kept_where_most_are_noise():
+    X, y = blobs()
+    X[:400] = np.random.default_rng(1).normal(-20, 0.1, (400, 30))
+    assert not failed(ViewScreen(views=3).fit(X, y), X[400:]).any()
+
+
 def test_a_second_site_is_no_failure():
     X, y = blobs()
     X[:150] += 20
