@@ -20,8 +20,6 @@ from ..memory._fusion import Loss
 from ..memory._readouts._kernel import kernel
 from ._folds import assign_folds, sample_rows
 
-# Up to here the memory stores every row, at a cost that grows with their square.
-MAX_STORED_ROWS = 5000
 N_FOLDS = 3
 # The first of each list is kept unless another is clearly better.
 SCALINGS = [
@@ -39,15 +37,21 @@ WHITENINGS = [
 N_RESIDUAL = 4
 
 
-def choose_memory(n_rows: int, n_classes: int) -> HeteroAssociativeMemory:
+def is_small(n_rows: int, n_views: int) -> bool:
+    """Tell whether a memory can store every row, which is the more accurate way."""
+    return n_rows <= (15_000 if n_views <= 8 else 5000)
+
+
+def choose_memory(small: bool, n_classes: int) -> HeteroAssociativeMemory:
     """Store every row of a small table, and a few archetypes a class of a large one."""
-    if n_rows <= MAX_STORED_ROWS:
+    if small:
         return HeteroAssociativeMemory(
             rule="dense", n_archetypes=None, readout="kernel"
         )
-    n_archetypes = int(np.clip(96 // n_classes, 1, 16))
     return HeteroAssociativeMemory(
-        rule="dense", n_archetypes=n_archetypes, readout="logistic"
+        rule="dense",
+        n_archetypes=int(np.clip(48 // n_classes, 1, 12)),
+        readout="logistic",
     )
 
 
@@ -55,7 +59,7 @@ def choose_encoder(
     X: np.ndarray, labels: np.ndarray, views: list[np.ndarray], usable: np.ndarray
 ) -> BaseSimHashEncoder:
     """Whiten the views of a small table, and train networks on a large one."""
-    small = len(X) <= MAX_STORED_ROWS
+    small = is_small(len(X), len(views))
     size = 900 if len(views) <= 8 else 300
     choices = []
     for columns, have in zip(views, usable.T, strict=True):
@@ -74,7 +78,8 @@ def choose_encoder(
             offsets=True,
             **options,
         )
-    most = max(24_576 // len(views), 256)
+    # The stored rows take four bytes a spin: about 256 MB at most.
+    most = max(min(24_576, 2**26 // len(X)) // len(views) // 64 * 64, 256)
     n_spins = [int(np.clip(256 * len(view), 256, min(most, 4096))) for view in views]
     return LDASimHashEncoder(
         n_residual=N_RESIDUAL, n_spins=n_spins, offsets=True, **options

@@ -29,7 +29,7 @@ from ..memory._learning import class_weights
 from ..memory._sample import Sample, pack, take
 from ..preprocessing import ViewScreen
 from ..preprocessing._screen import warn_if_far
-from ._choice import MAX_STORED_ROWS, choose_encoder, choose_memory
+from ._choice import choose_encoder, choose_memory, is_small
 from ._folds import assign_folds, sample_rows
 
 
@@ -46,10 +46,10 @@ class HeteroClassifier(PlainParamsMixin, LogitClassifierMixin, BaseEstimator):
         The columns of each view: one view, that many equal blocks, a list of widths or
         a list of column selectors, which may overlap. See :ref:`views`.
     encoder : SimHashEncoder, LDASimHashEncoder or LearnedHashEncoder, default=None
-        It is cloned, and its `views` filled in. None takes the second up to 5,000
+        It is cloned, and its `views` filled in. None takes the second up to 15,000
         rows and the third beyond, with each view's scaling cross-validated.
     memory : HeteroAssociativeMemory, default=None
-        It is cloned, and its `views` filled in. None stores every row up to 5,000, for
+        It is cloned, and its `views` filled in. None stores every row up to 15,000, for
         the kernel readout, and beyond that takes the logistic readout.
     screen : bool or ViewScreen, default=True
         Treat a view as missing where it cannot have come from a working sensor, in
@@ -162,7 +162,8 @@ class HeteroClassifier(PlainParamsMixin, LogitClassifierMixin, BaseEstimator):
             for message in self.encoder_._fit(table, labels, usable):
                 warnings.warn(message, stacklevel=2)
 
-            memory = self.memory or choose_memory(len(table), len(self.classes_))
+            small = is_small(len(table), len(views))
+            memory = self.memory or choose_memory(small, len(self.classes_))
             self.memory_ = self._fill_in(memory, seed, views=self.encoder_.n_spins_)
             if self.class_weight is not None:
                 self.memory_.set_params(class_weight=self.class_weight)
@@ -257,8 +258,8 @@ class HeteroClassifier(PlainParamsMixin, LogitClassifierMixin, BaseEstimator):
         self, X: np.ndarray, labels: np.ndarray, usable: np.ndarray
     ) -> Iterator[HeldOut]:
         """Score rows with an encoder and a memory that have seen neither."""
-        small = len(X) <= MAX_STORED_ROWS or self.memory_.n_archetypes is None
-        size, n_folds = (1600, 4) if small else (18_000, 3)
+        small = len(X) <= 1600 or self.memory_.n_archetypes is None
+        size, n_folds = (1600, 4) if small else (12_000, 3)
         some = sample_rows(labels, usable, size)
         X, labels, usable = X[some], labels[some], usable[some]
         folds = assign_folds(labels, usable, n_folds)

@@ -36,12 +36,12 @@ class LearnedHashEncoder(BaseSimHashEncoder):
         Hidden units per view.
     n_epochs : int, default=None
         Passes over the rows. None takes from 60 for small tables to 3 for large ones.
-    alpha : float, default=5e-4
+    alpha : float, default=2e-4
         The strength of the weight decay, per row.
-    jitter : float, default=0.7
+    jitter : float, default=0.8
         Gaussian noise on the inputs in training, relative to the distance between
         neighbouring rows. It keeps the network from learning single rows.
-    n_residual : int, default=8
+    n_residual : int, default=2
         Principal axes of what the discriminant axes leave, kept at half their scale.
     standardize : bool or list of bool, default=True
         Bring every column to unit variance first: for all views, or for each.
@@ -97,9 +97,9 @@ class LearnedHashEncoder(BaseSimHashEncoder):
         n_hidden: int = 256,
         *,
         n_epochs: int | None = None,
-        alpha: float = 5e-4,
-        jitter: float = 0.7,
-        n_residual: int = 8,
+        alpha: float = 2e-4,
+        jitter: float = 0.8,
+        n_residual: int = 2,
         standardize: bool | Sequence[bool] = True,
         power: float | Sequence[float] = 1.0,
         n_spins: int | Sequence[int] = 512,

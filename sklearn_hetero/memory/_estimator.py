@@ -31,12 +31,12 @@ from ._archetypes import Tally, dataset_entropy, find_degeneracy, majority
 from ._fusion import Fusion, HeldOut, fit_fusion, hold_out
 from ._gains import Gains, default_gains, fit_gains, safe_log
 from ._learning import Votes, class_weights, folds, label_rows, vote
-from ._migration import migrate
 from ._network import Layer, Network, build_network
 from ._params import Dynamics, check_dynamics
 from ._readouts import READOUTS, Readout, Stored, Training
 from ._rules import NEEDS_GRAM, inverse_gram
 from ._sample import Sample, pack
+from ._state import compact, restore
 
 N_FOLDS = 4
 # A readout keeps what it has solved between calls. That is no part of a fitted state.
@@ -597,8 +597,11 @@ default="dynamics"
         n_overlaps = (len(self.views_) + 3) * len(self.archetype_classes_)
         return 4 * self.n_features_in_ + 16 * n_overlaps + 32 * len(self.classes_)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return compact(super().__getstate__())
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(migrate(state))
+        super().__setstate__(restore(state))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

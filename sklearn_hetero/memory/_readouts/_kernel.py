@@ -1,57 +1,68 @@
 """The kernel readout: the dense memory, corrected by the pseudo-inverse.
 
-With m the overlaps averaged over a set of views, k(m) = exp(s (m - 1)). The classes
-score k(m)ᵀ (k(G) + λ/w)⁻¹ Y, where G is the archetypes' Gram matrix, w their weights
-and Y their classes, one-hot and centred. λ minimises the leave-one-out error.
+With m the overlaps averaged over a set of views, k(m) = exp(s (m - 1)). The classes'
+probabilities are estimated as π + k(m)ᵀ (k(G) + λ/w)⁻¹ (Y - π), where G is the
+archetypes' Gram matrix, w their weights and Y their classes, one-hot. λ minimises the
+leave-one-out error. The score is the logarithm of that estimate over π.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import linalg
 
 from ..._utils.exact import product, round_matrix
+from .._network import Layer
 from .._rules import Overlaps
 from ._base import Readout, Stored, Training, view_sets, whole_overlaps
 
 SHARPNESS = 2.0
+# Estimates of a probability below about this are mostly noise.
+SOFTNESS = 0.06
 RIDGES = np.geomspace(1e-3, 30, 10)
 # The best ridge changes little with the number of archetypes, so this many choose it.
 N_TO_CHOOSE = 600
+# More archetypes are dealt into parts whose answers are averaged, to keep time linear.
+MAX_PER_PART = 4000
 
 
 class KernelReadout(Readout):
-    """Stores one matrix of weights, (n_classes, n_stored), for each set of views."""
+    """Stores weights, (n_sets, n_classes, n_stored), and π, for each set of views."""
 
     @staticmethod
     def working_bytes(n_stored: int, n_views: int) -> int:
-        return 32 * n_stored**2
+        return 32 * min(n_stored, MAX_PER_PART) ** 2
 
     @staticmethod
     def fit(stored: Stored, training: Training) -> list[np.ndarray]:
-        sets = view_sets(len(stored.layers))
-        # One view's Gram matrix at a time, added to the sets that it belongs to.
-        sums: dict[tuple[int, ...], np.ndarray] = {}
-        weights = {}
-        for view, layer in enumerate(stored.layers):
-            gram = layer.patterns @ layer.patterns.T
-            gram /= layer.size
-            for views in sets:
-                if view in views:
-                    sums[views] = sums.get(views, 0) + gram
-                if view == views[-1]:
-                    support = training.tally.support[:, views].min(axis=1)
-                    weights[views] = _solve(
-                        sums.pop(views), len(views), support, stored
-                    )
-        return [weights[views] for views in sets]
+        n_stored, n_sets = len(stored.labels), len(view_sets(len(stored.layers)))
+        weights = np.zeros((n_sets, len(stored.log_prior), n_stored))
+        n_parts = -(-n_stored // MAX_PER_PART)
+        for start in range(n_parts):
+            part = slice(start, None, n_parts)
+            targets = stored.labels[part, None] == np.arange(weights.shape[1])
+            for k, views, system in _kernel_matrices(stored.layers, part):
+                support = training.tally.support[part, views].min(axis=1)
+                weights[k, :, part] = _solve(system, targets, support).T / n_parts
+        frequencies = np.zeros(weights.shape[:2])
+        for row, views in zip(frequencies, view_sets(len(stored.layers)), strict=True):
+            support = training.tally.support[:, views].min(axis=1)
+            np.add.at(row, stored.labels, support / (support.sum() or 1))
+        return [np.stack(list(map(round_matrix, weights))), frequencies]
 
     def score(
         self, overlaps: Overlaps, shares: np.ndarray, views: Sequence[int]
     ) -> np.ndarray:
-        weights = self.arrays[view_sets(len(overlaps)).index(tuple(views))]
+        k = view_sets(len(overlaps)).index(tuple(views))
+        weights, frequencies = (array[k] for array in self.arrays)
         total = sum(whole_overlaps(overlaps, shares, view) for view in views)
-        return product(weights, kernel(np.asarray(total), len(views))).T
+        excess = product(weights, kernel(np.asarray(total), len(views))).T
+        return _soft_log(excess + frequencies) - _soft_log(frequencies)
+
+
+def _soft_log(estimates: np.ndarray) -> np.ndarray:
+    """Return the logarithm of estimated probabilities, which may dip below 0."""
+    return np.log(np.logaddexp(0, np.maximum(estimates / SOFTNESS, -30)))
 
 
 def kernel(summed_overlaps: np.ndarray, n_views: int = 1) -> np.ndarray:
@@ -61,24 +72,41 @@ def kernel(summed_overlaps: np.ndarray, n_views: int = 1) -> np.ndarray:
     return np.exp(summed_overlaps, out=summed_overlaps)
 
 
-def _solve(
-    gram: np.ndarray, n_views: int, support: np.ndarray, stored: Stored
-) -> np.ndarray:
-    """Return the weights of the archetypes. One that lacks a view gets none."""
-    weights = np.zeros((len(stored.log_prior), len(support)))
-    have = np.flatnonzero(support)
+def _kernel_matrices(
+    layers: list[Layer], part: slice
+) -> Iterator[tuple[int, tuple[int, ...], np.ndarray]]:
+    """Yield each of `view_sets` with its index and k(G), holding few matrices at once."""
+    sums: dict[int, np.ndarray] = {}
+    for view, layer in enumerate(layers):
+        patterns = np.ascontiguousarray(layer.patterns[part])
+        gram = patterns @ patterns.T
+        gram /= layer.size
+        for k, views in enumerate(view_sets(len(layers))):
+            if view in views:
+                sums[k] = sums.get(k, 0) + gram
+            if view == views[-1]:
+                yield k, views, kernel(sums.pop(k).astype(np.float64), len(views))
+
+
+def _solve(system: np.ndarray, targets: np.ndarray, support: np.ndarray) -> np.ndarray:
+    """Return the weights of the archetypes. One with no support gets none."""
+    weights, have = np.zeros(targets.shape), np.flatnonzero(support)
     if not len(have):
         return weights
-    system = kernel(gram[np.ix_(have, have)].astype(np.float64), n_views)
-    targets = (stored.labels[have, None] == np.arange(len(weights))).astype(float)
-    targets -= np.average(targets, axis=0, weights=support[have])
+    if len(have) < len(support):
+        system, targets, support = (
+            system[np.ix_(have, have)],
+            targets[have],
+            support[have],
+        )
+    targets = targets - np.average(targets, axis=0, weights=support)
     some = np.linspace(0, len(have) - 1, min(N_TO_CHOOSE, len(have))).astype(int)
-    ridge = _best_ridge(system[np.ix_(some, some)], targets[some], support[have][some])
+    ridge = _best_ridge(system[np.ix_(some, some)], targets[some], support[some])
     # The floor is above the rounding of a Gram matrix in float32.
-    system[np.diag_indices_from(system)] += np.maximum(ridge / support[have], 1e-4)
+    system[np.diag_indices_from(system)] += np.maximum(ridge / support, 1e-4)
     factor = linalg.cho_factor(system.T, overwrite_a=True, check_finite=False)
-    weights[:, have] = linalg.cho_solve(factor, targets, check_finite=False).T
-    return round_matrix(weights)
+    weights[have] = linalg.cho_solve(factor, targets, check_finite=False)
+    return weights
 
 
 def _best_ridge(system: np.ndarray, targets: np.ndarray, support: np.ndarray) -> float:

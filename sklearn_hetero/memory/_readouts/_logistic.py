@@ -17,7 +17,7 @@ from .._sample import Sample, join, take, thin
 from ._base import Readout, Stored, Training, measure, view_sets, whole_overlaps
 
 # More rows, or more axes a view than classes plus this, add time and no accuracy.
-MAX_ROWS = 24_000
+MAX_ROWS = 15_000
 N_EXTRA_AXES = 24
 # Views are not fitted together if they have more axes than this.
 MAX_JOINT_AXES = 512
