@@ -31,6 +31,7 @@ def overlaps(X: np.ndarray, layers: list[Layer], *, n_jobs: int | None) -> np.nd
 def energy(X: np.ndarray, network: Network, *, n_jobs: int | None) -> np.ndarray:
     """Return the energy of each row."""
     check_gradient(network)
+    check_result_size(f"The energies of {len(X):,} rows", 8 * len(X))
     result = np.empty(len(X))
 
     def measure(rows: slice) -> None:
