@@ -1,0 +1,277 @@
+"""Sleep stages from band powers, by two passes of an encoder and a memory."""
+
+from collections.abc import Callable, Iterable
+from importlib.resources import files
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from .._utils.validation import (
+    RandomStateLike,
+    check_flag,
+    draw_seed,
+    unchanged_on_error,
+)
+from ..encoding import LearnedHashEncoder
+from ..memory import HeteroAssociativeMemory
+from ._arrays import load_arrays
+from ._bands import N_BANDS
+from ._epochs import SCHEMES
+from ._features import anchored_features, local_features, sleep_seen
+from ._montage import ROLES
+from ._variants import Night, variants
+
+STAGE_NAMES = SCHEMES["aasm"][0]
+WEIGHTS = files(__package__) / "data" / "stager.npz"
+# Neighbouring epochs are alike, so more rows than this cost time and teach little.
+_MOST_ROWS = 150_000
+# The second pass's share of the answer, and the epochs of sleep that earn half of it.
+_SECOND_SHARE, _HALF_TRUST = 0.8, 20
+
+
+class SleepStager(BaseEstimator):
+    """Stage a night from the band powers of whichever channels it has.
+
+    A first pass reads the shape of each epoch's spectrum and its neighbours. A second
+    measures each band against the sleep that the first found. Each is a
+    :class:`~sklearn_hetero.LearnedHashEncoder` and a
+    :class:`~sklearn_hetero.HeteroAssociativeMemory` with one layer per channel. Gain
+    does not matter, nor does the amount of wake. Read more in :ref:`sleep`.
+
+    Parameters
+    ----------
+    augment : bool, default=True
+        Also train on each night as other electrode sites and filters would have given
+        it, and on short pieces of it. False suits whole nights from one set-up.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds those variants, the encoders and the memories.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (5,)
+        The stages 0 to 4: W, N1, N2, N3 and REM, whether or not training had them.
+    trained_channels_ : ndarray of shape (3,)
+        Whether training had the frontal EEG, the posterior EEG and the EOG. The others
+        are ignored.
+    encoders_ : list of LearnedHashEncoder
+        The encoder of each pass.
+    memories_ : list of HeteroAssociativeMemory
+        The memory of each pass.
+
+    See Also
+    --------
+    load_sleep_stager : One that is already trained.
+    band_powers : Computes its input.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_hetero.sleep import SleepStager
+    >>> stages = np.repeat([0, 2, 3, 2, 4], 30)
+    >>> noise = np.random.default_rng(0).normal(0, 0.1, size=(2, 150, 3, 5))
+    >>> night, another = 3 * np.eye(5)[stages, None] + noise
+    >>> stager = SleepStager(random_state=0).fit([night], [stages])
+    >>> stager.predict(another)[15::30]
+    array([0, 2, 3, 2, 4])
+    """
+
+    def __init__(
+        self, *, augment: bool = True, random_state: RandomStateLike = None
+    ) -> None:
+        self.augment = augment
+        self.random_state = random_state
+
+    def fit(self, nights: Iterable[Any], stages: Iterable[Any]) -> Self:
+        """Learn from scored nights.
+
+        Parameters
+        ----------
+        nights : list of array-like of shape (n_epochs, 3, 5)
+            Each night's :func:`band_powers`, with no epoch left out.
+        stages : list of array-like of shape (n_epochs,)
+            Each night's stages from 0 to 4, and -1 where unscored.
+
+        Returns
+        -------
+        self : SleepStager
+            The fitted stager.
+        """
+        cohort = _check_cohort(nights, stages)
+        rng = np.random.default_rng(draw_seed(self.random_state))
+        with unchanged_on_error(self):
+            self.classes_ = np.arange(len(STAGE_NAMES))
+            self.trained_channels_ = _channels_with_sleep(cohort)
+            if check_flag("augment", self.augment):
+                cohort = [each for night in cohort for each in variants(night, rng)]
+            cohort = [(self._trained(powers), y) for powers, y in cohort]
+            self.encoders_: list[LearnedHashEncoder] = []
+            self.memories_: list[HeteroAssociativeMemory] = []
+            self._fit_pass(local_features, cohort, rng)
+            self._fit_pass(lambda p: anchored_features(p, self._first(p)), cohort, rng)
+        return self
+
+    def predict_proba(self, night: Any) -> np.ndarray:
+        """Return the probability of each stage in each epoch.
+
+        Parameters
+        ----------
+        night : array-like of shape (n_epochs, 3, 5)
+            One night's :func:`band_powers`, with no epoch left out.
+
+        Returns
+        -------
+        probabilities : ndarray of shape (n_epochs, 5)
+            NaN in an epoch that has no channel.
+        """
+        check_is_fitted(self)
+        powers = self._trained(_check_night(night, "night"))
+        first = self._first(powers)
+        second = self._recall(1, anchored_features(powers, first))
+        # Each epoch trusts the second pass as far as its channels have seen sleep.
+        seen = (sleep_seen(powers, first).sum(axis=0) * _usable(powers)).max(axis=1)
+        share = (_SECOND_SHARE * seen / (seen + _HALF_TRUST))[:, None]
+        return (1 - share) * first + share * np.nan_to_num(second)
+
+    def predict(self, night: Any) -> np.ndarray:
+        """Return the likeliest stage of each epoch.
+
+        Parameters
+        ----------
+        night : array-like of shape (n_epochs, 3, 5)
+            One night's :func:`band_powers`, with no epoch left out.
+
+        Returns
+        -------
+        stages : ndarray of shape (n_epochs,)
+            0 to 4, or -1 in an epoch that has no channel.
+        """
+        return likeliest(self.predict_proba(night))
+
+    def _trained(self, powers: np.ndarray) -> np.ndarray:
+        return powers[:, self.trained_channels_]
+
+    def _fit_pass(
+        self,
+        describe: Callable[[np.ndarray], np.ndarray],
+        cohort: list[Night],
+        rng: np.random.Generator,
+    ) -> None:
+        share = _MOST_ROWS / sum(np.count_nonzero(y >= 0) for _, y in cohort)
+        rows, labels = [], []
+        for powers, y in cohort:
+            features = describe(powers)
+            kept = (y >= 0) & _usable(features).any(axis=1)
+            kept &= rng.random(len(y)) < share
+            rows.append(features.reshape(len(y), -1)[kept])
+            labels.append(y[kept])
+        X, y = np.concatenate(rows), np.concatenate(labels)
+        options: dict[str, Any] = {
+            "views": int(self.trained_channels_.sum()),
+            "random_state": draw_seed(rng),
+        }
+        encoder = LearnedHashEncoder(128, jitter=0.2, n_spins=256, **options)
+        memory = HeteroAssociativeMemory(readout="logistic", n_archetypes=8, **options)
+        self.memories_.append(memory.fit(encoder.fit_transform(X, y), y))
+        self.encoders_.append(encoder)
+
+    def _first(self, powers: np.ndarray) -> np.ndarray:
+        return self._recall(0, local_features(powers))
+
+    def _recall(self, index: int, features: np.ndarray) -> np.ndarray:
+        """Return one pass's probabilities of all five stages; NaN without a channel."""
+        encoder, memory = self.encoders_[index], self.memories_[index]
+        rows = _usable(features).any(axis=1)
+        probabilities = np.zeros((len(features), len(self.classes_)))
+        probabilities[~rows] = np.nan
+        if rows.any():
+            spins = encoder.transform(features.reshape(len(features), -1)[rows])
+            probabilities[np.ix_(rows, memory.classes_)] = memory.predict_proba(spins)
+        return probabilities
+
+
+def load_sleep_stager() -> SleepStager:
+    """Load the stager that ships with the package.
+
+    It was trained on 123 nights of 62 healthy adults from Sleep-EDF, and is read from
+    a file of plain arrays. :ref:`sleep` gives its accuracy, its limits and the credit.
+
+    Returns
+    -------
+    stager : SleepStager
+        A fitted stager.
+
+    Examples
+    --------
+    >>> from sklearn_hetero.sleep import load_sleep_stager
+    >>> load_sleep_stager().trained_channels_
+    array([ True,  True,  True])
+    """
+    with WEIGHTS.open("rb") as file:
+        classes = [SleepStager, LearnedHashEncoder, HeteroAssociativeMemory]
+        return load_arrays(file, classes)
+
+
+def likeliest(probabilities: np.ndarray) -> np.ndarray:
+    """Return the likeliest stage of each epoch, and -1 where there is none."""
+    return np.where(np.isnan(probabilities[:, 0]), -1, probabilities.argmax(axis=1))
+
+
+def _usable(features: np.ndarray) -> np.ndarray:
+    return ~np.isnan(features[..., 0])
+
+
+def _channels_with_sleep(cohort: list[Night]) -> np.ndarray:
+    scored = np.concatenate([y[_usable(p).any(axis=1) & (y >= 0)] for p, y in cohort])
+    if len(found := np.unique(scored)) < 2:
+        raise ValueError(
+            "Training needs two stages or more in epochs that have a channel, but "
+            f"found {[STAGE_NAMES[stage] for stage in found]}. Add scored nights."
+        )
+    return np.any([_usable(powers)[y > 0].any(axis=0) for powers, y in cohort], axis=0)
+
+
+def _check_night(night: Any, name: str) -> np.ndarray:
+    """Return a night as floats, in which a channel has all its bands or none."""
+    expected = f"an array of shape (n_epochs, {len(ROLES)}, {N_BANDS})"
+    try:
+        powers: np.ndarray = np.ma.filled(np.ma.asarray(night, dtype=float), np.nan)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{name} must be {expected}, as band_powers returns; got "
+            f"{type(night).__name__}."
+        ) from None
+    if powers.shape[1:] != (len(ROLES), N_BANDS) or not len(powers):
+        raise ValueError(
+            f"{name} must be {expected}, as band_powers returns; got shape "
+            f"{powers.shape}. Fill a channel that is absent with NaN."
+        )
+    # The logarithm of a flat channel's power is minus infinity.
+    return np.where(np.isfinite(powers).all(axis=2, keepdims=True), powers, np.nan)
+
+
+def _check_cohort(nights: Any, stages: Any) -> list[Night]:
+    if not isinstance(nights, Iterable) or not isinstance(stages, Iterable):
+        raise ValueError("nights and stages must be lists, with one array per night.")
+    nights, stages = list(nights), list(stages)
+    if not nights or len(nights) != len(stages) or np.ndim(stages[0]) == 0:
+        raise ValueError(
+            f"nights and stages must be lists of one array a night; got {len(nights)} "
+            f"and {len(stages)} items. Pass one night as [night], [stages]."
+        )
+    cohort = []
+    for index, (night, scoring) in enumerate(zip(nights, stages, strict=True)):
+        powers, y = _check_night(night, f"nights[{index}]"), np.asarray(scoring)
+        if y.shape != (len(powers),):
+            raise ValueError(
+                f"stages[{index}] has shape {y.shape}, but its night has {len(powers)} "
+                "epochs. Give each epoch a stage, and -1 to those that are unscored."
+            )
+        if y.dtype.kind not in "iuf" or not np.isin(y, range(-1, 5)).all():
+            raise ValueError(
+                f"stages[{index}] must hold 0 to 4 for {', '.join(STAGE_NAMES)}, and "
+                "-1 where unscored. read_hypnogram converts other scorings."
+            )
+        cohort.append((powers, y.astype(int)))
+    return cohort
