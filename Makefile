@@ -37,7 +37,7 @@ examples: $(VENV)/.demo
 		echo "== $$script"; MPLBACKEND=agg $(BIN)/python $$script; done
 
 benchmarks: $(VENV)/.benchmarks
-	set -e; for script in simulate encoding scaling out_of_core imputation estimators; do \
+	set -e; for script in simulate encoding scaling out_of_core imputation estimators sleep; do \
 		echo "== $$script"; $(BIN)/python benchmarks/$$script.py; done
 
 clean:
