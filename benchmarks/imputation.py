@@ -1,31 +1,109 @@
-"""Filling the Pz-Oz and EOG spectra of the bundled night from Fpz-Cz."""
+"""The imputer beside nearest neighbours and a ridge regression, and its speed."""
+
+from collections.abc import Iterator
 
 import numpy as np
-from sklearn.impute import KNNImputer, SimpleImputer
+from _tasks import _data_file, band_powers
+from _timing import best_times, print_machine
+from sklearn.impute import KNNImputer
+from sklearn.linear_model import RidgeCV
 from sklearn.metrics import r2_score
-from sklearn.model_selection import GroupKFold, KFold
+from sklearn.model_selection import GroupKFold, train_test_split
 
 from sklearn_hetero import HeteroImputer
 from sklearn_hetero.datasets import load_sleep_spectra
 
+Splits = list[tuple[np.ndarray, np.ndarray]]
+
+
+def low_rank(n_rows: int, n_features: int) -> np.ndarray:
+    """Three shared factors, and noise of 0.3."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(n_rows, 3)) @ rng.normal(size=(3, n_features))
+    return X + 0.3 * rng.normal(size=X.shape)
+
+
+def tables() -> Iterator[tuple[str, np.ndarray, list[int], Splits]]:
+    def random_quarter(X: np.ndarray) -> Splits:
+        return [tuple(train_test_split(np.arange(len(X)), random_state=0))]
+
+    night = load_sleep_spectra()
+    X, widths = night.data.astype(float), [len(night.frequencies)] * 3
+    yield "night", X, widths, list(GroupKFold(5).split(X, groups=night.onset // 600))
+    for name in ["mfeat", "multiview/scene15", "multiview/leaves100"]:
+        table = np.load(_data_file(f"{name}.npz"))
+        X = table["X"].astype(float)
+        yield name.split("/")[-1], X, table["widths"].tolist(), random_quarter(X)
+    X = low_rank(1200, 30)
+    yield "low rank", X, [10] * 3, random_quarter(X)
+
+
+def fill_all(
+    train: np.ndarray, test: np.ndarray, seen: np.ndarray, imputer: HeteroImputer
+) -> list[np.ndarray]:
+    """Return our answer, KNN's on raw and on standard columns, and the ridge's."""
+    mean, scale = train.mean(axis=0), train.std(axis=0)
+    cues = np.where(seen, test, np.nan)
+    standard, standard_cues = (train - mean) / scale, (cues - mean) / scale
+    ridge = RidgeCV(np.logspace(-3, 4, 15), alpha_per_target=True)
+    ridge.fit(standard[:, seen], standard)
+    return [
+        imputer.transform(cues),
+        KNNImputer().fit(train).transform(cues),
+        mean + scale * KNNImputer().fit(standard).transform(standard_cues),
+        mean + scale * ridge.predict(standard_cues[:, seen]),
+    ]
+
+
+def accuracy() -> None:
+    print("R² on held-out rows: the mean over columns, then over the choice of view")
+    print(f"{'':26}{'ours':>7}{'KNN':>7}{'ridge':>7}  least lead over the better")
+    for name, X, widths, splits in tables():
+        view_of = np.repeat(np.arange(len(widths)), widths)
+        alone = [view_of == view for view in range(len(widths))]
+        imputers = [
+            HeteroImputer(views=widths, random_state=0).fit(X[train])
+            for train, _ in splits
+        ]
+        truth = np.vstack([X[test] for _, test in splits])
+        for task, patterns in [("one seen", alone), ("one missing", ~np.array(alone))]:
+            scores = []
+            for seen in patterns:
+                folds = [
+                    fill_all(X[train], X[test], seen, imputer)
+                    for (train, test), imputer in zip(splits, imputers, strict=True)
+                ]
+                ours, raw, standard, ridge = (
+                    r2_score(truth[:, ~seen], filled[:, ~seen])
+                    for filled in np.concatenate(folds, axis=1)
+                )
+                scores.append([ours, max(raw, standard), ridge])
+            lead = min(ours - max(peers) for ours, *peers in scores)
+            means = "".join(f"{score:7.3f}" for score in np.mean(scores, axis=0))
+            print(f"  {name:11}{task:13}{means}{lead:+8.3f}", flush=True)
+
+
+def speed() -> None:
+    train, test = np.split(band_powers(context=False).X[:32_000], [30_000])
+    cues = np.where(np.arange(30) < 10, test, np.nan)
+    print("\nSeconds to fit 30,000 rows of 3 × 10 features, fill 2,000, and fill one")
+    for imputer in [HeteroImputer(views=3, random_state=0), KNNImputer()]:
+        times = best_times(
+            lambda imputer=imputer: imputer.fit(train),
+            lambda imputer=imputer: imputer.transform(cues),
+            lambda imputer=imputer: imputer.transform(cues[:1]),
+            repeats=2,
+        )
+        print(f"  {type(imputer).__name__:15}" + "".join(f"{t:9.4f}" for t in times))
+
+    print("\nSeconds to fit 100 rows")
+    for n_views, width in [(32, 10), (128, 10), (4, 1250), (4, 5000)]:
+        imputer, X = HeteroImputer(views=n_views), low_rank(100, n_views * width)
+        (time,) = best_times(lambda imputer=imputer, X=X: imputer.fit(X), repeats=1)
+        print(f"  {n_views:3} views of {width:4} features{time:7.1f}")
+
+
 if __name__ == "__main__":
-    spectra = load_sleep_spectra()
-    X, width = spectra.data, len(spectra.frequencies)
-    cues = np.where(np.arange(3 * width) < width, X, np.nan)
-    splitters = {
-        "random epochs": KFold(5, shuffle=True, random_state=0).split(X),
-        "ten-minute stretches": GroupKFold(5).split(X, groups=spectra.onset // 600),
-    }
-    for name, splitter in splitters.items():
-        print(f"R² on held-out rows, mean over columns; five folds of {name}")
-        splits = list(splitter)
-        for imputer in [
-            HeteroImputer(views=3, random_state=0),
-            KNNImputer(),
-            SimpleImputer(),
-        ]:
-            filled = np.empty_like(X)
-            for train, test in splits:
-                filled[test] = imputer.fit(X[train]).transform(cues[test])
-            score = r2_score(X[:, width:], filled[:, width:])
-            print(f"  {type(imputer).__name__:15}{score:6.3f}")
+    print_machine()
+    accuracy()
+    speed()

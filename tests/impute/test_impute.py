@@ -1,3 +1,6 @@
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
 from sklearn.datasets import load_iris
 from sklearn.impute import KNNImputer
+from sklearn.linear_model import RidgeCV
 from sklearn.metrics import r2_score
 from sklearn.model_selection import train_test_split
 
@@ -34,11 +38,108 @@ def test_spectra_are_filled_as_well_as_by_nearest_neighbours(labelled, dropout):
             KNNImputer().fit(train),
         )
     )
-    assert ours > peer - 0.03
+    assert ours > peer - 0.01
 
 
-def test_each_view_keeps_its_own_unit(curve):
-    units = np.array([1e-6, 1e-6, 1e9, 1e9])
+def low_rank(n_rows, n_features=30):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(n_rows, 3)) @ rng.normal(size=(3, n_features))
+    return X + 0.3 * rng.normal(size=X.shape)
+
+
+@pytest.mark.parametrize("training", ["whole", "dropout", "never together"])
+def test_linear_views_are_filled_as_well_as_by_a_ridge_on_whole_rows(training):
+    train, test = np.split(low_rank(900), [600])
+    ridge = RidgeCV().fit(train[:, :10], train[:, 10:])
+    if training == "dropout":
+        train = drop_views(train, 0.3, views=3, random_state=0)
+    elif training == "never together":
+        train[::2, :10] = train[1::2, 10:20] = np.nan
+    imputer = HeteroImputer(views=3, n_spins=64, random_state=0).fit(train)
+    filled = imputer.transform(np.where(np.arange(30) < 10, test, np.nan))
+    peer = r2_score(test[:, 10:], ridge.predict(test[:, :10]))
+    slack = 0.01 if training == "whole" else 0.02
+    assert r2_score(test[:, 10:], filled[:, 10:]) > peer - slack
+
+
+def test_archetypes_fill_what_no_regression_can(curve):
+    imputer = HeteroImputer(views=2, random_state=0).fit(curve[:300])
+    filled = imputer.transform(np.where([1, 1, 0, 0], curve[300:], np.nan))
+    assert r2_score(curve[300:, 3], filled[:, 3]) > 0.95  # |t|, from t and t³
+
+
+def test_noise_is_not_fitted():
+    train, test = np.split(np.random.default_rng(0).normal(size=(300, 400)), [100])
+    imputer = HeteroImputer(views=2, n_spins=64, random_state=0).fit(train)
+    filled = imputer.transform(np.where(np.arange(400) < 200, test, np.nan))
+    assert r2_score(test[:, 200:], filled[:, 200:]) > -0.03
+
+
+@pytest.mark.parametrize(("n_views", "width"), [(40, 2), (2, 1000)])
+def test_many_views_and_wide_ones_are_filled(n_views, width):
+    train, test = np.split(low_rank(150, n_views * width), [100])
+    imputer = HeteroImputer(views=n_views, n_spins=16, random_state=0).fit(train)
+    cues = drop_views(test, views=n_views, random_state=0)
+    holes = np.isnan(cues)
+    assert r2_score(test[holes], imputer.transform(cues)[holes]) > 0.93
+
+
+def test_a_sample_of_many_rows_keeps_a_rare_view_and_a_rare_class():
+    X, y = low_rank(40_000, 6), np.arange(40_000) == 7
+    holed = X.copy()
+    holed[12:, 3:] = np.nan
+    imputer = HeteroImputer(views=2, n_spins=16, n_archetypes=8, random_state=0)
+    filled = imputer.fit(holed, y).transform(holed[:500])
+    assert set(imputer.memory_.archetype_classes_) == {0, 1}
+    assert r2_score(X[:500, 3:], filled[:, 3:]) > 0.5
+
+
+def test_filled_values_stay_in_the_range_of_the_training_rows():
+    x = np.linspace(0, 1, 50)
+    imputer = HeteroImputer(views=2, random_state=0).fit(np.c_[x, 2 * x])
+    assert_array_equal(imputer.transform([[-5, np.nan], [1e9, np.nan]])[:, 1], [0, 2])
+
+
+def test_an_absurd_training_cell_is_named_and_left_out():
+    train, test = np.split(low_rank(300), [200])
+    train[17, 3] = 1e9
+    with pytest.warns(UserWarning, match="row 17, column 3"):
+        imputer = HeteroImputer(views=3, n_spins=32, random_state=0).fit(train)
+    filled = imputer.transform(np.where(np.arange(30) >= 10, test, np.nan))
+    assert r2_score(test[:, :10], filled[:, :10]) > 0.85
+
+
+@pytest.mark.parametrize("n_rows", [1, 2, 30])
+def test_constant_views_are_named_and_filled_with_their_value(n_rows):
+    X = np.r_[np.tile([1.0, 0.0, 3.0], (n_rows, 1)), [[np.nan] * 3]]
+    with pytest.warns(UserWarning, match="View [01] is constant"):
+        imputer = HeteroImputer(views=[2, 1]).fit(X)
+    assert_array_equal(imputer.transform([[5, np.nan, np.nan]]), [[5, 0, 3]])
+
+
+def test_absurdly_many_archetypes_are_refused():
+    with pytest.raises(ValueError, match=r"40,000 archetypes.* GiB.* n_archetypes"):
+        HeteroImputer(views=2, n_archetypes=40_000).fit(np.zeros((50_000, 2)))
+
+
+def test_fitting_in_threads_leaves_the_warning_filters_alone(curve, monkeypatch):
+    added, before = [], list(warnings.filters)
+    add = warnings.simplefilter
+    monkeypatch.setattr(
+        warnings, "simplefilter", lambda *args: (added.append(args), add(*args))
+    )
+    with warnings.catch_warnings():
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(lambda _: HeteroImputer(views=2).fit(curve[:40]), range(2)))
+        left = [entry for entry in warnings.filters if entry not in before]
+    assert not [entry for entry in left if entry[2] is UserWarning]
+    assert ("ignore", UserWarning) not in added
+
+
+@pytest.mark.parametrize(
+    "units", [[1e-6, 1e9, 1e9, 1], [1e160] * 4, [1e-160, 1e-160, 1e300, 1e160]]
+)
+def test_each_column_keeps_its_own_unit(curve, units):
     holed = drop_views(curve, views=2, random_state=0)
     imputer = HeteroImputer(views=2, random_state=0)
     expected = imputer.fit(curve[:300]).transform(holed[300:])

@@ -1,0 +1,66 @@
+"""An encoder whose codes are close where rows would be filled alike."""
+
+import numpy as np
+
+from ..encoding import SimHashEncoder
+from ..encoding._training import TrainingView
+from ._moments import column_moments, eigenpairs, principal_axes
+
+# Weak axes blur a whitened code. Here they count for little, so more can be kept.
+AXES_PER_COMPONENT = 4
+MAX_INPUT_AXES = 128
+RIDGES = np.logspace(-4, 3, 15)
+# How much a view's own columns count among those that it should predict.
+OWN_SHARE = 0.1
+
+
+class PredictiveEncoder(SimHashEncoder):
+    """Weighs the axes of a standardised view by what they tell about the table.
+
+    In place of labels, its `_fit` takes the table's principal components.
+    """
+
+    def _fit_whitening(self, view: TrainingView) -> np.ndarray:
+        spread = column_moments(view.rows)[1]
+        spread[spread < 1e-290] = np.inf  # Their inverse could overflow.
+        rows = view.rows / spread
+        n_axes = AXES_PER_COMPONENT * self.n_components
+        variances, axes = principal_axes(rows, max(MAX_INPUT_AXES, n_axes))
+        if len(variances):
+            scores = rows @ axes
+            metric = np.eye(len(variances))
+            if view.labels.ndim == 2:
+                metric = _metric(scores, variances, view.labels)
+            axes = axes @ metric @ principal_axes(scores @ metric, n_axes)[1]
+        self.whitenings_.append(axes / spread[:, None] / view.scale)
+        return rows @ axes
+
+
+def _metric(scores: np.ndarray, variances: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """Return a map from a view's principal components to where distances count.
+
+    With W the regression of the other views on this one, it is (W Wᵀ)^⅓. An exponent
+    of ½ would compare linear predictions alone, and 0 the views as they are.
+    """
+    table = table - table.mean(axis=0)
+    spreads, axes = principal_axes(table, table.shape[1])
+    factors = table @ axes / np.sqrt(spreads)
+    own = scores.T @ factors / len(scores)
+    others = np.diag(spreads) - (1 - OWN_SHARE) * own.T @ own
+    spreads, axes = eigenpairs(others, len(others))
+    weights = _ridge_weights(scores, variances, factors @ axes * np.sqrt(spreads))
+    strengths, axes = eigenpairs(weights @ weights.T, len(weights))
+    return axes * (strengths / strengths.max(initial=0)) ** (1 / 3)
+
+
+def _ridge_weights(
+    scores: np.ndarray, variances: np.ndarray, targets: np.ndarray
+) -> np.ndarray:
+    """Regress on uncorrelated scores, with a ridge by generalised cross-validation."""
+    n_rows = len(scores)
+    covariances = scores.T @ targets / n_rows
+    explained = (covariances**2).sum(axis=1) / variances
+    kept = variances / (variances + RIDGES[:, None])
+    errors = (targets**2).sum() / n_rows - (2 * kept - kept**2) @ explained
+    best = (errors / (n_rows - kept.sum(axis=1)) ** 2).argmin()
+    return covariances / (variances + RIDGES[best])[:, None]
