@@ -25,7 +25,7 @@ class LogitClassifierMixin(ClassifierMixin):
 
     @abstractmethod
     def _block_logits(self) -> AbstractContextManager[BlockFunction]:
-        """Give, for one call, a function from a block of rows to its log-probabilities."""
+        """Give, for one call, a function from a block to its log-probabilities."""
 
     @abstractmethod
     def _row_bytes(self) -> int:

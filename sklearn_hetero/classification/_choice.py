@@ -16,7 +16,7 @@ from ..encoding._network import default_epochs
 from ..encoding._training import centre, remove_absurd_cells, signed_power
 from ..encoding._whitening import column_spreads, lda_whitening
 from ..memory import HeteroAssociativeMemory
-from ..memory._fusion import Loss
+from ..memory._loss import Loss
 from ..memory._readouts._kernel import kernel
 from ._folds import assign_folds, sample_rows
 
@@ -32,9 +32,9 @@ WHITENINGS = [
     {"axes": "all", "shrinkage": 0.8},
     {"axes": "all", "shrinkage": 1.0},
     {"axes": "all", "shrinkage": 0.3},
-    {"axes": "discriminant", "shrinkage": "auto"},
+    {"axes": "all", "shrinkage": 0.05},
+    {"axes": "discriminant", "shrinkage": 0.1},
 ]
-N_RESIDUAL = 4
 
 
 def is_small(n_rows: int, n_views: int) -> bool:
@@ -81,9 +81,7 @@ def choose_encoder(
     # The stored rows take four bytes a spin: about 256 MB at most.
     most = max(min(24_576, 2**26 // len(X)) // len(views) // 64 * 64, 256)
     n_spins = [int(np.clip(256 * len(view), 256, min(most, 4096))) for view in views]
-    return LDASimHashEncoder(
-        n_residual=N_RESIDUAL, n_spins=n_spins, offsets=True, **options
-    )
+    return LDASimHashEncoder(n_residual=0, n_spins=n_spins, offsets=True, **options)
 
 
 def _choose_for_view(
@@ -137,7 +135,7 @@ def _losses(
             centred[train],
             np.full(rows.shape[1], 1e-7),
             labels[train],
-            n_residual=N_RESIDUAL,
+            n_residual=0,
             standardize=False,
             **whitening,
         )

@@ -208,7 +208,8 @@ class HeteroClassifier(PlainParamsMixin, LogitClassifierMixin, BaseEstimator):
             )
         if not isinstance(self.memory, HeteroAssociativeMemory | None):
             raise ValueError(
-                f"memory must be None or a HeteroAssociativeMemory; got {self.memory!r}."
+                "memory must be None or a HeteroAssociativeMemory; "
+                f"got {self.memory!r}."
             )
         if not isinstance(self.screen, ViewScreen):
             check_flag("screen", self.screen)
@@ -273,7 +274,7 @@ class HeteroClassifier(PlainParamsMixin, LogitClassifierMixin, BaseEstimator):
 
     @contextmanager
     def _screened_encoder(self) -> Iterator[BlockFunction]:
-        """Give a function from a block to its spins, and at the end warn of failures."""
+        """Give a function from a block to its spins, and then warn of failures."""
         encode, screen, counts = _masked(self.encoder_), self.screen_, []
 
         def screened(block: np.ndarray) -> np.ndarray:

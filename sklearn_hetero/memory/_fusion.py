@@ -4,21 +4,23 @@ A readout scores each view alone, and a few sets of views together. Each of thos
 s becomes evidence e = g s + c log π, with g and c fitted on held-out rows. A row with
 the views S then gets
 
-    log π + Σ_v (w_v / Σ_S w)^q e_v,
+    log π + Σ_v (w_v / Σ_S w)^q (t_v / max_S t) e_v,
 
-where the worth w_v is the log-loss that view v saves. q = 0 adds independent views, and
-q = 1 averages views that repeat each other. If S is one of the readout's sets, its own
-evidence joins the sum, and all the factors are fitted for that set.
+where the worth w_v is the log-loss that view v saves, and the trust t_v is low if few
+rows have it. q = 0 adds independent views, and q = 1 averages views that repeat each
+other. If S is one of the readout's sets, its own evidence joins the sum, and all the
+factors are fitted for that set.
 """
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize, minimize_scalar
-from scipy.special import expit, log_softmax
+from scipy.optimize import minimize_scalar
+from scipy.special import expit
 
 from .._utils.blocks import row_blocks
+from ._loss import Loss
 from ._readouts import Readout
 from ._readouts._base import measure, view_sets
 from ._rules import Overlaps
@@ -42,7 +44,7 @@ class Fusion(NamedTuple):
 
     gains: np.ndarray  # (n_sets,): g
     offsets: np.ndarray  # (n_sets, n_classes): c log π
-    worth: np.ndarray  # (n_views,): w
+    worth: np.ndarray  # (2, n_views): w and t
     exponent: np.ndarray  # (1,): q
     factors: np.ndarray  # (n_sets - n_views, n_sets), for the sets of several views
 
@@ -60,7 +62,7 @@ class Fusion(NamedTuple):
 
         logits = np.tile(readout.stored.log_prior, (len(shares), 1))
         for k in np.flatnonzero(factors.any(axis=0)):
-            scores = _scores(readout, overlaps, shares, sets[k])
+            scores = _scores(readout, overlaps, shares * (factors[:, [k]] > 0), sets[k])
             logits += factors[:, [k]] * (self.gains[k] * scores + self.offsets[k])
         return logits
 
@@ -84,7 +86,8 @@ def hold_out(readout: Readout, rows: Sample, row_bytes: int) -> HeldOut:
         overlaps, shares = measure(layers, take(rows, block))
         observed[block] = shares > 0
         for k, views in enumerate(sets):
-            scores[block, k] = _scores(readout, overlaps, shares, views)
+            have = observed[block][:, views].all(axis=1, keepdims=True)
+            scores[block, k] = _scores(readout, overlaps, shares * have, views)
     # A class that went into this fold whole has no archetype to be recognised by.
     return HeldOut(
         scores, observed, rows.groups, rows.weights * np.isin(rows.groups, labels)
@@ -102,9 +105,12 @@ def fit_fusion(parts: Iterable[HeldOut], counts: np.ndarray, n_views: int) -> Fu
     for row, views in zip(factors, sets[n_views:], strict=True):
         row[list(views)] = len(views) ** -0.5
     if not parts:
-        return Fusion(gains, offsets, np.ones(n_views), np.array([0.5]), factors)
+        return Fusion(gains, offsets, np.ones((2, n_views)), np.array([0.5]), factors)
 
     scores, observed, labels, weights = map(np.concatenate, zip(*parts, strict=True))
+    # The rows may be a sample that favours rare classes.
+    weights *= counts[labels] / np.maximum(np.bincount(labels, weights)[labels], 1e-300)
+    weights *= sum(part.weights.sum() for part in parts) / weights.sum()
     log_prior = np.log(np.maximum(counts / counts.sum(), 1e-300))
     rarity = np.where(counts > 0, log_prior - log_prior[counts > 0].mean(), 0)
     having = [observed[:, views].all(axis=1) & (weights > 0) for views in sets]
@@ -115,65 +121,27 @@ def fit_fusion(parts: Iterable[HeldOut], counts: np.ndarray, n_views: int) -> Fu
         offsets[k] = tilt * rarity
     evidence = scores * gains[:, None] + offsets
 
-    worth, rows = worth[:n_views], observed.sum(axis=1) > 1
+    worth = np.array([worth, [loss.trust for loss in losses]])[:, :n_views]
+    rows = observed.sum(axis=1) > 1
     loss = Loss(labels[rows], weights[rows], log_prior)
     exponent = _best_exponent(evidence[rows, :n_views], observed[rows], worth, loss)
     for k in range(n_views, len(sets)):
         members = [*sets[k], k]
         separate = _shares_of_worth(
-            np.ones((1, len(sets[k]))), worth[members[:-1]], exponent
+            np.ones((1, len(sets[k]))), worth[:, members[:-1]], exponent
         )
         terms = evidence[having[k]][:, members]
         factors[k - n_views, members] = _weigh_together(terms, separate[0], losses[k])
     return Fusion(gains, offsets, worth, np.array([exponent]), factors)
 
 
-class Loss(NamedTuple):
-    """The total log-loss of some rows, as a function of their evidence."""
-
-    labels: np.ndarray
-    weights: np.ndarray
-    log_prior: np.ndarray
-
-    def __call__(self, evidence: np.ndarray) -> tuple[float, np.ndarray]:
-        """Return the loss, and its gradient."""
-        own = np.arange(len(self.labels)), self.labels
-        log_proba = log_softmax(evidence + self.log_prior, axis=1)
-        gradient = np.exp(log_proba)
-        gradient[own] -= 1
-        return -self.weights @ log_proba[own], gradient * self.weights[:, None]
-
-    def of_rows(self, evidence: np.ndarray) -> np.ndarray:
-        """Return the loss of each row."""
-        log_proba = log_softmax(evidence + self.log_prior, axis=1)
-        return -log_proba[np.arange(len(self.labels)), self.labels]
-
-    def fit(
-        self, terms: np.ndarray, start: np.ndarray, penalty: float, low: np.ndarray
-    ) -> np.ndarray:
-        """Return the best factors on terms of shape (n_rows, n_terms, n_classes).
-
-        A Gaussian prior of precision `penalty` draws them towards `start`.
-        """
-        flat = terms.transpose(1, 0, 2).reshape(len(start), -1)
-        scale = self.weights.sum() + 1
-
-        def objective(factors: np.ndarray) -> tuple[float, np.ndarray]:
-            loss, gradient = self((factors @ flat).reshape(-1, terms.shape[2]))
-            loss += penalty / 2 * ((factors - start) ** 2).sum()
-            slope = flat @ gradient.ravel() + penalty * (factors - start)
-            return loss / scale, slope / scale
-
-        bounds = [(bound, None) for bound in low]
-        return minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds).x
-
-
 def _shares_of_worth(
     observed: np.ndarray, worth: np.ndarray, exponent: float
 ) -> np.ndarray:
-    held = np.multiply(observed, worth, order="C")
-    total = np.maximum(held.sum(axis=1, keepdims=True), 1e-300)
-    return observed * (held / total) ** exponent
+    held, trusted = (np.multiply(observed, values, order="C") for values in worth)
+    held /= np.maximum(held.sum(axis=1, keepdims=True), 1e-300)
+    trusted /= np.maximum(trusted.max(axis=1, keepdims=True), 1e-300)
+    return held**exponent * trusted
 
 
 def _weigh_alone(
@@ -185,7 +153,7 @@ def _weigh_alone(
         return 0.0, 0.0, 1e-9
     spread = np.sqrt(np.average((scores**2).mean(axis=1), weights=loss.weights))
     terms = np.stack([scores / spread, np.broadcast_to(rarity, scores.shape)], axis=1)
-    gain, tilt = loss.fit(terms, np.array([1.0, 0]), 0.02, np.array([0.01, -np.inf]))
+    gain, tilt = loss.fit(terms, np.array([1.0, 0]), 0.1, np.array([0.01, -np.inf]))
     saved = loss(0 * scores)[0] - loss(gain * terms[:, 0] + tilt * rarity)[0]
     # Scores that say nothing save half a unit by chance, and seldom more than two.
     saved = max(saved, 0.01)
@@ -207,7 +175,6 @@ def _best_exponent(
 def _weigh_together(terms: np.ndarray, separate: np.ndarray, loss: Loss) -> np.ndarray:
     """Return factors on the evidence of each view of a set, and last on its own."""
     apart = loss(np.einsum("j,ijk->ik", separate, terms[:, :-1]))[0]
-    n_rows = loss.weights.sum()
-    share = expit((apart - loss(terms[:, -1])[0]) / 8) * n_rows / (n_rows + 100)
+    share = expit((apart - loss(terms[:, -1])[0]) / 8) * loss.trust**2
     start = np.append((1 - share) * separate, share)
-    return loss.fit(terms, start, 30.0, np.zeros(len(start))) if n_rows else start
+    return loss.fit(terms, start, 30.0, np.zeros(len(start))) if loss.trust else start

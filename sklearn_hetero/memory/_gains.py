@@ -11,8 +11,8 @@ from scipy.optimize import brentq
 from scipy.special import softmax
 
 from ._archetypes import Tally, known_shares
-from ._fusion import Loss
 from ._learning import Votes
+from ._loss import Loss
 from ._network import Layer
 from ._readouts import Readout
 from ._readouts._base import scarcity
@@ -32,7 +32,7 @@ class Gains(NamedTuple):
 
     gains: np.ndarray  # (n_views,)
     exponent: np.ndarray  # (1,): p
-    offsets: np.ndarray  # (n_views, n_classes)
+    offsets: np.ndarray  # (n_views + 1, n_classes); the last is for each further view
     bias: np.ndarray  # (n_classes,)
 
     def logits(
@@ -41,9 +41,10 @@ class Gains(NamedTuple):
         """Return log-probabilities, up to a constant for each row."""
         scores = readout.score(overlaps, shares, range(len(overlaps)))
         observed = shares > 0
-        for view in np.flatnonzero(self.offsets.any(axis=1)):
-            scores += observed[:, [view]] * self.offsets[view]
         n_observed = np.maximum(observed.sum(axis=1), 1)
+        for k in np.flatnonzero(self.offsets.any(axis=1)):
+            count = observed[:, k] if k < len(overlaps) else n_observed - 1
+            scores += count[:, None] * self.offsets[k]
         gains = (observed * self.gains).sum(axis=1)
         scores *= (gains * n_observed ** (self.exponent[0] - 1.0))[:, None]
         return scores + self.bias
@@ -64,7 +65,7 @@ def default_gains(readout: Readout, class_weight: np.ndarray) -> Gains:
         "has_prior": safe_log(possible),
         "no_prior": safe_log(possible * class_weight),
     }[readout.calibration]
-    offsets = np.zeros((n_views, len(bias)))
+    offsets = np.zeros((n_views + 1, len(bias)))
     return Gains(np.full(n_views, DEFAULT_GAIN), np.zeros(1), offsets, bias)
 
 
@@ -100,8 +101,13 @@ def fit_gains(
     if not rows.any():
         return default._replace(gains=gains, offsets=offsets)
     unscaled = Gains(gains, np.zeros(1), offsets, np.zeros(len(counts)))
-    scores = unscaled.logits(readout, [m[:, rows] for m in overlaps], shares[rows])
-    powers = np.log((shares[rows] > 0).sum(axis=1))
+    cues, n_observed = [m[:, rows] for m in overlaps], (shares[rows] > 0).sum(axis=1)
+    if offsets.any():
+        # The response to several views is not the sum of the responses to each.
+        plain = Gains(np.ones(len(gains)), np.zeros(1), offsets, unscaled.bias)
+        scores = plain.logits(readout, cues, shares[rows]) / (n_observed - 1)[:, None]
+        offsets[-1] = _offsets(scores, labels[rows], own_weights[rows], counts)
+    scores, powers = unscaled.logits(readout, cues, shares[rows]), np.log(n_observed)
     base = _best_base(scores, bias, powers, labels[rows], weights[rows], np.e**2)
     return Gains(gains, np.log([base]), offsets, default.bias)
 

@@ -23,7 +23,7 @@ def restore(state: dict[str, Any]) -> dict[str, Any]:
     if "_gains" in state:  # the first version
         gains, bias = state.pop("_gains"), state.pop("_class_bias")
         exponent = np.array([state.pop("_gain_exponent")])
-        offsets = np.zeros((len(gains), len(bias)))
+        offsets = np.zeros((len(gains) + 1, len(bias)))
         state["_calibration"] = [gains, exponent, offsets, bias]
         state["_is_fused"] = False
         state["_readout_arrays"] = state.pop("_ridge_moments") or [np.ones(len(gains))]

@@ -21,7 +21,7 @@ SHARPNESS = 2.0
 SOFTNESS = 0.06
 RIDGES = np.geomspace(1e-3, 30, 10)
 # The best ridge changes little with the number of archetypes, so this many choose it.
-N_TO_CHOOSE = 600
+N_TO_CHOOSE = 500
 # More archetypes are dealt into parts whose answers are averaged, to keep time linear.
 MAX_PER_PART = 4000
 
@@ -75,7 +75,7 @@ def kernel(summed_overlaps: np.ndarray, n_views: int = 1) -> np.ndarray:
 def _kernel_matrices(
     layers: list[Layer], part: slice
 ) -> Iterator[tuple[int, tuple[int, ...], np.ndarray]]:
-    """Yield each of `view_sets` with its index and k(G), holding few matrices at once."""
+    """Yield each of `view_sets` with its index and k(G), one view after another."""
     sums: dict[int, np.ndarray] = {}
     for view, layer in enumerate(layers):
         patterns = np.ascontiguousarray(layer.patterns[part])
