@@ -1,3 +1,4 @@
+import tracemalloc
 from itertools import combinations
 from math import acos, erf, sqrt
 
@@ -180,3 +181,24 @@ def test_bad_input_names_its_cause(metric, arguments, message):
 def test_sharpening_dependent_patterns_needs_a_ridge():
     with pytest.raises(ValueError, match="Raise gamma"):
         metrics.spectral_sharpening([[1, -1], [-1, 1]], gamma=0)
+
+
+@pytest.mark.parametrize("shape", [(5, 12), (12, 5)])
+@pytest.mark.parametrize("gamma", [0.01, 1, 20])
+def test_sharpening_uses_the_inverse_for_few_patterns_and_for_many(shape, gamma):
+    patterns = np.random.default_rng(0).choice([-1, 1], size=shape)
+    inverse = np.linalg.inv(patterns @ patterns.T / shape[1] + gamma * np.eye(shape[0]))
+    sharpened = metrics.spectral_sharpening(patterns, gamma=gamma)
+    assert_allclose(sharpened, inverse @ patterns, atol=1e-10)
+    dominant = (2 * inverse.diagonal() > np.abs(inverse).sum(axis=1)).all()
+    assert metrics.is_diagonally_dominant(patterns, gamma=gamma) == dominant
+
+
+def test_class_overlaps_make_no_float_copy_of_the_codes():
+    codes = np.random.default_rng(0).choice(np.int8([-1, 1]), size=(40_000, 256))
+    tracemalloc.start()
+    gap = metrics.separation_gap(codes, np.arange(40_000) % 500)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert abs(gap) < 1e-3
+    assert peak < codes.nbytes

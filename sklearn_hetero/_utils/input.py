@@ -32,6 +32,7 @@ def check_table(
     For a fitted estimator, a large table that needs converting comes back as a
     `LazyTable`. Read it in slices of rows, and no whole copy is made.
     """
+    _refuse_recordings(X)
     _refuse_separate_views(X, allow_signals)
     if estimator is not None:
         _check_column_labels(estimator, X, reset)
@@ -43,6 +44,14 @@ def check_table(
     if hasattr(X, "null_count") and dtype != np.float32:
         dtype = np.dtype(np.float64)  # In Polars, any later row may hold a null.
     return cast(np.ndarray, X if isinstance(X, LazyTable) else LazyTable(X, dtype))
+
+
+def read_table(name: str, table: Any) -> np.ndarray:
+    """Return a function's argument as `check_table` does, and name it in any error."""
+    try:
+        return check_table(None, table)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be a table of numbers. {error}") from error
 
 
 def _is_read_lazily(X: Any) -> bool:
@@ -72,6 +81,17 @@ def _check_whole(
     if estimator is None:
         return check_array(X, **options)
     return validate_data(estimator, X, reset=reset, **options)
+
+
+def _refuse_recordings(X: Any) -> None:
+    """Refuse MNE's objects, whose rate and unit an array would lose silently."""
+    first = X[0] if isinstance(X, list | tuple) and X else X
+    if hasattr(type(first), "get_data") and hasattr(first, "info"):
+        raise ValueError(
+            f"X is an MNE {type(first).__name__}, not an array. Pass epochs.get_data() "
+            "to SpectralFeatures(sfreq=epochs.info['sfreq']); it is in volts. Cut a "
+            "Raw first, with epochs = mne.make_fixed_length_epochs(raw, duration=30)."
+        )
 
 
 def _refuse_separate_views(X: Any, allow_signals: bool) -> None:

@@ -1,9 +1,11 @@
 """Checks of parameters and input that every part of the package shares."""
 
 import os
+import reprlib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from itertools import islice
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,7 @@ from sklearn.utils import check_random_state
 RandomStateLike = int | np.random.RandomState | np.random.Generator | None
 
 MAX_BYTES = 8 * 2**30
+MAX_ITEMS = 10**6
 
 
 def check_integer(name: str, value: Any, *, minimum: int = 1) -> int:
@@ -63,6 +66,23 @@ def check_flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def check_list(name: str, values: Any, *, of: str) -> list[Any]:
+    """Return any iterable but a string as a list, unless it is absurdly long."""
+    if not np.iterable(values) or isinstance(values, str | bytes):
+        raise ValueError(f"{name} must be a list of {of}; got {reprlib.repr(values)}.")
+    if len(items := list(islice(values, MAX_ITEMS + 1))) > MAX_ITEMS:
+        raise ValueError(f"{name} lists more than {MAX_ITEMS:,} {of}. Give fewer.")
+    return items
+
+
+def check_numbers(name: str, values: Any) -> np.ndarray:
+    """Return an array of any shape as floats, or raise a ValueError that names it."""
+    with suppress(TypeError, ValueError, OverflowError):
+        if not np.iscomplexobj(values):
+            return np.asarray(values, dtype=float)
+    raise ValueError(f"{name} must be an array of numbers; got {reprlib.repr(values)}.")
+
+
 def check_n_jobs(n_jobs: Any) -> None:
     """Refuse an `n_jobs` that joblib would not understand."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
@@ -72,12 +92,12 @@ def check_n_jobs(n_jobs: Any) -> None:
         )
 
 
-def check_size(what: str, n_bytes: int, *, remedy: str) -> None:
+def check_size(what: str, n_bytes: float, *, remedy: str) -> None:
     """Refuse a request larger than `MAX_BYTES` before anything is allocated."""
     if n_bytes > MAX_BYTES:
         raise ValueError(
-            f"{what} would take {n_bytes / 2**30:,.1f} GiB, above the limit of "
-            f"{MAX_BYTES / 2**30:g} GiB. {remedy}"
+            f"{what} would take {min(n_bytes, 1e300) / 2**30:,.1f} GiB, above the "
+            f"limit of {MAX_BYTES / 2**30:g} GiB. {remedy}"
         )
 
 

@@ -34,7 +34,7 @@ def resolve_views(
     if views is None:
         return [np.arange(n_features)]
     if isinstance(views, Integral):
-        _check_count(n_views := check_integer("views", views))
+        check_view_count(n_views := check_integer("views", views))
         return _equal_blocks(n_views, n_features)
     is_list = isinstance(views, Sequence) and not isinstance(views, str)
     is_array = isinstance(views, np.ndarray) and views.ndim > 0
@@ -45,7 +45,7 @@ def resolve_views(
             f"list of column selectors; got {reprlib.repr(views)}."
             + (f" {STACK_VIEWS}" if isinstance(views, Mapping) else "")
         )
-    _check_count(len(entries))
+    check_view_count(len(entries))
     if all(isinstance(entry, Integral) for entry in entries):
         return _blocks(entries, n_features)
 
@@ -81,7 +81,8 @@ def observed_views(X: np.ndarray, columns: list[np.ndarray]) -> np.ndarray:
     )
 
 
-def _check_count(n_views: int) -> None:
+def check_view_count(n_views: int) -> None:
+    """Refuse more views than any memory could couple."""
     check_size(
         f"The couplings between {n_views:,} views",
         8 * n_views**2,

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._utils.input import check_table
+from .._utils.input import read_table
 from .._utils.validation import RandomStateLike, check_integer, check_real, check_size
+from .._utils.views import check_view_count
 from ..memory import HeteroAssociativeMemory
 from ..metrics import gram_condition_number, winner_overlap
 from ._protocols import pattern_completion
@@ -99,8 +100,8 @@ def storage_capacity(
     progress : bool, default=False
         Count finished sets on standard error.
     **dynamics : dict
-        The memory's `rule`, `beta`, `coupling`, `gamma`, `n_steps`, `sharpness` or
-        `update`, where they differ from its defaults.
+        The memory's `rule`, `beta`, `coupling`, `gamma`, `n_steps`, `self_coupling`,
+        `sharpness`, `step_size` or `update`, where they differ from its defaults.
 
     Returns
     -------
@@ -124,11 +125,17 @@ def storage_capacity(
     shape = (int(counts[-1]), n_views * n_spins)
     check_size(
         f"Storing {shape[0]:,} patterns",
-        4 * shape[0] * shape[1],
-        remedy="Lower the largest load, which is patterns per spin.",
+        16 * shape[0] * shape[1],
+        remedy="Lower n_spins, or the largest load, which is patterns per spin.",
+    )
+    check_view_count(n_views)
+    check_size(
+        f"The results of {n_draws:,} draws at {len(counts):,} load(s)",
+        256 * n_draws * len(counts),
+        remedy="Lower n_draws.",
     )
     if patterns is not None:
-        patterns = check_table(None, patterns)
+        patterns = read_table("patterns", patterns)
         if len(patterns) < shape[0] or patterns.shape[1] != shape[1]:
             raise ValueError(
                 f"patterns has shape {patterns.shape}, but the largest load needs "
@@ -146,6 +153,7 @@ def storage_capacity(
         random_state=random_state,
         n_jobs=n_jobs,
         progress=progress,
+        last_first=True,  # so that a load too large for the rule is refused at once
     )
     n_recalled, winner, condition = np.transpose(draws).reshape(3, -1, n_draws)
     return CapacityResult(
@@ -161,7 +169,7 @@ def _pattern_counts(loads: Any, n_spins: int) -> np.ndarray:
     if np.ndim(loads) != 1 or not len(loads):
         raise ValueError(f"loads must be a non-empty list of numbers; got {loads!r}.")
     loads = [check_real("Each load", load, include_minimum=False) for load in loads]
-    return np.unique([max(1, round(load * n_spins)) for load in loads])
+    return np.unique([max(1, round(min(load * n_spins, 1e18))) for load in loads])
 
 
 def _store_and_recall(

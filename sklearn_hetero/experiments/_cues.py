@@ -4,8 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from .._utils.input import check_table, read_spins
-from .._utils.validation import RandomStateLike, check_flag, check_real, draw_seed
+from .._utils.blocks import row_blocks
+from .._utils.input import read_spins, read_table
+from .._utils.validation import (
+    RandomStateLike,
+    check_flag,
+    check_real,
+    check_result_size,
+    draw_seed,
+)
 
 
 def flip_spins(
@@ -36,9 +43,8 @@ def flip_spins(
     0.4
     """
     flip = check_real("flip", flip, maximum=1)
-    spins = _spins_or_nan(patterns)
-    rng = np.random.default_rng(draw_seed(random_state))
-    return np.where(rng.random(spins.shape) < flip, -spins, spins)
+    opposite = _choose(read_table("patterns", patterns), None, flip, random_state)
+    return np.negative(opposite, out=opposite)
 
 
 def mix_patterns(
@@ -86,7 +92,7 @@ def mix_patterns(
     0.5
     """
     ratio = check_real("ratio", ratio)
-    first, second = _spins_or_nan(first), _spins_or_nan(second)
+    first, second = read_table("first", first), read_table("second", second)
     if first.shape != second.shape:
         raise ValueError(
             f"first has shape {first.shape}, but second has {second.shape}. Give one "
@@ -96,11 +102,26 @@ def mix_patterns(
     if not check_flag("graded", graded):
         # A computed grid of ratios can miss 1 by rounding, which is still a tie.
         share = 0.5 if abs(ratio - 1) < 1e-12 else float(ratio > 1)
-    rng = np.random.default_rng(draw_seed(random_state))
-    return np.where(rng.random(first.shape) < share, first, second)
+    return _choose(first, second, share, random_state)
 
 
-def _spins_or_nan(patterns: Any) -> np.ndarray:
-    spins, known = read_spins(check_table(None, patterns))
+def _choose(
+    first: np.ndarray, second: np.ndarray | None, share: float, seed: RandomStateLike
+) -> np.ndarray:
+    """Take each spin from `first` with probability `share`. None is its opposite."""
+    check_result_size("The cues", 4 * first.size)
+    rng, cues = (
+        np.random.default_rng(draw_seed(seed)),
+        np.empty(first.shape, np.float32),
+    )
+    for rows in row_blocks(len(first), 32 * first.shape[1]):
+        spins = _spins_or_nan(first[rows])
+        others = -spins if second is None else _spins_or_nan(second[rows])
+        cues[rows] = np.where(rng.random(spins.shape) < share, spins, others)
+    return cues
+
+
+def _spins_or_nan(block: np.ndarray) -> np.ndarray:
+    spins, known = read_spins(block)
     spins[~known] = np.nan
     return spins

@@ -57,7 +57,7 @@ def pattern_completion(
         Count finished batches on standard error.
     **dynamics : dict
         Values to use in place of the memory's `beta`, `coupling`, `gamma`, `n_steps`,
-        `rule`, `sharpness` or `update`.
+        `rule`, `self_coupling`, `sharpness`, `step_size` or `update`.
 
     Returns
     -------
@@ -221,6 +221,11 @@ def easy_disentanglement(
     >>> print(easy_disentanglement(memory, flip=0.2, random_state=0).success)
     100.0% [91.2, 100.0]
     """
+    if "cued_views" in options:
+        raise ValueError(
+            "easy_disentanglement cues every view. To choose cued_views, use "
+            "pattern_completion."
+        )
     return pattern_completion(
         memory,
         flip=flip,

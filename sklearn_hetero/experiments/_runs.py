@@ -21,10 +21,21 @@ from ._statistics import SuccessRate
 from ._tasks import run_tasks
 
 # The parameters that act on a fitted memory. Any other would silently do nothing.
-DYNAMICS = ("beta", "coupling", "gamma", "n_steps", "rule", "sharpness", "update")
+DYNAMICS = (
+    "beta",
+    "coupling",
+    "gamma",
+    "n_steps",
+    "rule",
+    "self_coupling",
+    "sharpness",
+    "step_size",
+    "update",
+)
 
 # Fixed, so that the random streams do not depend on n_jobs.
 RUNS_PER_TASK = 500
+SPINS_PER_TASK = 2**23
 
 # Turns the targets' spins, (n_runs, n_targets, n_spins), into one start per run.
 MakeCues = Callable[[np.ndarray, np.random.Generator], np.ndarray]
@@ -120,6 +131,20 @@ def check_indices(name: str, indices: Any, n_items: int, items: str) -> np.ndarr
     return array
 
 
+def check_runs_size(
+    memory: HeteroAssociativeMemory, n_runs: int, n_steps: Any, trajectory: Any
+) -> None:
+    """Refuse runs whose overlaps would be absurdly many."""
+    n_times = 1
+    if check_flag("trajectory", trajectory):
+        n_times += check_integer("n_steps", n_steps, minimum=0)
+    check_size(
+        f"The overlaps of {n_runs:,} runs",
+        8 * n_runs * n_times * sum(map(len, memory.archetypes_)),
+        remedy="Lower n_runs, or use trajectory=False.",
+    )
+
+
 def run_retrieval(
     memory: HeteroAssociativeMemory,
     targets: np.ndarray,
@@ -136,18 +161,12 @@ def run_retrieval(
     """Simulate `n_runs` runs, which take the rows of `targets` in turn."""
     n_runs = check_integer("n_runs", n_runs)
     threshold = check_real("threshold", threshold, maximum=1, include_maximum=False)
-    n_times = 1
-    if check_flag("trajectory", trajectory):
-        n_times += check_integer("n_steps", memory.n_steps, minimum=0)
-    check_size(
-        f"The overlaps of {n_runs:,} runs",
-        8 * n_runs * n_times * sum(map(len, memory.archetypes_)),
-        remedy="Lower n_runs, or use trajectory=False.",
-    )
+    check_runs_size(memory, n_runs, memory.n_steps, trajectory)
+    per_task = int(np.clip(SPINS_PER_TASK // memory.n_features_in_, 1, RUNS_PER_TASK))
     targets = targets[np.arange(n_runs) % len(targets)]
     batches = run_tasks(
         partial(_simulate, memory, make_cues, clamp, trajectory),
-        np.split(targets, range(RUNS_PER_TASK, n_runs, RUNS_PER_TASK)),
+        np.split(targets, range(per_task, n_runs, per_task)),
         random_state=random_state,
         n_jobs=n_jobs,
         progress=progress,

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._utils.validation import check_real
-from ._statistics import Estimate, SuccessRate
+from .._utils.validation import check_list, check_numbers, check_real
+from ._statistics import Estimate, SuccessRate, check_successes
 
 
 def critical_load(
@@ -43,14 +43,11 @@ def critical_load(
     """
     level = check_real("level", level, maximum=1, include_minimum=False)
     loads = _read_positive("loads", loads)
+    successes = check_successes(successes)
     if len(loads) != len(successes) or (np.diff(loads) <= 0).any():
         raise ValueError(
             f"loads must ascend, with one for each of the {len(successes)} successes; "
             f"got {loads}."
-        )
-    if not all(isinstance(success, SuccessRate) for success in successes):
-        raise ValueError(
-            "successes must hold a SuccessRate(n_successes, n_runs) for each load."
         )
     curves = np.transpose([(s.rate, *s.interval()) for s in successes])
     value, low, high = (_last_crossing(loads, curve, level) for curve in curves)
@@ -98,7 +95,9 @@ class FiniteSizeFit:
         capacities : ndarray of shape (n_sizes,)
             The points on the line.
         """
-        return self.limit.value - self.coefficient / np.sqrt(n_spins)
+        return self.limit.value - self.coefficient / np.sqrt(
+            check_numbers("n_spins", n_spins)
+        )
 
 
 def finite_size_fit(n_spins: Any, capacities: Any) -> FiniteSizeFit:
@@ -127,11 +126,14 @@ def finite_size_fit(n_spins: Any, capacities: Any) -> FiniteSizeFit:
     (0.5, 0.97)
     """
     sizes = _read_positive("n_spins", n_spins)
-    values = np.array([c.value if isinstance(c, Estimate) else c for c in capacities])
-    if not np.isfinite(values).all():
+    listed = check_list("capacities", capacities, of="numbers or Estimates")
+    values = check_numbers(
+        "capacities", [c.value if isinstance(c, Estimate) else c for c in listed]
+    )
+    if values.ndim != 1 or not np.isfinite(values).all():
         raise ValueError(
-            f"capacities must be finite; got {values}. Where one is NaN, measure it "
-            "over a wider range of loads."
+            f"capacities must be finite numbers; got {values}. Where one is NaN, "
+            "measure it over a wider range of loads."
         )
     if len(sizes) != len(values) or len(set(sizes)) < 3:
         raise ValueError(
@@ -149,7 +151,7 @@ def finite_size_fit(n_spins: Any, capacities: Any) -> FiniteSizeFit:
 
 
 def _read_positive(name: str, values: Any) -> np.ndarray:
-    array = np.asarray(values, dtype=float)
+    array = check_numbers(name, values)
     if (
         array.ndim != 1
         or not array.size

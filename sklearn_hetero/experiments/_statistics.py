@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.stats import binomtest
 
-from .._utils.validation import check_integer, check_option, check_real
+from .._utils.validation import check_integer, check_list, check_option, check_real
 
 METHODS = {"wilson": "wilson", "clopper-pearson": "exact"}
 
@@ -98,6 +98,15 @@ class SuccessRate:
             level, method
         )
         return float(low), float(high)
+
+
+def check_successes(successes: Any) -> list[SuccessRate]:
+    """Return a list that holds only `SuccessRate`."""
+    kind = "SuccessRate(n_successes, n_runs)"
+    successes = check_list("successes", successes, of=kind)
+    if not all(isinstance(success, SuccessRate) for success in successes):
+        raise ValueError(f"successes must hold a {kind} for each value or load.")
+    return successes
 
 
 @dataclass(frozen=True)

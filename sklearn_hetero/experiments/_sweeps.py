@@ -3,14 +3,15 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
+from inspect import signature
 from typing import Any
 
 import numpy as np
 
-from .._utils.validation import RandomStateLike
+from .._utils.validation import RandomStateLike, check_integer, check_list
 from ..memory import HeteroAssociativeMemory
 from ._protocols import pattern_completion
-from ._runs import RetrievalResult
+from ._runs import RetrievalResult, check_runs_size
 from ._statistics import SuccessRate
 from ._tasks import run_tasks
 
@@ -108,8 +109,13 @@ def parameter_sweep(
         raise ValueError(
             f"protocol must be a function like pattern_completion; got {protocol!r}."
         )
+    if not isinstance(param_name, str) or param_name in ("memory", "random_state"):
+        raise ValueError(
+            "param_name must name an option of the protocol, such as 'flip', or of the "
+            f"dynamics, such as 'beta'; got {param_name!r}."
+        )
     is_list = np.iterable(param_values) and not isinstance(param_values, str)
-    values = list(param_values) if is_list else []
+    values = check_list("The sweep", param_values, of="values") if is_list else []
     if not values:
         raise ValueError(
             f"Give a non-empty list of values for {param_name}; got {param_values!r}."
@@ -118,6 +124,14 @@ def parameter_sweep(
         raise ValueError(
             f"{param_name} is both swept and fixed at {options[param_name]!r}. Drop "
             "the fixed value."
+        )
+    _check_call(protocol, {**options, param_name: None, "random_state": None})
+    if "n_runs" in options and hasattr(memory, "archetypes_"):
+        check_runs_size(
+            memory,
+            len(values) * check_integer("n_runs", options["n_runs"]),
+            options.get("n_steps", memory.n_steps),
+            options.get("trajectory", False),
         )
     results = run_tasks(
         partial(_run_at, partial(protocol, memory, **options), param_name),
@@ -170,6 +184,16 @@ def beta_sweep(
     return parameter_sweep(
         pattern_completion, memory, "beta", betas, n_runs=n_runs, **options
     )
+
+
+def _check_call(protocol: Callable[..., Any], options: dict[str, Any]) -> None:
+    try:
+        signature(protocol).bind(None, **options)
+    except TypeError as error:
+        raise ValueError(
+            f"protocol must be a function that takes a memory and {list(options)}, as "
+            f"pattern_completion does: {error}."
+        ) from error
 
 
 def _run_at(

@@ -40,12 +40,9 @@ def gram_matrix(patterns: Any, others: Any = None) -> np.ndarray:
             f"patterns has {left.shape[1]} spins, but others has {right.shape[1]}. "
             "Pass patterns of the same view."
         )
-    check_size(
-        f"A Gram matrix of {len(left):,} by {len(right):,} patterns",
-        8 * len(left) * len(right),
-        remedy="Pass a sample of the patterns.",
-    )
-    return np.clip(left @ right.T, -1, 1)
+    _check_gram_size(len(left), len(right))
+    gram = left @ right.T
+    return gram.clip(-1, 1, out=gram)
 
 
 def gram_condition_number(patterns: Any) -> float:
@@ -103,7 +100,8 @@ def basin_collapse_index(patterns: Any, others: Any = None) -> float:
             "The basin collapse index needs two patterns or more, and as many others; "
             f"got {gram.shape[0]} and {gram.shape[1]}."
         )
-    return float(np.abs(gram[~np.eye(len(gram), dtype=bool)]).mean())
+    np.fill_diagonal(gram, 0)
+    return float(np.abs(gram, out=gram).sum() / (gram.size - len(gram)))
 
 
 def spectral_sharpening(patterns: Any, *, gamma: float = 1e-3) -> np.ndarray:
@@ -136,7 +134,8 @@ def spectral_sharpening(patterns: Any, *, gamma: float = 1e-3) -> np.ndarray:
     0.0006
     """
     spins = read_codes("patterns", patterns)
-    return _inverse_gram(spins, gamma) @ spins
+    eigenvalues, axes = _ridged_spectrum(spins, check_real("gamma", gamma))
+    return axes / eigenvalues @ (axes.T @ spins)
 
 
 def is_diagonally_dominant(patterns: Any, *, gamma: float = 1e-3) -> bool:
@@ -162,8 +161,13 @@ def is_diagonally_dominant(patterns: Any, *, gamma: float = 1e-3) -> bool:
     >>> is_diagonally_dominant([[1, 1, 1, 1], [1, -1, -1, -1]])
     True
     """
-    inverse = _inverse_gram(read_codes("patterns", patterns), gamma)
-    return bool((2 * inverse.diagonal() > np.abs(inverse).sum(axis=1)).all())
+    spins, gamma = read_codes("patterns", patterns), check_real("gamma", gamma)
+    _check_gram_size(len(spins), len(spins))
+    eigenvalues, axes = _ridged_spectrum(spins, gamma)
+    beyond = 1 / gamma if len(spins) > len(eigenvalues) else 0.0
+    inverse = axes * (1 / eigenvalues - beyond) @ axes.T
+    np.fill_diagonal(inverse, diagonal := inverse.diagonal() + beyond)
+    return bool((2 * diagonal > np.abs(inverse, out=inverse).sum(axis=1)).all())
 
 
 def dataset_entropy(r: float, n_examples: float) -> float:
@@ -221,12 +225,26 @@ def _is_singular(eigenvalues: np.ndarray) -> bool:
     return bool(eigenvalues[0] <= 1e-12 * eigenvalues[-1])
 
 
-def _inverse_gram(spins: np.ndarray, gamma: float) -> np.ndarray:
-    gamma = check_real("gamma", gamma)
-    eigenvalues, axes = np.linalg.eigh(gram_matrix(spins))
-    if _is_singular(eigenvalues + gamma):
+def _check_gram_size(n_rows: int, n_columns: int) -> None:
+    check_size(
+        f"A Gram matrix of {n_rows:,} by {n_columns:,} patterns",
+        8 * n_rows * n_columns,
+        remedy="Pass a sample of the patterns.",
+    )
+
+
+def _ridged_spectrum(spins: np.ndarray, gamma: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the eigenvalues of G + γI and their axes, within the span of G.
+
+    With more patterns than spins, every other eigenvalue is γ.
+    """
+    _check_gram_size(len(spins), min(spins.shape))
+    axes, lengths, _ = np.linalg.svd(spins.astype(np.float64), full_matrices=False)
+    eigenvalues = lengths**2 / spins.shape[1] + gamma
+    smallest = gamma if len(spins) > len(lengths) else eigenvalues[-1]
+    if _is_singular(np.array([smallest, eigenvalues[0]])):
         raise ValueError(
             f"The patterns are linearly dependent, so with gamma={gamma:g} their Gram "
             "matrix has no inverse. Raise gamma."
         )
-    return axes / (eigenvalues + gamma) @ axes.T
+    return eigenvalues, axes

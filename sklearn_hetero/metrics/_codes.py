@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn.utils import check_consistent_length, column_or_1d
 
-from .._utils.validation import check_size
+from .._utils.blocks import row_blocks
+from .._utils.validation import check_numbers, check_size
 from ._patterns import read_codes, read_finite, unit_rows
 
 
@@ -208,7 +210,7 @@ def simhash_overlap(angle: Any) -> Any:
     >>> simhash_overlap(np.radians([0, 45, 90, 180]))
     array([ 1. ,  0.5,  0. , -1. ])
     """
-    angle = np.asarray(angle, dtype=float)
+    angle = check_numbers("angle", angle)
     # In float32, π rounds up.
     if not ((angle >= 0) & (angle <= float(np.float32(np.pi)))).all():
         raise ValueError(
@@ -222,7 +224,10 @@ def _class_indices(rows: np.ndarray, y: Any) -> np.ndarray:
     check_consistent_length(rows, y)
     if (y != y).any() or any(label is None for label in y):
         raise ValueError("y contains NaN or None. Drop the rows that have no label.")
-    return np.unique(y, return_inverse=True)[1]
+    try:
+        return np.unique(y, return_inverse=True)[1]
+    except TypeError as error:
+        raise ValueError("y must hold one type of label: names or numbers.") from error
 
 
 def _class_sums(codes: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -230,7 +235,13 @@ def _class_sums(codes: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
     spins = read_codes("codes", codes)
     classes = _class_indices(spins, y)
     counts = np.bincount(classes)
-    sums = np.array([spins[classes == k].sum(axis=0) for k in range(len(counts))])
+    sums = np.zeros((len(counts), spins.shape[1]))
+    for rows in row_blocks(len(spins), 24 * spins.shape[1]):
+        present, positions = np.unique(classes[rows], return_inverse=True)
+        cells = positions, np.arange(len(positions))
+        sums[present] += (
+            sparse.csr_array((np.ones(len(positions)), cells)) @ spins[rows]
+        )
     return sums, counts
 
 
@@ -242,6 +253,7 @@ def _pair_products(rows: np.ndarray, y: Any) -> tuple[np.ndarray, np.ndarray]:
         16 * len(rows) ** 2,
         remedy="Pass a sample of the rows.",
     )
+    rows = rows.astype(np.float64, copy=False)
     products = rows @ rows.T
     same = classes[:, None] == classes
     return products[np.triu(same, 1)], products[np.triu(~same, 1)]

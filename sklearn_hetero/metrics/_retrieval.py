@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from .._utils.validation import check_numbers
+
 
 def winner_overlap(overlaps: Any) -> Any:
     """Return the largest overlap with any stored pattern.
@@ -51,7 +53,7 @@ def winner_margin(overlaps: Any) -> Any:
 
 
 def _read_overlaps(overlaps: Any, *, min_stored: int) -> np.ndarray:
-    overlaps = np.asarray(overlaps, dtype=float)
+    overlaps = check_numbers("overlaps", overlaps)
     if not overlaps.ndim or overlaps.shape[-1] < min_stored:
         raise ValueError(
             f"The last axis of overlaps must run over at least {min_stored} stored "

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._utils.optional import import_optional
+from .._utils.validation import check_list
 
 
 def get_axes(ax: Any, n_axes: int = 1, **figure_options: Any) -> np.ndarray:
@@ -14,7 +15,11 @@ def get_axes(ax: Any, n_axes: int = 1, **figure_options: Any) -> np.ndarray:
         _, ax = pyplot.subplots(
             1, n_axes, sharey=True, layout="constrained", **figure_options
         )
-    axes = np.ravel(ax)
+    axes = np.ravel(np.array(ax, dtype=object))
+    if not all(hasattr(panel, "set_xlabel") for panel in axes):
+        raise ValueError(
+            f"ax must be Matplotlib axes, or None for a new figure; got {ax!r}."
+        )
     if len(axes) != n_axes:
         raise ValueError(
             f"This display draws on {n_axes} axes, but ax holds {len(axes)}. Pass "
@@ -25,7 +30,10 @@ def get_axes(ax: Any, n_axes: int = 1, **figure_options: Any) -> np.ndarray:
 
 def get_names(parameter: str, names: Any, defaults: Any) -> list[str]:
     """Return one name for each of `defaults`, which stand in for None."""
-    names = [str(name) for name in (defaults if names is None else names)]
+    if isinstance(names, str) and len(names) == len(defaults):
+        names = list(names)  # one letter each
+    names = defaults if names is None else check_list(parameter, names, of="names")
+    names = [str(name) for name in names]
     if len(names) != len(defaults):
         raise ValueError(
             f"{parameter} has {len(names)} names, but {len(defaults)} are needed."

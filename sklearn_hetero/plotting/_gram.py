@@ -4,6 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._utils.validation import check_numbers
 from ..metrics import gram_matrix
 from ._axes import get_axes, get_names
 
@@ -89,7 +90,7 @@ class GramMatrixDisplay:
         display : GramMatrixDisplay
             This display.
         """
-        gram = np.asarray(self.gram, dtype=float)
+        gram = check_numbers("gram", self.gram)
         if gram.ndim != 2 or gram.shape[0] != gram.shape[1]:
             raise ValueError(
                 f"gram must be a square matrix; got shape {gram.shape}. To draw from "

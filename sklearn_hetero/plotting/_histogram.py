@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import column_or_1d
 
-from .._utils.validation import check_integer
+from .._utils.validation import check_integer, check_numbers, check_size
 from ..metrics import pair_overlaps
 from ._axes import get_axes
 
@@ -79,7 +79,10 @@ class OverlapHistogramDisplay:
         display : OverlapHistogramDisplay
             This display.
         """
-        samples = [column_or_1d(q, dtype=float) for q in (self.intra, self.inter)]
+        samples = [
+            column_or_1d(check_numbers(name, getattr(self, name)))
+            for name in ("intra", "inter")
+        ]
         if not all(len(q) and np.isfinite(q).all() for q in samples):
             raise ValueError(
                 "intra and inter must each hold finite overlaps. That takes two "
@@ -112,6 +115,7 @@ def _bin_edges(overlaps: np.ndarray, max_bins: int) -> np.ndarray:
     values = np.unique(overlaps.round(9))
     step = np.diff(values).min() if len(values) > 1 else 0.1
     n_values = round((values[-1] - values[0]) / step) + 1
-    per_bin = np.ceil(n_values / max_bins)
+    per_bin = np.ceil(n_values / min(max_bins, n_values))
     n_bins = np.ceil(n_values / per_bin)
+    check_size(f"Drawing {n_bins:,.0f} bins", 1024 * n_bins, remedy="Lower bins.")
     return values[0] + step * (per_bin * np.arange(n_bins + 1) - 0.5)

@@ -1,13 +1,16 @@
 """Sleep stages over a night."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 from sklearn.utils import check_consistent_length, column_or_1d
 
-from .._utils.validation import check_real
+from .._utils.validation import check_list, check_numbers, check_real
 from ._axes import get_axes, get_names
+
+MAX_STAGES = 1000
 
 
 class HypnogramDisplay:
@@ -105,13 +108,21 @@ class HypnogramDisplay:
         """
         given = {"Scored": self.y_true, "Predicted": self.y_pred}
         series = {name: column_or_1d(y) for name, y in given.items() if y is not None}
-        check_consistent_length(*series.values(), self.onset)
+        onset = self.onset
+        if onset is not None:
+            onset = column_or_1d(check_numbers("onset", onset))
+        check_consistent_length(*series.values(), onset)
         n_epochs = max(map(len, series.values()), default=0)
         if not n_epochs:
             raise ValueError("There is no epoch to draw. Pass y_true, y_pred or both.")
         labels = self._stages(_present_stages(series.values()))
+        if len(labels) > MAX_STAGES:
+            raise ValueError(
+                f"There are {len(labels):,} different stages, and at most {MAX_STAGES} "
+                "can be drawn. Pass stages, not scores or probabilities."
+            )
         names = get_names("display_labels", self.display_labels, labels)
-        hours, epochs = self._corners(n_epochs)
+        hours, epochs = self._corners(n_epochs, onset)
 
         (self.ax_,) = get_axes(ax, figsize=(9, 3))
         self.figure_ = self.ax_.figure
@@ -131,7 +142,7 @@ class HypnogramDisplay:
     def _stages(self, present: np.ndarray) -> list[Any]:
         """Return the stages from top to bottom."""
         if self.labels is not None:
-            labels = np.asarray(self.labels).tolist()
+            labels = np.asarray(check_list("labels", self.labels, of="stages")).tolist()
             unknown = [stage for stage in present.tolist() if stage not in labels]
             if unknown:
                 raise ValueError(
@@ -140,19 +151,21 @@ class HypnogramDisplay:
             return labels
         if self.display_labels is not None and present.dtype.kind in "iuf":
             # A night without some stage must not shift the names of the others.
-            codes = list(range(len(self.display_labels)))
+            names = self.display_labels
+            codes = list(range(len(names) if isinstance(names, Sized) else 0))
             if np.isin(present, codes).all():
                 return codes
         return present.tolist()
 
-    def _corners(self, n_epochs: int) -> tuple[np.ndarray, np.ndarray]:
+    def _corners(
+        self, n_epochs: int, onset: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return the time of each corner of the line, NaN at a gap, and its epoch."""
         duration = check_real(
             "epoch_duration", self.epoch_duration, include_minimum=False
         )
-        onset = duration * np.arange(n_epochs)
-        if self.onset is not None:
-            onset = column_or_1d(self.onset, dtype=float)
+        if onset is None:
+            onset = duration * np.arange(n_epochs)
         if not np.isfinite(onset).all():
             raise ValueError("onset must give a finite time in seconds for each epoch.")
         order = np.argsort(onset)
@@ -164,7 +177,10 @@ class HypnogramDisplay:
 
 def _present_stages(series: Iterable[np.ndarray]) -> np.ndarray:
     """Return the stages that occur in any of the series, sorted."""
-    stages = {stage for y in series for stage in y.tolist()}
+    values = [stage for y in series for stage in y.tolist()]
+    if not all(isinstance(stage, str | bytes | Real | None) for stage in values):
+        raise ValueError("y_true and y_pred must hold one name or number per epoch.")
+    stages = set(values)
     if any(stage is None or stage != stage for stage in stages):
         raise ValueError(
             "y_true or y_pred contains NaN or None. Drop those epochs, and pass onset "

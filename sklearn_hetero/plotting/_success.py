@@ -1,11 +1,14 @@
 """Success rates against a parameter, with their intervals."""
 
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 
+from .._utils.validation import check_list
 from ..experiments import CapacityResult, SuccessRate, SweepResult
+from ..experiments._statistics import check_successes
 from ._axes import get_axes
 
 
@@ -99,17 +102,18 @@ class SuccessCurveDisplay:
         display : SuccessCurveDisplay
             This display.
         """
-        if not 0 < len(self.successes) == len(self.param_values):
+        values = check_list("param_values", self.param_values, of="values")
+        successes = check_successes(self.successes)
+        if not 0 < len(successes) == len(values):
             raise ValueError(
-                f"There are {len(self.param_values)} param_values and "
-                f"{len(self.successes)} successes. Give one success rate per value."
+                f"There are {len(values)} param_values and {len(successes)} successes. "
+                "Give one success rate per value."
             )
-        values = list(self.param_values)
-        if not all(np.isscalar(value) for value in values):
+        if not all(isinstance(value, Real) for value in values):
             # Such as the pairs that anneal beta: each becomes a category.
             values = [str(value) for value in values]
-        rates = np.array([success.rate for success in self.successes])
-        bounds = np.transpose([success.interval() for success in self.successes])
+        rates = np.array([success.rate for success in successes])
+        bounds = np.transpose([success.interval() for success in successes])
 
         (self.ax_,) = get_axes(ax)
         self.figure_ = self.ax_.figure

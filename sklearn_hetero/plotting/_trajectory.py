@@ -4,6 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._utils.validation import check_numbers, check_size
 from ._axes import get_axes, get_names
 
 
@@ -71,7 +72,7 @@ class OverlapTrajectoryDisplay:
         display : OverlapTrajectoryDisplay
             This display.
         """
-        runs = np.asarray(self.trajectories, dtype=float)
+        runs = check_numbers("trajectories", self.trajectories)
         if runs.ndim not in (3, 4) or not runs.size:
             raise ValueError(
                 "trajectories must have shape (n_runs, n_steps + 1, n_views, "
@@ -79,9 +80,14 @@ class OverlapTrajectoryDisplay:
             )
         runs = runs.reshape(-1, *runs.shape[-3:])
         n_runs, n_times, n_views, n_stored = runs.shape
+        check_size(
+            f"Drawing {n_stored:,} patterns in {n_views:,} views",
+            n_views * (2**22 + 2**16 * n_stored),
+            remedy="Select some of them from the last two axes of trajectories.",
+        )
         stored, steps = np.arange(n_stored), np.arange(n_times)
         coloured = stored if self.highlight is None else np.ravel(self.highlight)
-        if coloured.dtype == bool or not np.isin(coloured, stored).all():
+        if coloured.dtype.kind not in "iuf" or not np.isin(coloured, stored).all():
             raise ValueError(
                 f"highlight must hold indices of the {n_stored} stored patterns; got "
                 f"{self.highlight!r}."

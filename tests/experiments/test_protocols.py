@@ -122,6 +122,26 @@ def test_progress_is_shown_only_on_request(memory, capsys):
     assert_array_equal(shown.overlaps, quiet.overlaps)
 
 
+# Python 3.12 warns of any fork in a process that has threads.
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_progress_works_on_a_backend_that_returns_only_lists(memory, capsys):
+    sweep = partial(
+        beta_sweep, memory, np.linspace(0.1, 1, 9), n_runs=2, random_state=0
+    )
+    with joblib.parallel_config("multiprocessing"):
+        shown = sweep(n_jobs=2, progress=True)
+    assert capsys.readouterr().err.endswith("9/9 tasks done\n")
+    assert_array_equal(shown.overlaps, sweep().overlaps)
+
+
+def test_langevin_dynamics_pass_through(memory):
+    run = partial(pattern_completion, n_runs=2, trajectory=True, random_state=0)
+    dynamics = {"update": "langevin", "step_size": 0.01}
+    expected = run(pickle.loads(pickle.dumps(memory)).set_params(**dynamics))
+    assert_array_equal(run(memory, **dynamics).trajectories, expected.trajectories)
+    assert (run(memory, update="langevin").trajectories != expected.trajectories).any()
+
+
 def test_capacity_stores_rows_of_the_pool_at_whole_loads():
     orthogonal = np.tile([[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1]], 16)
     result = storage_capacity(
@@ -157,6 +177,13 @@ def test_capacity_stores_rows_of_the_pool_at_whole_loads():
         (lambda m: beta_sweep(m, 5), "non-empty list"),
         (lambda m: beta_sweep(m, [1], beta=2), "both swept and fixed"),
         (lambda m: parameter_sweep(m, m, "beta", [1]), "protocol must be"),
+        (lambda m: beta_sweep(m, range(10**10)), "more than 1,000,000"),
+        (lambda m: beta_sweep(m, [1] * 1000, n_runs=10**6), "GiB.*Lower n_runs"),
+        (lambda m: parameter_sweep(len, m, "beta", [1]), "protocol must be"),
+        (lambda m: easy_disentanglement(m, cued_views=0), "cues every view"),
+        (lambda m: storage_capacity([0.1], n_draws=10**10), "GiB.*Lower n_draws"),
+        (lambda m: storage_capacity([1e-9], n_spins=10**9), "GiB.*Lower n_spins"),
+        (lambda m: storage_capacity([1, 999], n_spins=32, n_draws=9999), "GiB"),
         (lambda m: storage_capacity(0.3), "non-empty list"),
         (lambda m: storage_capacity([-0.3]), "Each load"),
         (lambda m: storage_capacity([1e5]), "GiB.*largest load"),
