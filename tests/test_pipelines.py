@@ -3,11 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
+from imblearn.pipeline import make_pipeline as make_sampling_pipeline
+from imblearn.under_sampling import RandomUnderSampler
 from numpy.testing import assert_array_equal
+from sklearn import config_context
 from sklearn.compose import make_column_transformer
 from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import accuracy_score, get_scorer, make_scorer
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -136,3 +140,64 @@ def test_view_scorer_leaves_other_columns_alone(night):
 def test_view_scorer_refuses_views_that_do_not_exist(keep):
     with pytest.raises(ValueError, match="keep"):
         make_view_scorer(keep, views=3)
+
+
+def test_complete_skips_samplers(night, model):
+    X, y, _ = night
+    encoder, memory = model
+    sampling = make_sampling_pipeline(encoder, RandomUnderSampler(), memory).fit(X, y)
+    cues = drop_views(X[:20], views=3, random_state=0)
+    assert_array_equal(complete(sampling, cues), complete(model, cues))
+
+
+@pytest.fixture
+def weighted():
+    """A table on which weights change the score, and the search's one split."""
+    rng = np.random.default_rng(0)
+    y = np.arange(80) % 2
+    X = rng.normal(size=(80, 64)) + 0.2 * y[:, None]
+    return X, y, rng.exponential(size=80), [(np.arange(40), np.arange(40, 80))]
+
+
+def score_of_first_view(search, X, y, weights):
+    memory = search.estimator.fit(X[:40], y[:40], sample_weight=weights[:40])
+    predicted = memory.predict(np.where(np.arange(64) < 32, X[40:], np.nan))
+    score = accuracy_score(y[40:], predicted, sample_weight=weights[40:])
+    assert score != accuracy_score(y[40:], predicted)
+    return score
+
+
+@pytest.mark.parametrize("in_a_dict", [False, True])
+@pytest.mark.parametrize("asker", ["inner", "outer", "alias"])
+def test_view_scorer_gets_routed_weights(weighted, asker, in_a_dict):
+    X, y, weights, cv = weighted
+    with config_context(enable_metadata_routing=True):
+        inner, params = get_scorer("accuracy"), {"sample_weight": weights}
+        if asker == "inner":
+            inner.set_score_request(sample_weight=True)
+        elif asker == "alias":
+            inner = make_scorer(
+                lambda y, predicted, cost: np.average(y == predicted, weights=cost)
+            ).set_score_request(cost="sample_weight")
+        scorer = make_view_scorer([0], views=2, scoring=inner)
+        if asker == "outer":
+            scorer.set_score_request(sample_weight=True)
+        search = GridSearchCV(
+            HeteroAssociativeMemory(views=2).set_fit_request(sample_weight=True),
+            {},
+            scoring={"score": scorer} if in_a_dict else scorer,
+            cv=cv,
+            refit=False,
+        ).fit(X, y, **params)
+    expected = score_of_first_view(search, X, y, weights)
+    assert search.cv_results_["mean_test_score"] == pytest.approx([expected])
+
+
+def test_view_scorers_in_a_weighted_search_score_as_the_inner_one(weighted):
+    X, y, weights, cv = weighted
+    scoring = {"plain": "accuracy", "all": make_view_scorer([0, 1], views=2)}
+    search = GridSearchCV(
+        HeteroAssociativeMemory(views=2), {}, scoring=scoring, cv=cv, refit=False
+    )
+    table = search.fit(X, y, sample_weight=weights).cv_results_
+    assert table["mean_test_all"] == table["mean_test_plain"]

@@ -12,7 +12,7 @@ def complete(model: Any, X: Any, **options: Any) -> np.ndarray:
     """Recall missing spins through a pipeline or a fitted search.
 
     Neither forwards :meth:`HeteroAssociativeMemory.complete`, so this function runs
-    the steps before the memory, and then calls it.
+    the steps before the memory, and then calls it. Samplers are skipped.
 
     Parameters
     ----------
@@ -45,7 +45,8 @@ def complete(model: Any, X: Any, **options: Any) -> np.ndarray:
     if isinstance(model, Pipeline):
         *steps, (_, last) = model.steps
         for _, step in steps:
-            if step not in (None, "passthrough"):
+            # imbalanced-learn's samplers act only in fit.
+            if step not in (None, "passthrough") and not hasattr(step, "fit_resample"):
                 X = step.transform(X)
         return complete(last, X, **options)
     if hasattr(model, "complete"):

@@ -1,13 +1,17 @@
 """A scorer for the views that will be there at prediction."""
 
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
-from typing import Any
+from inspect import signature
+from typing import Any, Self
 
 import numpy as np
 from sklearn.metrics import get_scorer
+from sklearn.utils.metadata_routing import get_routing_for_object
 
-from .._utils.validation import check_integer
+from .._utils.storing import PlainParamsMixin
+from .._utils.validation import check_integer, check_list
 from .._utils.view_tables import blank_views, read_views
 from .._utils.views import Views
 
@@ -36,6 +40,8 @@ def make_view_scorer(
     -------
     scorer : callable
         ``scorer(estimator, X, y)``, for the `scoring` of a search or cross-validation.
+        It passes on weights and other metadata as `scoring` requests them, and has
+        `set_score_request`.
 
     Examples
     --------
@@ -53,7 +59,7 @@ def make_view_scorer(
     >>> bool(cross_val_score(model, X, y, scoring=petals_only).mean() > 0.85)
     True
     """
-    if np.ndim(keep) != 1 or not len(keep):
+    if not (keep := check_list("keep", keep, of="views, as in [0]")):
         raise ValueError(f"keep must list at least one view, as in [0]; got {keep!r}.")
     kept = [check_integer("Each view in keep", view, minimum=0) for view in keep]
     # A search turns an error in scoring into a warning, so fail now where possible.
@@ -72,19 +78,49 @@ def _check_range(keep: list[int], n_views: int) -> None:
 
 
 @dataclass
-class _ViewScorer:
+class _ViewScorer(PlainParamsMixin):
+    """Hides views, and otherwise answers scikit-learn as the inner scorer would."""
+
     keep: list[int]
     views: Views
     scoring: str | Callable[..., float]
 
     def __call__(
-        self, estimator: Any, X: Any, y: Any, sample_weight: Any = None
+        self,
+        estimator: Any,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        **metadata: Any,
     ) -> float:
         table, columns = read_views(X, self.views, allow_signals=True)
         _check_range(self.keep, len(columns))
         kept = np.zeros((len(table), len(columns)), dtype=bool)
         kept[:, self.keep] = True
-        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
+        if sample_weight is not None:
+            metadata["sample_weight"] = sample_weight
         return get_scorer(self.scoring)(
-            estimator, blank_views(X, table, columns, kept), y, **weights
+            estimator, blank_views(X, table, columns, kept), y, **metadata
         )
+
+    def get_metadata_routing(self) -> Any:
+        """Request what the inner scorer requests."""
+        return get_routing_for_object(get_scorer(self.scoring))
+
+    def set_score_request(self, **requests: Any) -> Self:
+        """Set the requests on a copy of the inner scorer."""
+        scorer = deepcopy(get_scorer(self.scoring))
+        if not hasattr(scorer, "set_score_request"):
+            raise ValueError(
+                "A plain function cannot request metadata. Build `scoring` with "
+                "sklearn.metrics.make_scorer."
+            )
+        self.scoring = scorer.set_score_request(**requests)
+        return self
+
+    def _accept_sample_weight(self) -> bool:
+        # Without routing, a weighted search asks this of every scorer in a dict.
+        scorer = get_scorer(self.scoring)
+        if hasattr(scorer, "_accept_sample_weight"):
+            return scorer._accept_sample_weight()
+        return "sample_weight" in signature(scorer).parameters
