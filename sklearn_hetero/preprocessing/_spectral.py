@@ -1,31 +1,33 @@
 """Short-time Fourier features of signals."""
 
 import warnings
-from collections.abc import Iterator
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from scipy.signal import spectrogram
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._utils.blocks import row_blocks
 from .._utils.input import check_table, input_feature_names, read_floats
+from .._utils.storing import PlainParamsMixin
 from .._utils.validation import (
     check_flag,
     check_integer,
     check_option,
     check_real,
+    check_result_size,
     check_size,
     unchanged_on_error,
 )
 from .._utils.views import Views, as_indexer, dataframe_columns, resolve_views
+from ._frames import STRETCH, Frames, signal_variances
 
 _TAPERS = ("hann", "hamming", "blackman", "boxcar")
 
 
-class SpectralFeatures(TransformerMixin, BaseEstimator):
+class SpectralFeatures(PlainParamsMixin, TransformerMixin, BaseEstimator):
     """Power spectra of signals, as one block of columns per channel.
 
     X is either ``(n_rows, n_channels, n_times)``, or a table in which each view
@@ -40,7 +42,8 @@ class SpectralFeatures(TransformerMixin, BaseEstimator):
         Length of a frame, in samples. A signal of that length or less is one
         frame, of its own length.
     overlap : float, default=0.5
-        Share of a frame that the next one covers too, in [0, 1).
+        Share of a frame that the next one covers too, in [0, 1). It is rounded down
+        to whole samples.
     fmin : float, default=None
         Lowest frequency to keep, in Hz. None keeps them from 0.
     fmax : float, default=None
@@ -142,12 +145,23 @@ class SpectralFeatures(TransformerMixin, BaseEstimator):
             names = dataframe_columns(X)
             X = self._check_signals(X, reset=True)
             self._columns = self._find_channels(X, names)
-            lengths = np.array([len(columns) for columns in self._columns])
-            self._windows = np.minimum(window, lengths)
-            self._hops = self._windows - (overlap * self._windows).astype(int)
+            lengths = np.array(
+                list(map(len, self._columns)) or X.shape[2:] * X.shape[1]
+            )
+            self._windows = np.minimum(min(window, X.shape[-1]), lengths)
+            # The slack is for 0.29 × 100, which comes out just under 29.
+            shared = (overlap * self._windows * (1 + 1e-7)).astype(int)
+            self._hops = np.maximum(self._windows - shared, 1)
             self._n_frames = 1 + (lengths - self._windows) // self._hops
+            check_size(
+                f"The {self._n_frames.max():,} frames of one signal",
+                (8.0 * self._n_frames * self._windows).max(),
+                remedy="Lower overlap, or cut the signal into epochs.",
+            )
             self._bins = [self._find_bins(size) for size in self._windows]
-            self._flat_power = [self._typical_power(X, i) for i in range(len(lengths))]
+            self._flat_power = [
+                self._typical_power(X, i, n) for i, n in enumerate(lengths)
+            ]
             self.frequencies_ = [
                 bins * self._sfreq / size
                 for bins, size in zip(self._bins, self._windows, strict=True)
@@ -174,7 +188,7 @@ class SpectralFeatures(TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         X = self._check_signals(X, reset=False)
         dtype = np.dtype(np.float32 if X.dtype == np.float32 else np.float64)
-        check_size(
+        check_result_size(
             "The spectra",
             len(X) * sum(self.widths_) * dtype.itemsize,
             remedy="Transform fewer rows at a time, or lower overlap or fmax.",
@@ -182,8 +196,14 @@ class SpectralFeatures(TransformerMixin, BaseEstimator):
         spectra = np.empty((len(X), sum(self.widths_)), dtype)
         blocks = np.split(spectra, np.cumsum(self.widths_)[:-1], axis=1)
         for channel, block in enumerate(blocks):
-            for rows, signals in self._read_channel(X, channel):
-                block[rows] = self._spectra(signals, channel)
+            frames = self._frames(channel)
+            for rows in row_blocks(len(X), frames.row_bytes):
+                frames.write(
+                    partial(self._read, X, rows, channel),
+                    block[rows],
+                    average=self._average,
+                    flat_power=self._flat_power[channel] if self._log else None,
+                )
         return spectra
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
@@ -200,6 +220,11 @@ class SpectralFeatures(TransformerMixin, BaseEstimator):
             One name per output column.
         """
         input_feature_names(self, input_features)
+        check_size(
+            f"The names of {sum(self.widths_):,} columns",
+            100 * sum(self.widths_),
+            remedy="Use average=True, or lower overlap or fmax.",
+        )
         names = [
             f"view{channel}{'' if self._average else f'_frame{frame}'}_{hz:.8g}Hz"
             for channel, frequencies in enumerate(self.frequencies_)
@@ -227,7 +252,7 @@ class SpectralFeatures(TransformerMixin, BaseEstimator):
         return X
 
     def _find_channels(self, X: np.ndarray, names: Any) -> list[np.ndarray]:
-        """Return where each channel's samples lie along the last axis of X."""
+        """Return the columns of each channel of a 2-D X. A 3-D X has none."""
         if X.ndim == 2:
             return resolve_views(self.views, X.shape[1], names)
         _, n_channels, n_times = X.shape
@@ -243,7 +268,7 @@ class SpectralFeatures(TransformerMixin, BaseEstimator):
                 "time is its second axis, pass X.transpose(0, 2, 1).",
                 stacklevel=3,
             )
-        return [np.arange(n_times)] * n_channels
+        return []
 
     def _find_bins(self, window: int) -> np.ndarray:
         """Return the indices of the Fourier coefficients from fmin to fmax."""
@@ -266,53 +291,28 @@ class SpectralFeatures(TransformerMixin, BaseEstimator):
             )
         return bins
 
-    def _read_channel(
-        self, X: np.ndarray, channel: int
-    ) -> Iterator[tuple[slice, np.ndarray]]:
-        """Yield blocks of rows, each with one channel's signals in float64."""
-        columns = self._columns[channel]
-        signals = X[:, channel] if X.ndim == 3 else X
-        framed = int(self._n_frames[channel]) * int(self._windows[channel])
-        for rows in row_blocks(len(X), 8 * (len(columns) + 5 * framed)):
-            yield rows, read_floats(signals[rows, as_indexer(columns)])
+    def _frames(self, channel: int) -> Frames:
+        return Frames(
+            self._sfreq,
+            self._taper,
+            int(self._windows[channel]),
+            int(self._hops[channel]),
+            int(self._n_frames[channel]),
+            self._bins[channel],
+        )
 
-    def _typical_power(self, X: np.ndarray, channel: int) -> float:
+    def _read(
+        self, X: np.ndarray, rows: slice, channel: int, times: slice
+    ) -> np.ndarray:
+        if X.ndim == 3:
+            return read_floats(X[rows, channel, times])
+        return read_floats(X[rows, as_indexer(self._columns[channel][times])])
+
+    def _typical_power(self, X: np.ndarray, channel: int, n_times: int) -> float:
         """Return the median power density of a channel's signals that are not flat."""
         variances = np.empty(len(X))
-        for rows, signals in self._read_channel(X, channel):
-            deviations = np.ma.masked_invalid(signals)
-            deviations -= deviations.min(axis=1, keepdims=True)
-            variances[rows] = np.ma.filled(deviations.var(axis=1), 0)
+        for rows in row_blocks(len(X), 32 * min(n_times, STRETCH)):
+            read = partial(self._read, X, rows, channel)
+            variances[rows] = signal_variances(read, n_times)
         variances = variances[variances > 0]
         return float(np.median(variances)) * 2 / self._sfreq if len(variances) else 1.0
-
-    def _spectra(self, signals: np.ndarray, channel: int) -> np.ndarray:
-        _, _, power = spectrogram(
-            signals,
-            fs=self._sfreq,
-            window=self._taper,
-            nperseg=self._windows[channel],
-            noverlap=self._windows[channel] - self._hops[channel],
-            detrend=_remove_mean,
-        )
-        power = power.transpose(0, 2, 1)
-        welch = _mean_of_complete_frames(power)
-        power = (welch if self._average else power)[..., self._bins[channel]]
-        power = power.reshape(len(signals), -1)
-        if not self._log:
-            return power
-        level = welch.mean(axis=1, keepdims=True)
-        level[level == 0] = self._flat_power[channel]
-        return np.log(np.maximum(power, np.finfo(float).eps * level))
-
-
-def _remove_mean(frames: np.ndarray) -> np.ndarray:
-    # Subtracting a sample first makes a flat frame exactly zero, not rounding noise.
-    frames = frames - frames[..., :1]
-    return frames - frames.mean(axis=-1, keepdims=True)
-
-
-def _mean_of_complete_frames(power: np.ndarray) -> np.ndarray:
-    """Average (n_rows, n_frames, n_bins) over its frames, skipping those with NaN."""
-    n_complete = (~np.isnan(power[..., :1])).sum(axis=1)
-    return np.nansum(power, axis=1) / np.where(n_complete, n_complete, np.nan)

@@ -1,11 +1,13 @@
+import pickle
 import tracemalloc
 
+import mne
 import numpy as np
 import pandas as pd
 import pytest
 import skops.io
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.signal import periodogram, welch
+from scipy.signal import periodogram, spectrogram, welch
 from sklearn.utils.estimator_checks import (
     estimator_checks_generator,
     parametrize_with_checks,
@@ -197,3 +199,50 @@ def test_time_on_the_wrong_axis_is_pointed_out(X):
 def test_bad_parameters_are_named(X, options, message):
     with pytest.raises(ValueError, match=message):
         SpectralFeatures(**options).fit(X)
+
+
+@pytest.mark.parametrize(
+    ("window", "overlap", "shared"),
+    [(100, 0.29, 29), (100, 0.57, 57), (3, 1 / 3, 1), (5, 0.5, 2), (8, 1 - 1e-12, 7)],
+)
+def test_overlap_is_rounded_down_to_whole_samples(window, overlap, shared):
+    signal = np.random.default_rng(0).normal(size=(1, 2000))
+    spectral = SpectralFeatures(window=window, overlap=overlap, log=False)
+    expected = welch(signal, nperseg=window, noverlap=shared)[1]
+    assert_allclose(spectral.fit_transform(signal), expected)
+
+
+def test_a_stored_transformer_keeps_its_own_hop():
+    signal = np.random.default_rng(0).normal(size=(1, 2000))
+    stored = SpectralFeatures(window=100, overlap=0.28, log=False).fit(signal)
+    expected = stored.transform(signal)
+    stored.overlap = 0.29  # the state that the first release gave for 0.29
+    assert_allclose(pickle.loads(pickle.dumps(stored)).transform(signal), expected)
+
+
+def test_absurdly_many_frames_are_refused():
+    with pytest.raises(ValueError, match=r"frames of one signal.* GiB.*Lower overlap"):
+        SpectralFeatures(window=2**15, overlap=0.99999).fit(np.zeros((1, 2**17)))
+
+
+@pytest.mark.parametrize("average", [True, False])
+def test_one_long_signal_is_read_in_stretches(average):
+    signal = np.random.default_rng(0).normal(size=(1, 1, 1_000_003))
+    spectral = SpectralFeatures(window=64, overlap=0.75, fmax=0.05, average=average)
+    tracemalloc.start()
+    spectra = spectral.fit_transform(signal)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak - spectra.nbytes < signal.nbytes
+    power = spectrogram(signal.ravel(), window="hann", nperseg=64, noverlap=48)[2][:4]
+    expected = power.mean(axis=1) if average else power.T.ravel()
+    assert_allclose(np.exp(spectra[0]), expected, atol=1e-12)
+
+
+def test_mne_objects_are_told_what_to_pass():
+    info = mne.create_info(2, 100, "eeg")
+    raw = mne.io.RawArray(np.ones((2, 600)), info, verbose=False)
+    epochs = mne.make_fixed_length_epochs(raw, duration=3, verbose=False)
+    for X in (raw, epochs, [raw]):
+        with pytest.raises(ValueError, match=r"MNE .* epochs\.get_data\(\)"):
+            SpectralFeatures().fit(X)
