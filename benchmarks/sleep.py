@@ -78,7 +78,7 @@ def nights() -> None:
     samples = cropped.get_data()
     samples[0, 3000 * (len(y) // 2) :] = 0
     half_dead = mne.io.RawArray(samples, cropped.info)
-    drifting = cropped.copy().resample(256).filter(1.0, 35, method="iir")
+    filtered = cropped.copy().resample(256).filter(1.0, 35, method="iir")
     with np.load(_data_file("other-lab-excerpt.npz")) as excerpt:
         info = mne.create_info(["EEG"], float(excerpt["sfreq"]), "eeg")
         other = mne.io.RawArray(1e-6 * excerpt["eeg_uV"][None], info)
@@ -96,7 +96,7 @@ def nights() -> None:
         ),
         ("SC4001 whole, the same epochs", whole, CROP, y, SUBSETS),
         ("Fpz-Cz flat in the second half", half_dead, slice(None), y, both),
-        ("At 256 Hz, filtered to 1-35 Hz", drifting, slice(None), y, both),
+        ("At 256 Hz, filtered to 1-35 Hz", filtered, slice(None), y, both),
         ("Another laboratory", other, slice(None), other_y, {"One EEG": ["EEG"]}),
     ]:
         for name, channels in subsets.items():
@@ -156,28 +156,9 @@ def speed() -> None:
 
 def memory() -> None:
     """The command's peak memory on 24 hours of 20 referential channels at 256 Hz."""
-    labels = [
-        "Fp1",
-        "Fp2",
-        "F3",
-        "F4",
-        "F7",
-        "F8",
-        "C3",
-        "C4",
-        "T3",
-        "T4",
-        "P3",
-        "P4",
-        "O1",
-        "O2",
-        "M1",
-        "M2",
-        "E1",
-        "E2",
-        "Chin",
-        "ECG",
-    ]
+    labels = [site + side for site in ("Fp", "O", "M", "E") for side in "12"]
+    labels += [site + side for site in "FCPT" for side in "34"]
+    labels += ["F7", "F8", "Chin", "ECG"]
     # The process reports its own peak: a child's ru_maxrss starts from its parent's.
     command = (
         "import sys; from sklearn_hetero.sleep._command import main; code = main(); "

@@ -6,6 +6,7 @@ are (n_epochs, n_channels, n_features), with NaN where a channel is missing.
 """
 
 import numpy as np
+from scipy.ndimage import convolve1d
 from scipy.signal import lfilter
 
 from ..preprocessing._context import neighbours
@@ -48,8 +49,15 @@ def anchored_features(powers: np.ndarray, probabilities: np.ndarray) -> np.ndarr
 
 
 def sleep_seen(powers: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
-    """Tell for each epoch and channel whether it worked and the person slept."""
-    return (probabilities[:, [W]] < 0.5) & ~np.isnan(powers[..., 0])
+    """Tell for each epoch and channel whether it worked and the person slept.
+
+    Hours of wake hold many epochs that pass for sleep. So sleep counts only where the
+    hour on either side has a fair part of the clear N2 that the best such stretch has.
+    """
+    clear_n2 = (probabilities[:, N2] > 0.7).astype(int)
+    nearby = convolve1d(clear_n2, np.ones(241), mode="constant")
+    asleep = (probabilities[:, W] < 0.5) & (nearby >= 0.15 * nearby.max())
+    return asleep[:, None] & ~np.isnan(powers[..., 0])
 
 
 def _context(powers: np.ndarray) -> np.ndarray:

@@ -83,7 +83,9 @@ def test_the_second_pass_ignores_filters_and_distant_wake():
     features = anchored_features(night, sure)
     assert_allclose(anchored_features(night + np.arange(5), sure), features, atol=1e-5)
     rows = np.r_[np.zeros(500, int), np.arange(len(night))]
-    longer = anchored_features(night[rows], sure[rows])[500:]
+    mistaken = sure[rows]
+    mistaken[:300] = np.eye(5)[4]
+    longer = anchored_features(night[rows], mistaken)[500:]
     assert_allclose(longer[..., :17], features[..., :17], atol=1e-6)
 
 
