@@ -14,10 +14,17 @@ from sklearn.base import BaseEstimator
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsRegressor
+from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
 
-from sklearn_hetero import HeteroAssociativeMemory, LDASimHashEncoder, SimHashEncoder
+from sklearn_hetero import (
+    HeteroAssociativeMemory,
+    HeteroClassifier,
+    LDASimHashEncoder,
+    SimHashEncoder,
+)
 from sklearn_hetero.preprocessing import drop_views
 
 Predictor = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -28,7 +35,23 @@ def logistic() -> Pipeline:
 
 
 def trees() -> HistGradientBoostingClassifier:
-    return HistGradientBoostingClassifier(early_stopping=True, random_state=0)
+    return HistGradientBoostingClassifier(random_state=0)
+
+
+def network() -> Pipeline:
+    return make_pipeline(StandardScaler(), _Network((256,), random_state=0))
+
+
+class _Network(MLPClassifier):
+    def fit(self, X: np.ndarray, y: np.ndarray) -> MLPClassifier:
+        # A small table has too few rows to spare for deciding when to stop.
+        self.early_stopping, self.n_iter_no_change = len(X) > 10_000, 3
+        self.max_iter = 500
+        return super().fit(X, y)
+
+
+def classifier(task: Task) -> HeteroClassifier:
+    return HeteroClassifier(views=task.widths, random_state=0)
 
 
 def accurate_memory(task: Task) -> Pipeline:
@@ -36,18 +59,11 @@ def accurate_memory(task: Task) -> Pipeline:
         LDASimHashEncoder(views=task.widths, offsets=True, random_state=0),
         HeteroAssociativeMemory(
             views=len(task.widths),
-            n_archetypes=task.n_archetypes,
+            n_archetypes=16 if len(task.X) > 10_000 else 4,
             readout="ridge",
             random_state=0,
         ),
     )
-
-
-def large_memory(task: Task) -> Pipeline:
-    model = accurate_memory(task)
-    model[0].set_params(n_spins=2048, n_residual=16)
-    model[1].set_params(n_archetypes=4 * task.n_archetypes, gamma=1e-4)
-    return model
 
 
 def paper_memory(task: Task) -> Pipeline:
@@ -58,7 +74,7 @@ def paper_memory(task: Task) -> Pipeline:
 
 
 def one_model(
-    build: Callable[[Task], Pipeline], task: Task, X: np.ndarray, y: np.ndarray
+    build: Callable[[Task], BaseEstimator], task: Task, X: np.ndarray, y: np.ndarray
 ) -> Predictor:
     model = build(task).fit(X, y)
     return lambda rows, kept: model.predict_proba(rows)
@@ -70,10 +86,22 @@ def refitted(
     return lambda rows, kept: build().fit(X[:, kept], y).predict_proba(rows[:, kept])
 
 
-def late_fusion(task: Task, X: np.ndarray, y: np.ndarray) -> Predictor:
-    """Average the log-odds of one logistic regression per view."""
+def refitted_svc(task: Task, X: np.ndarray, y: np.ndarray) -> Predictor:
+    """It gives no probabilities, so only its accuracy and kappa mean anything."""
+
+    def predict(rows: np.ndarray, kept: np.ndarray) -> np.ndarray:
+        model = make_pipeline(StandardScaler(), SVC(C=10)).fit(X[:, kept], y)
+        return 1.0 * (model.predict(rows[:, kept])[:, None] == model.classes_)
+
+    return predict
+
+
+def late_fusion(
+    build: Callable[[], BaseEstimator], task: Task, X: np.ndarray, y: np.ndarray
+) -> Predictor:
+    """Average the log-probabilities of one model per view."""
     views = np.split(np.arange(X.shape[1]), np.cumsum(task.widths)[:-1])
-    models = [logistic().fit(X[:, view], y) for view in views]
+    models = [build().fit(X[:, view], y) for view in views]
 
     def predict(rows: np.ndarray, kept: np.ndarray) -> np.ndarray:
         scores = [
@@ -113,13 +141,15 @@ def trees_given_nan(task: Task, X: np.ndarray, y: np.ndarray) -> Predictor:
 
 
 METHODS = {
-    "memory": partial(one_model, accurate_memory),
-    "memory-large": partial(one_model, large_memory),
+    "classifier": partial(one_model, classifier),
+    "ridge": partial(one_model, accurate_memory),
     "paper": partial(one_model, paper_memory),
     "logistic-refit": partial(refitted, logistic),
+    "svc-refit": refitted_svc,
     "trees-refit": partial(refitted, trees),
-    "late-fusion": late_fusion,
+    "trees-nan": trees_given_nan,
+    "network-fusion": partial(late_fusion, network),
+    "logistic-fusion": partial(late_fusion, logistic),
     "mean-impute": mean_imputation,
     "knn-impute": knn_imputation,
-    "trees-nan": trees_given_nan,
 }

@@ -6,7 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, StratifiedKFold
+from sklearn.model_selection import (
+    GroupKFold,
+    StratifiedGroupKFold,
+    StratifiedShuffleSplit,
+)
 
 from sklearn_hetero import SpectralFeatures
 from sklearn_hetero.datasets import fetch_sleep_edf, load_sleep_spectra
@@ -21,7 +25,7 @@ class Task(NamedTuple):
     widths: list[int]
     names: list[str]
     splits: list[tuple[np.ndarray, np.ndarray]]
-    n_archetypes: int = 16
+    every_subset: bool = True  # or only each view alone, and all views
 
 
 def band_powers(n_stages: int = 4, *, context: bool = True) -> Task:
@@ -54,13 +58,19 @@ def night() -> Task:
     return Task(X, y, [X.shape[1] // 3] * 3, CHANNELS, list(splits))
 
 
-def mfeat() -> Task:
-    """Handwritten digits in six views. Each half of the rows is held out in turn."""
-    table = np.load(_data_file("mfeat.npz"))
-    X, y = table["X"].astype(float), table["y"].astype(int)
-    splits = StratifiedKFold(2, shuffle=True, random_state=0).split(X, y)
-    widths, names = table["widths"].tolist(), table["view_names"].tolist()
-    return Task(X, y, widths, names, list(splits), n_archetypes=4)
+def table(name: str, *, held_out: float = 0.4) -> Task:
+    """A table of independent rows, in three random splits."""
+    data = np.load(
+        _data_file("mfeat.npz" if name == "mfeat" else f"multiview/{name}.npz")
+    )
+    X, y, widths = (
+        data["X"].astype(float),
+        data["y"].astype(int),
+        data["widths"].tolist(),
+    )
+    splits = StratifiedShuffleSplit(3, test_size=held_out, random_state=0).split(X, y)
+    names = [f"view {view}" for view in range(len(widths))]
+    return Task(X, y, widths, names, list(splits), every_subset=False)
 
 
 def _by_subject(X: np.ndarray, y: np.ndarray, subject: np.ndarray) -> Task:

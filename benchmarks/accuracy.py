@@ -11,8 +11,10 @@ from sklearn.metrics import cohen_kappa_score, f1_score, log_loss
 TASKS = {
     "bands4": lambda options: _tasks.band_powers(4),
     "bands5": lambda options: _tasks.band_powers(5),
-    "bands4-plain": lambda options: _tasks.band_powers(4, context=False),
-    "mfeat": lambda options: _tasks.mfeat(),
+    "mfeat": lambda options: _tasks.table("mfeat"),
+    "scene15": lambda options: _tasks.table("scene15"),
+    "leaves100": lambda options: _tasks.table("leaves100"),
+    "bbcsport": lambda options: _tasks.table("bbcsport"),
     "night": lambda options: _tasks.night(),
     "cohort": lambda options: _tasks.cohort(options.subjects, options.data_home),
 }
@@ -31,13 +33,15 @@ def evaluate(task: _tasks.Task, method: str, subsets: list) -> np.ndarray:
     """Return the metrics of each subset, on the pooled held-out predictions."""
     classes, y = np.unique(task.y, return_inverse=True)
     view_of = np.repeat(np.arange(len(task.widths)), task.widths)
-    probas = np.zeros((len(subsets), len(y), len(classes)))
+    probas = []
     for train, test in task.splits:
         predict = METHODS[method](task, task.X[train], y[train])
-        for proba, subset in zip(probas, subsets, strict=True):
+        probas.append(np.zeros((len(subsets), len(test), len(classes))))
+        for proba, subset in zip(probas[-1], subsets, strict=True):
             kept = np.isin(view_of, subset)
             rows = np.where(kept, task.X[test], np.nan)
-            proba[np.ix_(test, np.unique(y[train]))] = predict(rows, kept)
+            proba[:, np.unique(y[train])] = predict(rows, kept)
+    y = np.concatenate([y[test] for _, test in task.splits])
     return np.array(
         [
             [
@@ -47,7 +51,7 @@ def evaluate(task: _tasks.Task, method: str, subsets: list) -> np.ndarray:
                 log_loss(y, proba / proba.sum(axis=1, keepdims=True)),
                 100 * calibration_error(y, proba),
             ]
-            for proba in probas
+            for proba in np.concatenate(probas, axis=1)
         ]
     )
 
@@ -68,22 +72,19 @@ def main() -> None:
 
     task = TASKS[options.task](options)
     views = range(len(task.widths))
-    subsets = [subset for size in views for subset in combinations(views, size + 1)]
+    sizes = range(1, len(views) + 1) if task.every_subset else [1, len(views)]
+    subsets = [subset for size in sizes for subset in combinations(views, size)]
     names = ["+".join(task.names[view] for view in subset) for subset in subsets]
-    # Beyond three views, subsets of one size share a column.
-    labels = np.array(
-        names if len(views) <= 3 else [f"{len(s)} views" for s in subsets]
-    )
-    columns = list(dict.fromkeys(labels))
+    names[-1] = "all"
 
     print(f"{options.task}: accuracy in % by subset, then means over all subsets")
-    print(" " * 15, *(f"{c:>10}" for c in columns), "".join(f"{m:>9}" for m in METRICS))
+    print(" " * 15, *(f"{c:>10}" for c in names), "".join(f"{m:>9}" for m in METRICS))
     for method in options.methods:
         scores = evaluate(task, method, subsets)
-        cells = [f"{scores[labels == column, 0].mean():10.1f}" for column in columns]
+        cells = [f"{accuracy:10.1f}" for accuracy in scores[:, 0]]
         print(f"{method:15}", *cells, format_metrics(scores.mean(axis=0)), flush=True)
         for name, row in zip(names, scores, strict=True) if options.details else []:
-            print(f"  {name:{13 + 11 * len(columns)}}", format_metrics(row))
+            print(f"  {name:{13 + 11 * len(names)}}", format_metrics(row))
 
 
 if __name__ == "__main__":

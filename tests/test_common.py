@@ -9,23 +9,32 @@ from sklearn.utils.estimator_checks import (
 
 from sklearn_hetero import (
     HeteroAssociativeMemory,
+    HeteroClassifier,
     HeteroImputer,
     LDASimHashEncoder,
+    LearnedHashEncoder,
     SimHashEncoder,
 )
+from sklearn_hetero.preprocessing import ViewScreen
 
 TRANSFORMERS = [
     SimHashEncoder(),
     SimHashEncoder(offsets=True, n_spins=16),
     LDASimHashEncoder(),
     LDASimHashEncoder(offsets=True, n_spins=16),
+    LDASimHashEncoder(axes="all", standardize=False, power=0.5, n_spins=16),
+    LearnedHashEncoder(16, n_epochs=2, n_spins=16),
     HeteroImputer(),
+    ViewScreen(),
 ]
 ESTIMATORS = [
     *TRANSFORMERS,
     HeteroAssociativeMemory(),
     HeteroAssociativeMemory(rule="dense", readout="overlap", class_weight="balanced"),
     HeteroAssociativeMemory(rule="projection", n_archetypes=3, readout="ridge"),
+    HeteroAssociativeMemory(rule="dense", n_archetypes=None, readout="kernel"),
+    HeteroAssociativeMemory(n_archetypes=2, readout="logistic"),
+    HeteroClassifier(),
 ]
 
 # The checks feed the memory a few continuous features, and it rightly warns of that.

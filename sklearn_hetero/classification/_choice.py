@@ -17,7 +17,7 @@ from ..encoding._training import centre, remove_absurd_cells, signed_power
 from ..encoding._whitening import column_spreads, lda_whitening
 from ..memory import HeteroAssociativeMemory
 from ..memory._loss import Loss
-from ..memory._readouts._kernel import kernel
+from ..memory._readouts._kernel import kernel, log_ratio
 from ._folds import assign_folds, sample_rows
 
 N_FOLDS = 3
@@ -124,7 +124,7 @@ def _losses(
     rows: np.ndarray, labels: np.ndarray, folds: np.ndarray, whitening: dict[str, Any]
 ) -> np.ndarray:
     """Return each row's held-out log-loss under a kernel readout, at its best ridge."""
-    ridges = [0.03, 1.0]
+    ridges = [0.03, 0.5, 8.0]
     targets = np.eye(labels.max() + 1)[labels]
     prior = targets.mean(axis=0)
     scores = np.zeros((len(ridges), *targets.shape))
@@ -151,8 +151,8 @@ def _losses(
             held_out[test] = similarities[test] @ weights
 
     loss, results = Loss(labels, np.ones(len(labels)), np.log(prior)), []
-    for held_out in scores:
-        (gain,) = loss.fit(held_out[:, None], np.array([5.0]), 1e-3, np.zeros(1))
+    for held_out in log_ratio(scores, prior):
+        (gain,) = loss.fit(held_out[:, None], np.ones(1), 1e-3, np.zeros(1))
         results.append(loss.of_rows(gain * held_out))
     return min(results, key=np.sum)
 

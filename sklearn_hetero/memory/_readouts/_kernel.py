@@ -57,12 +57,16 @@ class KernelReadout(Readout):
         weights, frequencies = (array[k] for array in self.arrays)
         total = sum(whole_overlaps(overlaps, shares, view) for view in views)
         excess = product(weights, kernel(np.asarray(total), len(views))).T
-        return _soft_log(excess + frequencies) - _soft_log(frequencies)
+        return log_ratio(excess, frequencies)
 
 
-def _soft_log(estimates: np.ndarray) -> np.ndarray:
-    """Return the logarithm of estimated probabilities, which may dip below 0."""
-    return np.log(np.logaddexp(0, np.maximum(estimates / SOFTNESS, -30)))
+def log_ratio(excess: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """Return log(p / π) for estimates p = π + excess, which may dip below 0."""
+    p, prior = (
+        np.logaddexp(0, np.maximum(values / SOFTNESS, -30))
+        for values in (excess + frequencies, frequencies)
+    )
+    return np.log(p / prior)
 
 
 def kernel(summed_overlaps: np.ndarray, n_views: int = 1) -> np.ndarray:

@@ -111,7 +111,7 @@ def class_means(
     for view, layer in enumerate(layers):
         sums = votes[:, layer.columns] @ layer.patterns.T / layer.size
         seen = support[:, view] > 0
-        means[:, view] = sums.sum(axis=0) / support[:, view].sum()
+        means[:, view] = sums.sum(axis=0) / (support[:, view].sum() or 1)
         means[present[seen], view] = sums[seen] / support[seen, view, None]
     return means
 
