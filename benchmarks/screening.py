@@ -6,6 +6,7 @@ Name the parts to run, or none for all: night, tables, clean, signals, speed.
 import sys
 import warnings
 from collections.abc import Iterator
+from copy import copy
 from functools import partial
 
 import numpy as np
@@ -190,8 +191,10 @@ def speed() -> None:
     )
     task = band_powers(5)
     for name, rows, labels in [("generated", X, y), ("sleepers", task.X, task.y)]:
-        models = fit_pair(rows[:40_000], labels[:40_000], [80] * 3)
-        calls = [partial(model.predict, rows[:40_000]) for model in models]
+        model = HeteroClassifier(views=3, random_state=0)
+        bare = copy(model.fit(rows[:40_000], labels[:40_000]))
+        bare.screen_ = None
+        calls = [partial(each.predict, rows[:40_000]) for each in (bare, model)]
         without, screened = best_times(*calls, repeats=9)
         added = 100 * (screened / without - 1)
         print(

@@ -58,11 +58,10 @@ def fit_profile(values: np.ndarray, labels: np.ndarray, folds: np.ndarray) -> Pr
     excesses, distances = deviations
     n_whole = np.isfinite(distances).sum()
     distance = usual_maximum(distances, groups) if n_whole >= _MIN_ROWS else 0
+    max_distance = caution(n_whole) * _MARGIN * distance if distance else np.inf
     profile = profile._replace(
         max_excess=float(caution(n_rows) * excess_limit(excesses, groups, width)),
-        max_distance=float(caution(n_whole) * _MARGIN * distance)
-        if distance
-        else np.inf,
+        max_distance=float(max_distance),
         min_spread=_min_spread(values, groups),
     )
     return profile._replace(n_quick_axes=_count_quick_axes(profile, values[::4]))

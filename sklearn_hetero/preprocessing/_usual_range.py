@@ -60,9 +60,10 @@ def column_quantiles(values: np.ndarray, shares: list[float]) -> np.ndarray:
 
 
 def row_spreads(values: np.ndarray) -> np.ndarray:
-    """Return each row's largest value less its smallest; NaN if it has under two."""
+    """Return each row's largest value less its smallest; NaN if it has many gaps."""
     spreads = np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1)
-    return np.where((~np.isnan(values)).sum(axis=1) > 1, spreads, np.nan)
+    enough = (~np.isnan(values)).sum(axis=1) >= max(2, 0.75 * values.shape[1])
+    return np.where(enough, spreads, np.nan)
 
 
 def squares(rows: np.ndarray) -> np.ndarray:

@@ -107,6 +107,13 @@ def test_a_stuck_view_is_blanked_even_with_gaps(value):
     np.testing.assert_array_equal(X, before)
 
 
+def test_the_few_cells_left_of_a_view_may_be_alike():
+    screen = ViewScreen(views=3).fit(*blobs())
+    X, _ = blobs(seed=1)
+    X[:, 2:10] = np.nan
+    assert not failed(screen, X).any()
+
+
 def test_scores_follow_the_mahalanobis_distance():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(1000, 1)) + rng.normal(0, 0.3, (1000, 5)) + 10 * np.arange(5)
