@@ -34,7 +34,6 @@ class Profile(NamedTuple):
     max_excess: float = np.inf
     max_distance: float = np.inf
     min_spread: float = 0.0
-    n_quick_axes: int = _MAX_AXES  # enough to clear most sound rows
 
 
 def fit_profile(values: np.ndarray, labels: np.ndarray, folds: np.ndarray) -> Profile:
@@ -48,67 +47,84 @@ def fit_profile(values: np.ndarray, labels: np.ndarray, folds: np.ndarray) -> Pr
 
     profile = _describe(values, groups)
     # A held-out row can seem the closer, where it alone makes a column vary.
-    deviations = np.array(_deviations(profile, values, float))
+    deviations = np.array(_deviations(profile, values))
     for fold in np.unique(folds):
         test = folds == fold
         if (~test).sum() >= _MIN_ROWS / 2:
             part = _describe(values[~test], groups[~test])
-            held_out = _deviations(part, values[test], float)
+            held_out = _deviations(part, values[test])
             deviations[:, test] = np.maximum(deviations[:, test], held_out)
     excesses, distances = deviations
     n_whole = np.isfinite(distances).sum()
     distance = usual_maximum(distances, groups) if n_whole >= _MIN_ROWS else 0
     max_distance = caution(n_whole) * _MARGIN * distance if distance else np.inf
-    profile = profile._replace(
+    return profile._replace(
         max_excess=float(caution(n_rows) * excess_limit(excesses, groups, width)),
         max_distance=float(max_distance),
         min_spread=_min_spread(values, groups),
     )
-    return profile._replace(n_quick_axes=_count_quick_axes(profile, values[::4]))
+
+
+def sketch(profile: Profile, values: np.ndarray) -> Profile:
+    """Return a cheap profile that clears most of `values`, and passes no failure.
+
+    It is in single precision and has fewer axes, which only overestimates distances.
+    """
+    u = (values - profile.centre) * profile.gain
+    for n_axes in range(0, _MAX_AXES + 1, 16):
+        bounds = squares(u) - squares(u @ profile.axes[:, :n_axes])
+        n_doubtful = (bounds > (0.9 * profile.max_distance) ** 2).sum()
+        if n_doubtful <= 0.02 * len(values):
+            break
+    gains = profile.gain[profile.gain > 0]
+    dtype = np.float32 if ((gains > 1e-20) & (gains < 1e20)).all() else np.float64
+    return profile._replace(
+        gain=profile.gain.astype(dtype),
+        low=profile.low.astype(dtype),
+        high=profile.high.astype(dtype),
+        axes=profile.axes[:, :n_axes].astype(dtype, order="C"),
+    )
 
 
 def score(profile: Profile, values: np.ndarray) -> np.ndarray:
     """Return each row's worst test, as a multiple of its limit; NaN if it is empty."""
     values = values.astype(np.float64)
-    scores = _deviation_scores(profile, values, np.float64)
+    excesses, distances = _deviations(profile, values)
+    scores = np.fmax(excesses / profile.max_excess, distances / profile.max_distance)
     scores = np.fmax(scores, profile.min_spread / row_spreads(values))
     return np.where(np.isnan(values).all(axis=1), np.nan, np.fmax(scores, 0))
 
 
-def exceeds(profile: Profile, values: np.ndarray, threshold: float) -> np.ndarray:
-    """Return ``score(...) > threshold``, clearing most rows in single precision."""
-    gains = profile.gain[profile.gain > 0]
-    dtype = np.float32 if ((gains > 1e-20) & (gains < 1e20)).all() else np.float64
-    # With fewer axes, the distance can only be overestimated.
-    quick = profile._replace(axes=profile.axes[:, : profile.n_quick_axes])
-    doubtful = _deviation_scores(quick, values, dtype) > 0.95 * threshold
-    if profile.min_spread:
-        # Two cells that differ enough show that a row is not flat.
-        first, second = values[:, [profile.centre.argmin(), profile.centre.argmax()]].T
-        gap = np.abs(np.subtract(first, second, dtype=np.float64))
-        rows = np.flatnonzero(~(gap * threshold > profile.min_spread))
-        rows = rows[~np.isnan(values[rows]).all(axis=1)]
-        spreads = row_spreads(values[rows].astype(np.float64))
-        doubtful[rows] |= spreads * 0.95 * threshold < profile.min_spread
+def judge(
+    profile: Profile, quick: Profile, values: np.ndarray, threshold: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Tell where the score exceeds `threshold`, and where there is one.
+
+    Only the rows that `quick`, the profile's sketch, leaves in doubt are scored.
+    """
+    excesses, distances = _deviations(quick, values)
+    present = ~np.isnan(excesses)
+    doubtful = excesses > 0.95 * threshold * quick.max_excess
+    doubtful |= distances > 0.95 * threshold * quick.max_distance
+    if quick.min_spread:
+        # A few cells that differ enough show that a row is not flat.
+        least = quick.min_spread / (0.95 * threshold)
+        cells = values.T[:: values.shape[1] // 12 + 1].astype(np.float64, order="C")
+        alike = present & ~(np.fmax.reduce(cells) - np.fmin.reduce(cells) > least)
+        if alike.any():
+            doubtful[alike] |= row_spreads(values[alike].astype(np.float64)) < least
     if doubtful.any():
         doubtful[doubtful] = score(profile, values[doubtful]) > threshold
-    return doubtful
+    return doubtful, present
 
 
-def _deviation_scores(profile: Profile, values: np.ndarray, dtype: type) -> np.ndarray:
-    excesses, distances = _deviations(profile, values, dtype)
-    return np.fmax(excesses / profile.max_excess, distances / profile.max_distance)
-
-
-def _deviations(
-    profile: Profile, values: np.ndarray, dtype: type
-) -> tuple[np.ndarray, np.ndarray]:
+def _deviations(profile: Profile, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the RMS excess over the usual range, and the distance of whole rows."""
-    u = np.subtract(values, profile.centre, out=np.empty(values.shape, dtype))
-    u *= profile.gain.astype(dtype)
-    along = u @ profile.axes.astype(dtype)
-    distances = np.sqrt(np.maximum(squares(u) - squares(along), 0))
-    return excess(u, profile.low.astype(dtype), profile.high.astype(dtype)), distances
+    u = np.empty(values.shape, profile.gain.dtype)
+    np.subtract(values, profile.centre, out=u)
+    u *= profile.gain
+    distances = np.sqrt(np.maximum(squares(u) - squares(u @ profile.axes), 0))
+    return excess(u, profile.low, profile.high), distances
 
 
 def _describe(values: np.ndarray, groups: np.ndarray) -> Profile:
@@ -139,15 +155,6 @@ def _principal_axes(u: np.ndarray) -> np.ndarray:
     if width > n_rows:
         axes = u.T @ axes / np.sqrt(variances)
     return axes * np.sqrt((variances - rest) / (variances + ridge))
-
-
-def _count_quick_axes(profile: Profile, values: np.ndarray) -> int:
-    u = (values - profile.centre) * profile.gain
-    for n_axes in range(0, _MAX_AXES, 16):
-        bounds = squares(u) - squares(u @ profile.axes[:, :n_axes])
-        if np.mean(bounds > (0.9 * profile.max_distance) ** 2) < 0.02:
-            return n_axes
-    return _MAX_AXES
 
 
 def _min_spread(values: np.ndarray, groups: np.ndarray) -> float:

@@ -18,7 +18,7 @@ from .._utils.views import (
     observed_views,
     resolve_views,
 )
-from ._profile import N_FOLDS, Profile, exceeds, fit_profile, score
+from ._profile import N_FOLDS, Profile, fit_profile, judge, score, sketch
 
 _MAX_ROWS = 2000
 _MAX_CELLS = 10**6
@@ -95,11 +95,14 @@ class ViewScreen(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             keys, present = _survey(X, self.views_)
             order = np.lexsort((keys, labels))
             self._profiles: list[list[Any]] = []
+            self._sketches: list[list[Any]] = []
             for columns, has_view in zip(self.views_, present.T, strict=True):
                 rows = _sample(order[has_view[order]], labels, len(columns))
                 values = X[np.ix_(rows, columns)].astype(np.float64)
                 profile = fit_profile(values, labels[rows], keys[rows] % N_FOLDS)
                 self._profiles.append(list(profile))
+                self._sketches.append(list(sketch(profile, values[::4])))
+            self._adjacent = [isinstance(as_indexer(v), slice) for v in self.views_]
         return self
 
     def score_views(self, X: Any) -> np.ndarray:
@@ -154,9 +157,9 @@ class ViewScreen(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             block = screened[rows]
             block[:] = X[rows]
             refuse_infinity(block)
-            failed = self._failed(block)
+            failed, present = self._judge(block)
             n_failed += failed.sum(axis=0)
-            n_present += observed_views(block, self.views_).sum(axis=0)
+            n_present += present.sum(axis=0)
             for view in np.flatnonzero(failed.any(axis=0)):
                 block[np.ix_(failed[:, view], self.views_[view])] = np.nan
         warn_if_far(n_failed, n_present, stacklevel=4)
@@ -173,13 +176,21 @@ class ViewScreen(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _failed(self, block: np.ndarray) -> np.ndarray:
         """Tell, as (n_rows, n_views) booleans, where a validated block fails."""
-        failed = np.empty((len(block), len(self.views_)), dtype=bool)
+        return self._judge(block)[0]
+
+    def _judge(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Tell where the views of a validated block fail, and where it has them."""
+        failed, present = np.empty((2, len(block), len(self.views_)), dtype=bool)
         with np.errstate(all="ignore"):
             for view, columns in enumerate(self.views_):
-                profile = Profile(*self._profiles[view])
-                values = block[:, as_indexer(columns)]
-                failed[:, view] = exceeds(profile, values, self.threshold)
-        return failed
+                span = slice(columns[0], columns[-1] + 1)
+                failed[:, view], present[:, view] = judge(
+                    Profile(*self._profiles[view]),
+                    Profile(*self._sketches[view]),
+                    block[:, span if self._adjacent[view] else columns],
+                    self.threshold,
+                )
+        return failed, present
 
 
 def warn_if_far(

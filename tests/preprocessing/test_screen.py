@@ -48,8 +48,9 @@ def blobs(n_rows=600, width=10, seed=0):
 
 def failed(screen, X):
     """Return what fails, once the fast path and the scores are seen to agree."""
-    verdicts = screen._failed(X)
-    np.testing.assert_array_equal(verdicts, screen.score_views(X) > screen.threshold)
+    (verdicts, present), scores = screen._judge(X), screen.score_views(X)
+    np.testing.assert_array_equal(verdicts, scores > screen.threshold)
+    np.testing.assert_array_equal(present, ~np.isnan(scores))
     return verdicts
 
 
