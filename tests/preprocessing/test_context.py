@@ -4,7 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sklearn_hetero.preprocessing import add_context
+from sklearn_hetero.preprocessing import (
+    SpectralFeatures,
+    add_context,
+    blank_dead_signals,
+)
 
 
 @pytest.fixture
@@ -109,3 +113,17 @@ def test_scale_rows_must_be_a_mask_that_reaches_every_recording(scale_rows):
 def test_an_absurd_result_is_refused_before_the_lags_are_read():
     with pytest.raises(ValueError, match=r"GiB.*fewer lags"):
         add_context(np.ones((1000, 100)), np.zeros(1000), lags=range(1, 10**10))
+
+
+def test_a_channel_that_dies_does_not_spoil_its_first_half():
+    signals = np.random.default_rng(0).normal(size=(20, 2, 3000)).cumsum(axis=2)
+    signals[10:, 0] = 0
+
+    def features(signals):
+        X = SpectralFeatures(sfreq=100, window=16).fit_transform(signals)
+        return add_context(X, np.zeros(len(X)), views=2)
+
+    alive = np.hsplit(features(signals[:10]), 2)[0]
+    blanked = np.hsplit(features(blank_dead_signals(signals, sfreq=100)), 2)[0]
+    assert_allclose(blanked[:10], alive, atol=1e-9)
+    assert np.isnan(blanked[10:]).all()
