@@ -1,6 +1,6 @@
 """What the screen gains when a sensor fails, and what it costs when none does.
 
-Name the parts to run, or none for all: night, tables, clean, signals, speed.
+Name the parts to run, or none for all: night, blobs, tables, clean, signals, speed.
 """
 
 import sys
@@ -129,6 +129,27 @@ def night_splits(y: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(3)]
 
 
+def blobs() -> None:
+    """Three views of ten columns about three centres; % without and with the screen."""
+    rng = np.random.default_rng(0)
+    y = np.arange(1200) % 3
+    X = rng.normal(0, 0.5, (3, 30))[y] + rng.normal(size=(1200, 30))
+    absurd, logged, stuck, marked = np.tile(X, (4, 1, 1))
+    absurd[[0, 1, 2], [0, 10, 20]] = 1e9
+    logged[:180, :10] = stuck[600:, :10] = -999
+    marked[600:, :10] = np.nan
+    for name, table in {
+        "intact": X,
+        "a training cell of 1e9 in each view": absurd,
+        "view 0 at -999 in 30% of training rows": logged,
+        "view 0 at -999 in prediction": stuck,
+        "view 0 NaN in prediction": marked,
+    }.items():
+        models = fit_pair(table[:600], y[:600], [10] * 3)
+        scores = [100 * model.score(table[600:], y[600:]) for model in models]
+        print(f"  {name:40}", *(f"{score:5.1f}" for score in scores))
+
+
 def load_table(name: str) -> tuple[np.ndarray, np.ndarray, list[int], list]:
     """Return X, y, the widths of the views, and a split that holds out 40% of rows."""
     table = np.load(_data_file(f"{name}.npz"))
@@ -207,7 +228,7 @@ def outcome(value: float, most: float) -> str:
     return "met" if value <= most else "MISSED"
 
 
-PARTS = {part.__name__: part for part in (night, tables, clean, signals, speed)}
+PARTS = {part.__name__: part for part in (night, blobs, tables, clean, signals, speed)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):
