@@ -9,6 +9,7 @@ from sklearn.impute import KNNImputer
 from sklearn.linear_model import RidgeCV
 from sklearn.metrics import r2_score
 from sklearn.model_selection import GroupKFold, train_test_split
+from sklearn.neighbors import KNeighborsRegressor
 
 from sklearn_hetero import HeteroImputer
 from sklearn_hetero.datasets import load_sleep_spectra
@@ -43,15 +44,15 @@ def fill_all(
 ) -> list[np.ndarray]:
     """Return our answer, KNN's on raw and on standard columns, and the ridge's."""
     mean, scale = train.mean(axis=0), train.std(axis=0)
-    cues = np.where(seen, test, np.nan)
-    standard, standard_cues = (train - mean) / scale, (cues - mean) / scale
+    standard, cues = (train - mean) / scale, ((test - mean) / scale)[:, seen]
     ridge = RidgeCV(np.logspace(-3, 4, 15), alpha_per_target=True)
-    ridge.fit(standard[:, seen], standard)
+    # With whole training rows this gives KNNImputer's answer, and far sooner.
+    knn = KNeighborsRegressor()
     return [
-        imputer.transform(cues),
-        KNNImputer().fit(train).transform(cues),
-        mean + scale * KNNImputer().fit(standard).transform(standard_cues),
-        mean + scale * ridge.predict(standard_cues[:, seen]),
+        imputer.transform(np.where(seen, test, np.nan)),
+        knn.fit(train[:, seen], train).predict(test[:, seen]),
+        knn.fit(standard[:, seen], train).predict(cues),
+        mean + scale * ridge.fit(standard[:, seen], standard).predict(cues),
     ]
 
 
