@@ -3,6 +3,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import joblib
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -53,3 +54,16 @@ def on_dask():
             yield
 
     return cluster
+
+
+@pytest.fixture(scope="session")
+def blobs():
+    """Make rows of unit Gaussian noise about class centres, the classes in turn."""
+
+    def make(seed=0, *, n_rows=1200, n_classes=3, n_features=30, spread=0.5, y=None):
+        rng = np.random.default_rng(seed)
+        y = np.arange(n_rows) % n_classes if y is None else y.astype(int)
+        centres = spread * rng.normal(size=(y.max() + 1, n_features))
+        return centres[y] + rng.normal(size=(len(y), n_features)), y
+
+    return make

@@ -18,8 +18,10 @@ from threadpoolctl import threadpool_info
 
 from sklearn_hetero import (
     HeteroAssociativeMemory,
+    HeteroClassifier,
     HeteroImputer,
     LDASimHashEncoder,
+    LearnedHashEncoder,
     SimHashEncoder,
     complete,
 )
@@ -155,6 +157,10 @@ ESTIMATORS = [
     LDASimHashEncoder(views=2, offsets=True, random_state=0),
     HeteroAssociativeMemory(views=2),
     HeteroAssociativeMemory(views=2, n_archetypes=2, readout="ridge", random_state=0),
+    HeteroAssociativeMemory(views=2, n_archetypes=None, readout="kernel"),
+    HeteroAssociativeMemory(views=2, readout="logistic"),
+    LearnedHashEncoder(8, n_epochs=2, views=2, random_state=0),
+    HeteroClassifier(views=2, random_state=0),
     HeteroImputer(views=2, random_state=0),
 ]
 every_estimator = pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)

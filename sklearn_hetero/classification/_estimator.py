@@ -194,7 +194,7 @@ class HeteroClassifier(PlainParamsMixin, LogitClassifierMixin, BaseEstimator):
         shape = len(X), self.memory_.n_features_in_
         check_result_size(f"The spins of {len(X):,} rows", 4 * shape[0] * shape[1])
         spins = np.empty(shape, dtype=np.float32)
-        with self._screened_encoder() as encode:
+        with self._screened_encoder(stacklevel=5) as encode:
             for rows in row_blocks(len(X), 4 * shape[1], min_rows=4096):
                 spins[rows] = self.memory_.complete(encode(X[rows]), clamp=clamp)
         return spins
@@ -273,7 +273,7 @@ class HeteroClassifier(PlainParamsMixin, LogitClassifierMixin, BaseEstimator):
                 yield self.memory_._refit(take(rows, train))._hold_out(take(rows, test))
 
     @contextmanager
-    def _screened_encoder(self) -> Iterator[BlockFunction]:
+    def _screened_encoder(self, stacklevel: int) -> Iterator[BlockFunction]:
         """Give a function from a block to its spins, and then warn of failures."""
         encode, screen, counts = _masked(self.encoder_), self.screen_, []
 
@@ -288,11 +288,14 @@ class HeteroClassifier(PlainParamsMixin, LogitClassifierMixin, BaseEstimator):
 
         yield screened
         if counts:
-            warn_if_far(*np.sum(counts, axis=0), stacklevel=7)
+            warn_if_far(*np.sum(counts, axis=0), stacklevel=stacklevel)
 
     @contextmanager
     def _block_logits(self) -> Iterator[BlockFunction]:
-        with self.memory_._block_logits() as logits, self._screened_encoder() as encode:
+        with (
+            self.memory_._block_logits() as logits,
+            self._screened_encoder(stacklevel=8) as encode,
+        ):
             yield lambda block: logits(encode(block))
 
     def _row_bytes(self) -> int:

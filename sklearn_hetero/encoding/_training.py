@@ -12,7 +12,7 @@ T = TypeVar("T")
 # Cells are absurd if they are few, and this many times as far from the median of their
 # column as any of the rest.
 ABSURD_SHARE = 0.02
-ABSURD_GAP = 30
+ABSURD_GAP = 60
 
 
 class TrainingView(NamedTuple):
@@ -85,7 +85,6 @@ def remove_absurd_cells(
 
 def _columns_with_outliers(rows: np.ndarray) -> np.ndarray:
     """Rule out most columns cheaply: those whose range is a few typical steps."""
-    extent = np.fmax.reduce(rows) - np.fmin.reduce(rows)
     known = np.flatnonzero(~np.isnan(rows).all(axis=1))
     if len(known) < 20:
         return np.array([], dtype=int)
@@ -94,6 +93,7 @@ def _columns_with_outliers(rows: np.ndarray) -> np.ndarray:
     typical = steps[int(0.8 * len(steps))]
     if steps.any():
         typical = np.where(typical > 0, typical, np.median(steps[steps > 0]))
+    extent = np.fmax.reduce(rows) - np.fmin.reduce(rows)
     return np.flatnonzero(extent / (ABSURD_GAP / 2) > typical)
 
 

@@ -419,14 +419,16 @@ default="dynamics"
 
     def _reset(self, classes: np.ndarray) -> None:
         """Forget all rows."""
-        self.views_ = resolve_views(
-            self.views,
-            self.n_features_in_,
-            getattr(self, "feature_names_in_", None),
-            partition=True,
-            remedy="The memory's views are spins, not the encoder's columns: give "
-            "their number, as in views=3, or the encoder's n_spins as a list.",
-        )
+        names = getattr(self, "feature_names_in_", None)
+        try:
+            self.views_ = resolve_views(
+                self.views, self.n_features_in_, names, partition=True, remedy=""
+            )
+        except ValueError as error:
+            raise ValueError(
+                f"{str(error).strip()} The memory's views are spins, not the encoder's "
+                "columns: give their number, as in views=3, or its n_spins as a list."
+            ) from None
         self.classes_ = classes
         self._class_counts = np.zeros(len(classes))
         # The tally and the calibration sample so far, where batches can be added.

@@ -175,6 +175,6 @@ def _best_exponent(
 def _weigh_together(terms: np.ndarray, separate: np.ndarray, loss: Loss) -> np.ndarray:
     """Return factors on the evidence of each view of a set, and last on its own."""
     apart = loss(np.einsum("j,ijk->ik", separate, terms[:, :-1]))[0]
-    share = expit((apart - loss(terms[:, -1])[0]) / 8) * loss.trust**2
+    share = expit((apart - loss(terms[:, -1])[0]) / 8) * loss.trust
     start = np.append((1 - share) * separate, share)
     return loss.fit(terms, start, 30.0, np.zeros(len(start))) if loss.trust else start

@@ -20,7 +20,7 @@ class Loss(NamedTuple):
     @property
     def trust(self) -> float:
         """How far these rows suffice to measure anything, from 0 to 1."""
-        return self.weights.sum() / (self.weights.sum() + HALF_TRUST_ROWS)
+        return self.weights.sum() ** 2 / (self.weights.sum() ** 2 + HALF_TRUST_ROWS**2)
 
     def __call__(self, evidence: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the loss, and its gradient."""

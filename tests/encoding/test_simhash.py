@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.covariance import ledoit_wolf_shrinkage
 from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import r2_score
 
 from sklearn_hetero import LDASimHashEncoder, SimHashEncoder
+from sklearn_hetero.encoding._whitening import _auto_shrinkage
 
 both = pytest.mark.parametrize("Encoder", [SimHashEncoder, LDASimHashEncoder])
 with_offsets = pytest.mark.parametrize("offsets", [False, True])
@@ -154,3 +156,65 @@ def test_codes_decode_to_their_signal(Encoder, offsets, least, data):
 def test_bad_parameters_are_named(name, value, data):
     with pytest.raises(ValueError, match=name):
         LDASimHashEncoder(views=2, **{name: value}).fit(*data)
+
+
+@pytest.mark.parametrize("shrinkage", [0.0, 0.6, 1.0])
+def test_all_axes_whiten_by_the_shrunk_within_class_covariance(shrinkage, data):
+    X, y = data
+    encoder = LDASimHashEncoder(axes="all", shrinkage=shrinkage, standardize=False)
+    (points,) = encoder.fit(X, y).whiten(X)
+    within = np.cov((X - np.array([X[y == k].mean(axis=0) for k in y])).T)
+    shrunk = (1 - shrinkage) * within + shrinkage * np.trace(within) / 8 * np.eye(8)
+    centred = X - X.mean(axis=0)
+    expected = centred @ np.linalg.solve(shrunk, centred.T)
+    products = points @ points.T
+    assert_allclose(products / products.std(), expected / expected.std(), atol=1e-4)
+
+
+def test_power_is_applied_view_by_view_and_undone(data):
+    X, y = data
+    roots = np.c_[np.sign(X[:, :4]) * np.sqrt(np.abs(X[:, :4])), X[:, 4:]]
+    params = {"views": 2, "axes": "all", "offsets": True, "random_state": 0}
+    encoder = LDASimHashEncoder(power=[0.5, 1], **params)
+    codes = encoder.fit_transform(X, y)
+    assert_array_equal(codes, LDASimHashEncoder(**params).fit_transform(roots, y))
+    assert r2_score(X, encoder.inverse_transform(codes)) > 0.9
+    with pytest.raises(ValueError, match="power lists 3 values, but there are 2 views"):
+        encoder.set_params(power=[1, 1, 1]).fit(X, y)
+
+
+@pytest.mark.parametrize("shape", [(200, 8), (20, 21)])
+def test_auto_shrinkage_is_ledoit_and_wolfs(shape):
+    rows = np.random.default_rng(0).normal(size=shape) * np.linspace(1, 1.5, shape[1])
+    expected = ledoit_wolf_shrinkage(rows, assume_centered=True)
+    assert expected > shape[1] / sum(shape)
+    assert _auto_shrinkage(rows) == pytest.approx(expected)
+
+
+@both
+@pytest.mark.parametrize("value", [1e9, -999, 1e300])
+@pytest.mark.parametrize("column", [2, 7])
+def test_absurd_training_cells_are_named_and_left_out(Encoder, value, column, blobs):
+    X, y = blobs(n_rows=150, n_features=8)
+    X[:, 7] = 0
+    X[[11, 40], column] = np.nan
+    clean = Encoder(random_state=0).fit(X, y)
+    X[[11, 40], column] = value * (1 if column == 2 else 100)
+    with pytest.warns(UserWarning, match=f"row 11, column {column}"):
+        spoiled = Encoder(random_state=0).fit(X, y)
+    assert_array_equal(spoiled.transform(X[50:]), clean.transform(X[50:]))
+
+
+@both
+def test_heavy_tails_and_rare_counts_are_not_absurd(Encoder):
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(0.005, size=(500, 20)) * rng.integers(1, 30, size=(500, 20))
+    X = np.c_[rng.lognormal(sigma=2, size=(500, 20)), counts]
+    encoder = Encoder(views=2).fit(X, np.arange(500) % 2)
+    assert_allclose(np.concatenate(encoder.means_), X.mean(axis=0))
+
+
+@both
+def test_absurd_numbers_of_spins_are_refused(Encoder, data):
+    with pytest.raises(ValueError, match=r"1,000,000,000 spins .* GiB.* n_spins"):
+        Encoder(n_spins=10**9).fit(*data)

@@ -1,8 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.pipeline import make_pipeline
 
 from sklearn_hetero import HeteroAssociativeMemory as Memory
+from sklearn_hetero import SimHashEncoder
 from sklearn_hetero.preprocessing import drop_views
 
 READOUTS = ["dynamics", "overlap", "ridge"]
@@ -196,3 +199,29 @@ def test_requests_that_cannot_fit_are_refused_with_size_and_remedy(noisy_codes):
     for method in (memory.overlaps, memory.predict_proba):
         with pytest.raises(ValueError, match="fewer rows"):
             method(patterns)
+
+
+def test_the_first_batch_may_hold_only_a_class_of_no_weight(noisy_codes):
+    X, y, _ = noisy_codes([20, 20])
+    memory = Memory(views=2, class_weight={0: 0})
+    memory.partial_fit(X[y == 0], y[y == 0], classes=np.unique(y))
+    memory.partial_fit(X[y != 0], y[y != 0])
+    whole = Memory(views=2, class_weight={0: 0}).fit(X, y)
+    assert_allclose(memory.predict_proba(X), whole.predict_proba(X))
+
+
+@pytest.mark.parametrize("views", [[["a"], ["b"]], [1, 1]])
+@pytest.mark.parametrize("output", ["default", "pandas"])
+def test_the_encoders_views_are_not_the_memorys(views, output):
+    X = pd.DataFrame({"a": [0.0, 1, 2, 4], "b": [3.0, 1, 2, 0]})
+    encoder = SimHashEncoder(views=views).set_output(transform=output)
+    with pytest.raises(ValueError, match="memory's views are spins") as caught:
+        make_pipeline(encoder, Memory(views=views)).fit(X, [0, 0, 1, 1])
+    assert "Pass a DataFrame" not in str(caught.value)
+
+
+def test_none_stores_every_distinct_row(noisy_codes):
+    X, y, _ = noisy_codes([40, 40])
+    memory = Memory(views=2, n_archetypes=None).fit(np.vstack([X, X]), np.tile(y, 2))
+    stored = np.c_[memory.archetype_classes_, *memory.archetypes_]
+    assert sorted(stored.tolist()) == np.unique(np.c_[y, X], axis=0).tolist()

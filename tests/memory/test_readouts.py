@@ -4,14 +4,18 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import make_classification
+from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss, recall_score
+from sklearn.pipeline import make_pipeline
 
 from sklearn_hetero import HeteroAssociativeMemory as Memory
-from sklearn_hetero import SimHashEncoder
+from sklearn_hetero import LDASimHashEncoder, SimHashEncoder
 from sklearn_hetero.experiments import flip_spins
+from sklearn_hetero.memory._readouts import RidgeReadout, _kernel
+from sklearn_hetero.memory._readouts._kernel import RIDGES
 from sklearn_hetero.preprocessing import drop_views
 
-READOUTS = ["dynamics", "overlap", "ridge"]
+READOUTS = ["dynamics", "overlap", "ridge", "logistic", "kernel"]
 
 
 def assert_proportional(scores, expected):
@@ -79,7 +83,7 @@ def test_probabilities_are_calibrated_for_every_subset(readout, dropout, codes):
         assert log_loss(truth, proba) < np.log(3)
 
 
-@pytest.mark.parametrize("readout", ["dynamics", "ridge"])
+@pytest.mark.parametrize("readout", ["dynamics", "ridge", "logistic", "kernel"])
 def test_codes_that_say_nothing_give_the_prior(readout):
     rng = np.random.default_rng(0)
     X, y = rng.choice([-1, 1], size=(3000, 60)), rng.random(2000) < 0.05
@@ -128,3 +132,111 @@ def test_class_weight_raises_the_recall_of_a_rare_class(readout, class_weight, c
     )
     before, after = (recall_score(truth, p, average=None)[2] for p in (plain, weighted))
     assert after > before + 0.1
+
+
+@pytest.mark.parametrize("views", [(1,), (0, 2), (0, 1, 2)])
+def test_kernel_readout_is_kernel_ridge_at_its_best_left_out_error(views, codes):
+    X, y, cues, _ = (part[:40] for part in codes)
+    memory = Memory(views=3, n_archetypes=None, readout="kernel", rule="dense").fit(
+        X, y
+    )
+    columns = np.isin(np.repeat(range(3), 128), views)
+    rows, prior = X[:, columns].astype(float), np.bincount(y) / 40
+
+    def estimate(cues, kept, ridge):
+        gram, cross = (
+            np.exp(2 * (x @ rows[kept].T / columns.sum() - 1))
+            for x in (rows[kept], cues)
+        )
+        targets = np.eye(3)[y[kept]] - prior
+        return prior + cross @ np.linalg.solve(
+            gram + ridge * np.eye(len(gram)), targets
+        )
+
+    def error(ridge):
+        left_out = [estimate(rows[i], np.arange(40) != i, ridge) for i in range(40)]
+        return ((np.array(left_out) - np.eye(3)[y]) ** 2).sum()
+
+    p = estimate(cues[:, columns], np.full(40, True), min(RIDGES, key=error))
+    expected = np.log(np.log1p(np.exp(p / 0.06)) / np.log1p(np.exp(prior / 0.06)))
+    overlaps = memory.overlaps(cues).transpose(1, 2, 0)
+    scores = memory._readout().score(overlaps, np.ones((40, 3)), views)
+    assert_allclose(scores, expected, atol=1e-3)
+
+
+def test_kernel_readout_averages_parts_with_little_loss(codes, monkeypatch):
+    X, y, cues, truth = (part[:500] for part in codes)
+    memory = Memory(views=3, n_archetypes=None, readout="kernel", rule="dense")
+    whole = memory.fit(X, y).predict_proba(cues)
+    monkeypatch.setattr(_kernel, "MAX_PER_PART", 250)
+    parts = memory.fit(X, y).predict_proba(cues)
+    assert (
+        log_loss(truth, whole) != log_loss(truth, parts) < 1.15 * log_loss(truth, whole)
+    )
+
+
+def test_logistic_readout_agrees_with_a_regression_on_the_overlaps(codes):
+    X, y, cues, _ = codes
+    memory = Memory(views=3, n_archetypes=2, readout="logistic", random_state=0).fit(
+        X, y
+    )
+    train, test = (memory.overlaps(x)[:, 1] for x in (X, cues))
+    expected = LogisticRegression(C=100).fit(train, y).predict_proba(test)
+    cues = np.where(np.repeat([False, True, False], 128), cues, np.nan)
+    assert np.abs(memory.predict_proba(cues) - expected).mean() < 0.02
+
+
+@pytest.mark.parametrize("readout", ["logistic", "kernel"])
+def test_a_view_given_twice_is_not_believed_twice(readout, codes):
+    X, y, cues, _ = (part[:600] for part in codes)
+    memory = Memory(n_archetypes=8, readout=readout, random_state=0)
+    once = memory.fit(X, y).predict_proba(cues).max(axis=1).mean()
+    memory.set_params(views=4).fit(np.tile(X, 4), y)
+    cues = np.where(np.arange(1536) < 1152, np.tile(cues, 4), np.nan)
+    assert memory.predict_proba(cues).max(axis=1).mean() == pytest.approx(
+        once, abs=0.04
+    )
+
+
+@pytest.mark.parametrize("readout", READOUTS)
+@pytest.mark.parametrize("seed", range(2))
+def test_a_scarce_view_cannot_outvote_the_others(readout, seed, blobs):
+    X, y = blobs(seed)
+    X[15:600, :10] = np.nan
+    model = make_pipeline(
+        LDASimHashEncoder(views=3, offsets=True, random_state=0),
+        Memory(views=3, n_archetypes=16, readout=readout, random_state=0),
+    ).fit(X[:600], y[:600])
+    accuracy = model.score(X[600:], y[600:])
+    assert model.predict_proba(X[600:]).max(axis=1).mean() < accuracy + 0.12
+    X[:, :10] = np.nan
+    assert accuracy > model.score(X[600:], y[600:]) - 0.01
+
+
+@pytest.mark.parametrize(("class_weight", "least"), [(None, 0.99), ("balanced", 0.95)])
+@pytest.mark.parametrize("seed", range(2))
+def test_the_defaults_name_a_rare_class(class_weight, least, seed, blobs):
+    X, y = blobs(seed, y=np.arange(6600) % 30 == 0, spread=0.6)
+    model = make_pipeline(
+        SimHashEncoder(views=3, random_state=0),
+        Memory(views=3, class_weight=class_weight),
+    ).fit(X[:600], y[:600])
+    common, rare = recall_score(y[600:], model.predict(X[600:]), average=None)
+    peer = LogisticRegression().fit(X[:600], y[:600])
+    assert common > least
+    assert rare > recall_score(y[600:], peer.predict(X[600:])) - 0.06
+
+
+def test_the_ridge_solves_few_systems_in_fit_and_none_twice(blobs, monkeypatch):
+    X, y = blobs(n_rows=200, n_features=160)
+    X = drop_views(X, 0.3, views=40, random_state=0)
+    solved, solve = [], RidgeReadout._solve
+    monkeypatch.setattr(
+        RidgeReadout, "_solve", lambda self, g: solved.append(g) or solve(self, g)
+    )
+    memory = Memory(views=40, readout="ridge").fit(X, y)
+    assert len(solved) <= 40 + 16
+    before = memory.predict_proba(X[:3])
+    memory.predict(X[:3])
+    assert len(solved) == len(set(solved))
+    assert not np.allclose(memory.set_params(gamma=10).predict_proba(X[:3]), before)
