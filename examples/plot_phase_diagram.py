@@ -5,7 +5,7 @@ Retrieval over load and temperature
 Where does a stored pattern stay put? Each run starts in one of K random patterns, under
 the Hebbian rule, with N spins a layer. One layer is the Hopfield network, whose region
 of retrieval ends at the replica-symmetric boundary. More layers hold more patterns, and
-three also bear twice the temperature. It takes a few minutes;
+three also bear twice the temperature. It takes two minutes;
 ``SKLEARN_HETERO_QUICK=1`` shortens it.
 """
 
@@ -18,12 +18,12 @@ from sklearn_hetero import HeteroAssociativeMemory
 from sklearn_hetero.experiments import pattern_completion, retrieval_boundary
 
 QUICK = os.environ.get("SKLEARN_HETERO_QUICK") == "1"
-N_SPINS = 400 if QUICK else 1000
-N_RUNS = 8 if QUICK else 32
+N_SPINS = 300 if QUICK else 500
+N_RUNS = 8 if QUICK else 16
 N_STEPS = 40 if QUICK else 100
-LOADS = np.arange(0.01, 0.44, 0.03 if QUICK else 0.02)
+LOADS = np.arange(0.01, 0.44, 0.03 if QUICK else 0.025)
 TEMPERATURES = np.arange(0.05, 2.2, 0.2 if QUICK else 0.1)
-SIZES = [250, 500] if QUICK else [500, 1000, 2000, 4000]  # For the capacity.
+SIZES = [250, 500] if QUICK else [250, 500, 1000, 2000]  # For the capacity.
 N_DRAWS = 1 if QUICK else 4  # Sets of patterns for each capacity.
 COLD = 1e6
 SEED = 0
@@ -79,8 +79,8 @@ fig.colorbar(mesh, ax=axes, label=f"Overlap after {N_STEPS} steps, N = {N_SPINS}
 
 def capacity(n_layers: int, n_spins: int) -> float:
     """Find that load by bisection, with fresh patterns at each step."""
-    low, high = 0.1, 0.5
-    for _ in range(8):
+    low, high = 0.1 * n_layers, 0.1 * n_layers + 0.2
+    for _ in range(6):
         load = (low + high) / 2
         memory = store(round(load * n_spins), n_layers, n_spins)
         held = np.median(final_overlaps(memory, COLD)) > 0.8
@@ -89,11 +89,11 @@ def capacity(n_layers: int, n_spins: int) -> float:
 
 
 print(f"{'Capacity at N':14}", *(f"{size:7}" for size in SIZES), "      ∞  published")
-for n_layers, name in NAMES.items():
+for n_layers, published in PUBLISHED_CAPACITY.items():
     found = [np.mean([capacity(n_layers, n) for _ in range(N_DRAWS)]) for n in SIZES]
     limit = np.polyfit(np.power(SIZES, -0.5), found, 1)[1]
     cells = (f"{value:7.3f}" for value in [*found, limit])
-    print(f"{name:14}", *cells, "", PUBLISHED_CAPACITY.get(n_layers, ""))
+    print(f"{NAMES[n_layers]:14}", *cells, "", published)
 
 # %%
 # The critical β with a single pattern. Just below the critical temperature, T is a
@@ -102,7 +102,7 @@ for n_layers, name in NAMES.items():
 
 def critical_beta(n_layers: int, update: str) -> float:
     """Heat the network by steps of 5% until m is small, and extrapolate."""
-    memory = store(1, n_layers, 10 * N_SPINS).set_params(update=update)
+    memory = store(1, n_layers, 20 * N_SPINS).set_params(update=update)
     start, temperature, points = np.hstack(memory.archetypes_), 0.6, []
     while not points or points[-1][0] > 0.5**2:
         runs = memory.set_params(beta=1 / temperature).simulate(start, random_state=rng)
