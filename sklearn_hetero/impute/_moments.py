@@ -1,7 +1,6 @@
 """Means, spreads and principal axes, for tables of any shape and in any unit."""
 
 import numpy as np
-from scipy import linalg
 from sklearn.utils.extmath import randomized_svd
 
 # Standard scores are cut off here, so that no product of them overflows.
@@ -48,6 +47,6 @@ def eigenpairs(matrix: np.ndarray, n_pairs: int) -> tuple[np.ndarray, np.ndarray
     """Return a Gram matrix's largest eigenvalues and their vectors, none null."""
     if not matrix.size:
         return np.zeros(0), matrix
-    values, vectors = linalg.eigh(matrix, driver="evd")
+    values, vectors = np.linalg.eigh(matrix)
     kept = np.flatnonzero(values > 1e-12 * max(values[-1], 0))[::-1][:n_pairs]
     return values[kept], vectors[:, kept]
