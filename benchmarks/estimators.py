@@ -1,45 +1,54 @@
 """Speed of fitting and predicting, beside the scikit-learn estimators that compete."""
 
-from itertools import combinations
+from functools import partial
 
 import numpy as np
-from _methods import accurate_memory, logistic
-from _tasks import band_powers
+from _methods import accurate_memory, classifier, trees
+from _tasks import band_powers, table
 from _timing import best_times, print_machine, verdict
-from sklearn.impute import KNNImputer
 from sklearn.neighbors import NearestCentroid
-from threadpoolctl import threadpool_limits
 
-from sklearn_hetero import HeteroAssociativeMemory, HeteroImputer, SimHashEncoder
+from sklearn_hetero import HeteroAssociativeMemory, SimHashEncoder
+from sklearn_hetero.preprocessing import drop_views
 
 N_ROWS = 30_000
 
 
-def report(name: str, ours: float, peer: float) -> None:
-    print(f"  {name:24}{1e3 * ours:10.2f} ms{1e3 * peer:10.2f} ms{peer / ours:8.2f}x")
+def report(name: str, ours: float, peer: float, target: float | None = None) -> None:
+    ratio = verdict(peer / ours, target) if target else f"{peer / ours:6.1f}x"
+    print(f"  {name:24}{1e3 * ours:10.2f} ms{1e3 * peer:10.2f} ms  {ratio}")
 
 
-def against_logistic() -> None:
+def against_trees() -> None:
+    task = band_powers()
+    X, y = task.X[:40_000], task.y[:40_000]
+    cues = drop_views(X, 0.3, views=3, random_state=1)
+    ours, peer = classifier(task), trees()
+    both = np.vstack([X, drop_views(X, 0.5, views=3, random_state=0)]), np.tile(y, 2)
+    print(f"HeteroClassifier, then boosted trees given NaN, on {X.shape}")
+    times = best_times(lambda: ours.fit(X, y), lambda: peer.fit(*both), repeats=2)
+    report("fit", *times, target=2)
+    times = best_times(lambda: ours.predict(cues), lambda: peer.predict(cues))
+    report("predict", *times, target=1)
+    for name in ("mfeat", "scene15", "leaves100", "bbcsport"):
+        task = table(name)
+        rows = task.splits[0][0]
+        fit = partial(classifier(task).fit, task.X[rows], task.y[rows])
+        print(f"  fitting {name} takes {best_times(fit, repeats=1)[0]:.1f} s")
+
+
+def one_row() -> None:
     task = band_powers()
     X, y = task.X[:N_ROWS], task.y[:N_ROWS]
-    views = np.hsplit(X, 3)
-    subsets = [np.hstack(some) for n in (1, 2, 3) for some in combinations(views, n)]
-
-    def fit_logistic(n_threads: int | None) -> None:
-        with threadpool_limits(n_threads):
-            for subset in subsets:
-                logistic().fit(subset, y)
-
-    # The solver can be much faster on one thread, so it gets the better of both.
-    ours, *peers = best_times(
-        lambda: accurate_memory(task).fit(X, y),
-        lambda: fit_logistic(1),
-        lambda: fit_logistic(None),
-        repeats=2,
+    model = accurate_memory(task).fit(X, y)
+    spins = model[0].transform(X)
+    centroid = NearestCentroid().fit(spins, y)
+    ours, peer = best_times(
+        lambda: [model.predict(X[[row]]) for row in range(100)],
+        lambda: [centroid.predict(spins[[row]]) for row in range(100)],
     )
-    peer = min(peers)
-    print(f"Fitting {X.shape}: {ours:.2f} s, seven logistic regressions {peer:.2f} s")
-    print(f"  {verdict(peer / ours, 3)}")
+    print("The LDA encoder and the ridge readout, then NearestCentroid on their spins")
+    report("one row", ours / 100, peer / 100, target=0.5)
 
 
 def against_centroids(X: np.ndarray, y: np.ndarray) -> None:
@@ -63,27 +72,9 @@ def against_centroids(X: np.ndarray, y: np.ndarray) -> None:
     print(f"  encoding one row takes {1e3 * latency:.2f} ms")
 
 
-def against_neighbours(train: np.ndarray, test: np.ndarray) -> None:
-    cues = np.where(np.arange(30) < 10, test, np.nan)
-    ours, peer = HeteroImputer(views=3, random_state=0), KNNImputer()
-    print(
-        f"HeteroImputer, then KNNImputer: {len(train)} rows to fit, {len(cues)} to fill"
-    )
-    report(
-        "fit", *best_times(lambda: ours.fit(train), lambda: peer.fit(train), repeats=2)
-    )
-    for name, rows in [("transform", cues), ("transform, one row", cues[:1])]:
-        times = best_times(
-            lambda rows=rows: ours.transform(rows),
-            lambda rows=rows: peer.transform(rows),
-            repeats=2,
-        )
-        report(name, *times)
-
-
 if __name__ == "__main__":
     print_machine()
-    against_logistic()
+    one_row()
     plain = band_powers(context=False)
     against_centroids(plain.X[:N_ROWS], plain.y[:N_ROWS])
-    against_neighbours(plain.X[:N_ROWS], plain.X[N_ROWS : N_ROWS + 2000])
+    against_trees()

@@ -1,27 +1,38 @@
-"""Time and working memory at 20,000 and 200,000 rows, from read-only memory maps."""
+"""Time and working memory at ten times the rows, features, views and classes."""
 
 import argparse
 import tempfile
+import time
 import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from _timing import best_times, print_machine
+from _timing import print_machine
 from sklearn import set_config
-from sklearn.base import clone
 
-from sklearn_hetero import HeteroAssociativeMemory, HeteroImputer, SimHashEncoder
-from sklearn_hetero.preprocessing import drop_views
+from sklearn_hetero import (
+    HeteroAssociativeMemory,
+    HeteroClassifier,
+    HeteroImputer,
+    LDASimHashEncoder,
+    SimHashEncoder,
+)
+from sklearn_hetero.preprocessing import ViewScreen, drop_views
+
+USUAL = {"rows": 16_000, "features": 20, "views": 3, "classes": 4}
 
 
-def working_mib(call: Callable[[], object]) -> float:
-    """Return the peak of all that the call allocates, less its result."""
+def cost(call: Callable[[], object]) -> tuple[float, float]:
+    """Return the seconds, and the peak MiB that the call allocates less its result."""
+    start = time.perf_counter()
+    call()
+    seconds = time.perf_counter() - start
     tracemalloc.start()
     result = call()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return (peak - getattr(result, "nbytes", 0)) / 2**20
+    return seconds, (peak - getattr(result, "nbytes", 0)) / 2**20
 
 
 def mapped(array: np.ndarray, path: Path) -> np.ndarray:
@@ -29,31 +40,34 @@ def mapped(array: np.ndarray, path: Path) -> np.ndarray:
     return np.load(path, mmap_mode="r")
 
 
-def measure(n_rows: int, folder: Path) -> dict[str, tuple[float, float]]:
+def measure(
+    folder: Path, *, rows: int, features: int, views: int, classes: int
+) -> dict[str, tuple[float, float]]:
     rng = np.random.default_rng(0)
-    y = rng.integers(4, size=n_rows)
-    X = rng.standard_normal((n_rows, 240)) + 0.5 * rng.standard_normal((4, 240))[y]
-    X = mapped(drop_views(X, 0.3, views=3, random_state=0), folder / "features.npy")
-    encoder = SimHashEncoder(views=3, random_state=0).fit(X)
+    y = rng.integers(classes, size=rows)
+    X = rng.standard_normal((rows, views * features))
+    X += 0.5 * rng.standard_normal((classes, views * features))[y]
+    X = mapped(drop_views(X, 0.3, views=views, random_state=0), folder / "features.npy")
+    encoder = SimHashEncoder(views=views, random_state=0).fit(X)
     spins = mapped(encoder.transform(X), folder / "spins.npy")
-    memory = HeteroAssociativeMemory(views=3).fit(spins, y)
-    ridge = clone(memory).set_params(n_archetypes=16, readout="ridge").fit(spins, y)
-    imputer = HeteroImputer(views=3).fit(X[:5000])
+    model, imputer = HeteroClassifier(views=views), HeteroImputer(views=views)
+    memory, screen = HeteroAssociativeMemory(views=views), ViewScreen(views=views)
+    some = spins[: rows // 10]
     calls = {
+        "classifier fit": lambda: model.fit(X, y),
+        "classifier predict": lambda: model.predict(X),
+        "screen fit": lambda: screen.fit(X),
+        "screen transform": lambda: screen.transform(X),
+        "LDA encoder fit": lambda: LDASimHashEncoder(views=views).fit(X, y),
         "encoder transform": lambda: encoder.transform(X),
-        "predict": lambda: memory.predict(spins),
-        "predict, ridge": lambda: ridge.predict(spins),
-        "complete": lambda: memory.complete(spins),
-        "simulate": lambda: memory.simulate(spins),
-        "imputer transform": lambda: imputer.transform(X),
-        "encoder fit": lambda: encoder.fit(X),
         "memory fit": lambda: memory.fit(spins, y),
-        "memory fit, ridge": lambda: ridge.fit(spins, y),
+        "memory predict": lambda: memory.predict(spins),
+        "complete": lambda: memory.complete(some),
+        "simulate": lambda: memory.simulate(some, trajectory=False),
+        "imputer fit": lambda: imputer.fit(X),
+        "imputer transform": lambda: imputer.transform(X),
     }
-    return {
-        name: (best_times(call, repeats=2)[0], working_mib(call))
-        for name, call in calls.items()
-    }
+    return {name: cost(call) for name, call in calls.items()}
 
 
 if __name__ == "__main__":
@@ -62,8 +76,12 @@ if __name__ == "__main__":
     set_config(working_memory=parser.parse_args().working_memory)
     print_machine()
     with tempfile.TemporaryDirectory() as folder:
-        small, large = (measure(n, Path(folder)) for n in (20_000, 200_000))
-    print(f"{'':20}{'20,000 rows':>20}{'200,000 rows':>20}  time ratio")
-    for name in small:
-        cells = [f"{t:8.2f} s {mib:5.0f} MiB" for t, mib in (small[name], large[name])]
-        print(f"{name:20}{''.join(cells)}{large[name][0] / small[name][0]:12.1f}")
+        usual = measure(Path(folder), **USUAL)
+        larger = [
+            measure(Path(folder), **USUAL | {k: 10 * n}) for k, n in USUAL.items()
+        ]
+    print(f"{USUAL}, then the time's growth and the memory at ten times the")
+    print(" " * 37, *(f"{name:>16}" for name in USUAL))
+    for name, (seconds, mib) in usual.items():
+        cells = [f"{c[name][0] / seconds:5.1f}x {c[name][1]:5.0f} MiB" for c in larger]
+        print(f"{name:20}{seconds:6.2f} s{mib:5.0f} MiB", *cells)

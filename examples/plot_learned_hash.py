@@ -9,9 +9,10 @@ ten-minute stretches of the bundled night, and every row that is measured is hel
 Recall is the share of epochs whose two missing layers, completed from the third, both
 end at an overlap above 0.7 with the archetype of the true stage.
 
-Labels widen the separation gap severalfold, and accuracy and recall rise with it. The
-Gram matrix remains as legible as before. On one night, a linear hash that knows the
-labels gains about as much as the network, which needs more rows to pull ahead.
+The learned hash gains a few points of accuracy and much more in recall, because it
+widens the separation gap severalfold. It costs no legibility: the archetypes overlap
+as little as before, and more evenly. A linear hash that knows the labels widens the gap
+too, but gains little from it here.
 """
 
 import matplotlib.pyplot as plt
