@@ -22,13 +22,13 @@ from ._folds import assign_folds, sample_rows
 
 N_FOLDS = 3
 # The first of each list is kept unless another is clearly better.
-SCALINGS = [
+SCALINGS: list[dict[str, Any]] = [
     {"standardize": True, "power": 1.0},
     {"standardize": False, "power": 1.0},
     {"standardize": True, "power": 0.5},
     {"standardize": False, "power": 0.5},
 ]
-WHITENINGS = [
+WHITENINGS: list[dict[str, Any]] = [
     {"axes": "all", "shrinkage": 0.8},
     {"axes": "all", "shrinkage": 1.0},
     {"axes": "all", "shrinkage": 0.3},
@@ -68,7 +68,9 @@ def choose_encoder(
         values = read_floats(X[np.ix_(rows, columns)])
         remove_absurd_cells(values, columns)
         choices.append(_choose_for_view(values, labels[rows], small))
-    options = {name: [choice[name] for choice in choices] for name in choices[0]}
+    options: dict[str, Any] = {
+        name: [choice[name] for choice in choices] for name in choices[0]
+    }
 
     if not small:
         return LearnedHashEncoder(

@@ -55,7 +55,7 @@ def majority(
     Where a group's vote is tied or empty, its whole class decides; failing that, -1.
     """
     _, positions = np.unique(classes, return_inverse=True)
-    archetypes = []
+    archetypes: list[np.ndarray] = []
     for view, columns in enumerate(views):
         votes = tally.votes[:, as_indexer(columns)]
         # Fractional weights can miss a tie by a rounding that depends on row order.

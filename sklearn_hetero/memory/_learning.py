@@ -59,7 +59,7 @@ def vote(
 ) -> Votes:
     """Group the rows of each class, and add their votes to the earlier ones."""
     # A row with no view counts towards the prior, and nothing else.
-    if not (seen := rows.bits.any(axis=1)).all():
+    if len(seen := np.flatnonzero(rows.bits.any(axis=1))) < len(rows.bits):
         rows = take(rows, seen)
     if not len(rows.bits):
         if earlier:

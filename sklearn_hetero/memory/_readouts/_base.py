@@ -12,6 +12,8 @@ from .._network import Layer, Network
 from .._rules import Overlaps
 from .._sample import Sample
 
+Calibration = Literal["fusion", "add_prior", "has_prior", "no_prior"]
+
 
 class Stored(NamedTuple):
     """The memory that a readout reads."""
@@ -39,7 +41,7 @@ class Readout(ABC):
     needs_network = False
     # How scores become log-probabilities. "fusion" weighs each view on held-out rows.
     # The others multiply by a gain, and say what happens to the prior of the classes.
-    calibration: Literal["fusion", "add_prior", "has_prior", "no_prior"] = "fusion"
+    calibration: Calibration = "fusion"
 
     def __init__(self, stored: Stored, arrays: list[np.ndarray]) -> None:
         self.stored, self.arrays = stored, arrays

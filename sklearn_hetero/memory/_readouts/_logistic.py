@@ -46,8 +46,9 @@ class LogisticReadout(Readout):
         arrays = []
         for views in view_sets(len(axes)):
             sizes = [axes[view].shape[1] for view in views]
-            have = observed[:, views].all(axis=1)
-            have &= len(views) == 1 or sum(sizes) <= MAX_JOINT_AXES
+            have = np.flatnonzero(observed[:, views].all(axis=1))
+            if len(views) > 1 and sum(sizes) > MAX_JOINT_AXES:
+                have = have[:0]
             features = np.hstack([points[view][have] for view in views])
             weights, *rest = _regress(features, take(rows, have), n_classes)
             parts = zip(views, np.hsplit(weights, np.cumsum(sizes)[:-1]), strict=True)

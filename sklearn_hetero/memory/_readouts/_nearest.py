@@ -6,14 +6,14 @@ import numpy as np
 
 from .._dynamics import first_response
 from .._rules import Overlaps
-from ._base import Readout, Stored, Training, scarcity
+from ._base import Calibration, Readout, Stored, Training, scarcity
 
 
 class OverlapReadout(Readout):
     """Sums the overlaps over the observed views. A scarce view counts for less."""
 
     incremental = True
-    calibration = "no_prior"
+    calibration: Calibration = "no_prior"
 
     @staticmethod
     def fit(stored: Stored, training: Training) -> list[np.ndarray]:

@@ -66,7 +66,7 @@ class RidgeReadout(Readout):
         estimates -= self.centre[views, :, None]
 
         scores = np.tile(self.stored.log_prior, (len(shares), 1))
-        keys = grades.view(f"V{grades.shape[1]}").ravel()
+        keys = grades.view(f"V{len(overlaps)}").ravel()
         for key in np.unique(keys):
             rows = np.flatnonzero(keys == key)
             pattern = grades[rows[0]]
