@@ -3,7 +3,7 @@ What does a learned hash gain, and what does it cost?
 =====================================================
 
 The paper ends by asking whether its diagnostics survive when SimHash gives way to a
-learned hash. Here three encoders feed the paper's memory, unchanged. The folds are whole
+learned hash. Here three encoders feed the paper's memory, unchanged. The folds are
 ten-minute stretches of the bundled night, and every row that is measured is held out.
 
 Recall is the share of epochs whose two missing layers, completed from the third, both

@@ -165,23 +165,6 @@ def check_labels(estimator: BaseEstimator, X: np.ndarray, y: Any) -> np.ndarray:
     return y
 
 
-def check_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
-    """Return one finite, non-negative weight per row."""
-    if sample_weight is None:
-        return np.ones(n_rows)
-    weights = np.asarray(sample_weight, dtype=float)
-    if weights.ndim == 0:
-        weights = np.full(n_rows, weights)
-    if weights.shape != (n_rows,):
-        raise ValueError(
-            f"sample_weight has shape {weights.shape}, but X has {n_rows} rows. "
-            "Give one weight per row."
-        )
-    if not np.isfinite(weights).all() or (weights < 0).any():
-        raise ValueError("sample_weight must be finite and not negative.")
-    return weights
-
-
 def read_floats(block: np.ndarray) -> np.ndarray:
     """Return a float64 copy of a block."""
     refuse_infinity(block)

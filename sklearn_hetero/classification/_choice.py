@@ -76,6 +76,7 @@ def choose_encoder(
         return LearnedHashEncoder(
             128 if labels.max() < 16 else 256,
             n_epochs=default_epochs(len(X)),
+            n_residual=max(3 - labels.max().item(), 0),
             n_spins=512 if labels.max() < 16 else 1024,
             offsets=True,
             **options,

@@ -1,7 +1,7 @@
 """The screen, the encoder and the memory as one classifier."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
@@ -9,9 +9,9 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 
-from .._utils.blocks import for_each_block, row_blocks
+from .._utils.blocks import row_blocks
 from .._utils.classifying import BlockFunction, LogitClassifierMixin
-from .._utils.input import check_labels, check_table, refuse_infinity
+from .._utils.input import check_labels, check_table
 from .._utils.storing import PlainParamsMixin
 from .._utils.validation import (
     RandomStateLike,
@@ -21,16 +21,14 @@ from .._utils.validation import (
     draw_seed,
     unchanged_on_error,
 )
-from .._utils.views import Views, observed_views, resolve_views
+from .._utils.views import Views, resolve_views
 from ..encoding._base import BaseSimHashEncoder
 from ..memory import HeteroAssociativeMemory
-from ..memory._fusion import HeldOut
 from ..memory._learning import class_weights
-from ..memory._sample import Sample, pack, take
 from ..preprocessing import ViewScreen
 from ..preprocessing._screen import warn_if_far
 from ._choice import choose_encoder, choose_memory, is_small
-from ._folds import assign_folds, sample_rows
+from ._training import cross_validate, masked_encoder, packed_spins, usable_views
 
 
 class HeteroClassifier(PlainParamsMixin, LogitClassifierMixin, BaseEstimator):
@@ -153,7 +151,7 @@ class HeteroClassifier(PlainParamsMixin, LogitClassifierMixin, BaseEstimator):
                     self.screen if isinstance(self.screen, ViewScreen) else ViewScreen()
                 )
                 self.screen_ = clone(screen).set_params(views=views).fit(X, labels)
-            usable = self._usable_for_training(table, labels, views)
+            usable = usable_views(table, labels, views, self.screen_)
 
             seed = draw_seed(self.random_state)
             encoder = self.encoder or choose_encoder(table, labels, views, usable)
@@ -167,10 +165,12 @@ class HeteroClassifier(PlainParamsMixin, LogitClassifierMixin, BaseEstimator):
             self.memory_ = self._fill_in(memory, seed, views=self.encoder_.n_spins_)
             if self.class_weight is not None:
                 self.memory_.set_params(class_weight=self.class_weight)
-            rows = self._packed(self.encoder_, table, labels, usable)
+            rows = packed_spins(self.encoder_, table, labels, usable)
             self.memory_._fit_rows(rows, self.classes_, sum(self.encoder_.n_spins_))
             del rows
-            self.memory_._fuse(self._cross_validate(table, labels, usable))
+            self.memory_._fuse(
+                cross_validate(self.encoder_, self.memory_, table, labels, usable)
+            )
         return self
 
     def complete(self, X: Any, *, clamp: bool = True) -> np.ndarray:
@@ -221,67 +221,15 @@ class HeteroClassifier(PlainParamsMixin, LogitClassifierMixin, BaseEstimator):
             part.set_params(random_state=seed)
         return part if self.n_jobs is None else part.set_params(n_jobs=self.n_jobs)
 
-    def _usable_for_training(
-        self, X: np.ndarray, labels: np.ndarray, views: list[np.ndarray]
-    ) -> np.ndarray:
-        """Tell which views of each row are present and pass the screen."""
-        observed, failed = np.zeros((2, len(X), len(views)), dtype=bool)
-        for rows in row_blocks(len(X), 8 * X.shape[1]):
-            refuse_infinity(X[rows])
-            observed[rows] = observed_views(X[rows], views)
-            if self.screen_:
-                failed[rows] = self.screen_._failed(X[rows])
-        # What most of a class looks like is no failure, however odd it is.
-        for seen, odd in zip(observed.T, failed.T, strict=True):
-            n_seen, n_odd = np.bincount(labels, seen), np.bincount(labels, odd)
-            odd &= (2 * n_odd <= n_seen)[labels]
-        return observed & ~failed
-
-    def _packed(
-        self,
-        encoder: BaseSimHashEncoder,
-        X: np.ndarray,
-        labels: np.ndarray,
-        usable: np.ndarray,
-    ) -> Sample:
-        """Encode training rows block by block, keeping two bits for each spin."""
-        n_spins, encode = sum(encoder.n_spins_), _masked(encoder)
-        bits = np.empty((len(X), 2 * -(-n_spins // 8)), dtype=np.uint8)
-
-        def work(rows: slice) -> None:
-            bits[rows] = pack(encode(X[rows], ~usable[rows]))
-
-        row_bytes = encoder._row_bytes() + 4 * n_spins
-        for_each_block(work, len(X), row_bytes, n_jobs=self.n_jobs)
-        return Sample(bits, labels, np.ones(len(X)))
-
-    def _cross_validate(
-        self, X: np.ndarray, labels: np.ndarray, usable: np.ndarray
-    ) -> Iterator[HeldOut]:
-        """Score rows with an encoder and a memory that have seen neither."""
-        small = len(X) <= 1600 or self.memory_.n_archetypes is None
-        size, n_folds = (1600, 4) if small else (12_000, 3)
-        some = sample_rows(labels, usable, size)
-        X, labels, usable = X[some], labels[some], usable[some]
-        folds = assign_folds(labels, usable, n_folds)
-        for fold in range(n_folds):
-            test, train = folds == fold, folds != fold
-            if test.any() and train.sum() > 1 and usable[train].any(axis=0).all():
-                encoder = clone(self.encoder_)
-                encoder._fit(X[train], labels[train], usable[train])
-                rows = self._packed(encoder, X, labels, usable)
-                yield self.memory_._refit(take(rows, train))._hold_out(take(rows, test))
-
     @contextmanager
     def _screened_encoder(self, stacklevel: int) -> Iterator[BlockFunction]:
         """Give a function from a block to its spins, and then warn of failures."""
-        encode, screen, counts = _masked(self.encoder_), self.screen_, []
+        encode, screen, counts = masked_encoder(self.encoder_), self.screen_, []
 
         def screened(block: np.ndarray) -> np.ndarray:
             if screen is None:
                 return encode(block, np.zeros((1, len(self.encoder_.views_)), bool))
-            failed = screen._failed(block)
-            observed = observed_views(block, screen.views_)
+            failed, observed = screen._judge(block)
             counts.append([failed.sum(axis=0), observed.sum(axis=0)])
             # A row that would lose every view keeps what it has.
             return encode(block, failed & (observed & ~failed).any(axis=1)[:, None])
@@ -305,20 +253,3 @@ class HeteroClassifier(PlainParamsMixin, LogitClassifierMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
-
-
-def _masked(
-    encoder: BaseSimHashEncoder,
-) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-    """Return a function that encodes a block, with NaN in the views that it hides."""
-    encode = encoder._block_encoder()
-
-    def masked(block: np.ndarray, hidden: np.ndarray) -> np.ndarray:
-        spins = np.empty((len(block), sum(encoder.n_spins_)), dtype=np.float32)
-        encode(block, spins)
-        for layer, rows in zip(encoder._split(spins), hidden.T, strict=True):
-            if rows.any():
-                layer[rows] = np.nan
-        return spins
-
-    return masked

@@ -10,7 +10,7 @@ from .._utils.validation import check_size
 ROWS_SHOWN = 240_000
 MIN_EPOCHS, MAX_EPOCHS = 3, 60
 STEPS_PER_CALL = 32
-LEARNING_RATE = 4e-3
+LEARNING_RATE = 8e-3
 
 
 def default_epochs(n_rows: int) -> int:

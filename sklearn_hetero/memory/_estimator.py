@@ -12,7 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
 from .._utils.classifying import BlockFunction, LogitClassifierMixin
-from .._utils.input import check_labels, check_table, check_weights
+from .._utils.input import check_labels, check_table
 from .._utils.storing import PlainParamsMixin
 from .._utils.validation import (
     RandomStateLike,
@@ -30,7 +30,7 @@ from . import _recall
 from ._archetypes import Tally, dataset_entropy, find_degeneracy, majority
 from ._fusion import Fusion, HeldOut, fit_fusion, hold_out
 from ._gains import Gains, default_gains, fit_gains, safe_log
-from ._learning import Votes, class_weights, folds, label_rows, vote
+from ._learning import Votes, check_weights, class_weights, folds, label_rows, vote
 from ._network import Layer, Network, build_network
 from ._params import Dynamics, check_dynamics
 from ._readouts import READOUTS, Readout, Stored, Training

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._utils.blocks import row_blocks
 from .._utils.input import check_table, read_floats, refuse_infinity
+from .._utils.storing import PlainParamsMixin
 from .._utils.validation import check_real, check_result_size, unchanged_on_error
 from .._utils.views import (
     Views,
@@ -25,7 +26,9 @@ _MAX_CELLS = 10**6
 _MIN_BATCH = 10
 
 
-class ViewScreen(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+class ViewScreen(
+    PlainParamsMixin, OneToOneFeatureMixin, TransformerMixin, BaseEstimator
+):
     """Replace by NaN each view that cannot have come from a working sensor.
 
     A view of a row fails if its values lie far outside their usual ranges, break the
