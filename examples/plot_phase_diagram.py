@@ -91,7 +91,8 @@ def capacity(n_layers: int, n_spins: int) -> float:
 print(f"{'Capacity at N':14}", *(f"{size:7}" for size in SIZES), "      ∞  published")
 for n_layers, published in PUBLISHED_CAPACITY.items():
     found = [np.mean([capacity(n_layers, n) for _ in range(N_DRAWS)]) for n in SIZES]
-    limit = np.polyfit(np.power(SIZES, -0.5), found, 1)[1]
+    # A quick run has too few sizes and draws to extrapolate from.
+    limit = np.nan if QUICK else np.polyfit(np.power(SIZES, -0.5), found, 1)[1]
     cells = (f"{value:7.3f}" for value in [*found, limit])
     print(f"{NAMES[n_layers]:14}", *cells, "", published)
 
