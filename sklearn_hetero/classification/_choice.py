@@ -12,7 +12,6 @@ from scipy import linalg
 from .._utils.input import read_floats
 from ..encoding import LDASimHashEncoder, LearnedHashEncoder
 from ..encoding._base import BaseSimHashEncoder
-from ..encoding._network import default_epochs
 from ..encoding._training import centre, remove_absurd_cells, signed_power
 from ..encoding._whitening import column_spreads, lda_whitening
 from ..memory import HeteroAssociativeMemory
@@ -74,8 +73,8 @@ def choose_encoder(
 
     if not small:
         return LearnedHashEncoder(
-            128 if labels.max() < 16 else 256,
-            n_epochs=default_epochs(len(X)),
+            n_epochs=max(170_000 // len(X), 3),
+            jitter=1.0,
             n_residual=max(3 - labels.max().item(), 0),
             n_spins=512 if labels.max() < 16 else 1024,
             offsets=True,

@@ -13,11 +13,6 @@ STEPS_PER_CALL = 32
 LEARNING_RATE = 8e-3
 
 
-def default_epochs(n_rows: int) -> int:
-    """Return how many passes a table of this size gets."""
-    return int(np.clip(ROWS_SHOWN // n_rows, MIN_EPOCHS, MAX_EPOCHS))
-
-
 def train_network(
     rows: np.ndarray,
     labels: np.ndarray,
@@ -34,7 +29,7 @@ def train_network(
     last updates as a falling learning rate would.
     """
     if n_epochs is None:
-        n_epochs = default_epochs(len(rows))
+        n_epochs = int(np.clip(ROWS_SHOWN // len(rows), MIN_EPOCHS, MAX_EPOCHS))
     batch_size = min(int(np.clip(len(rows) // 16, 32, 256)), len(rows))
     network = MLPClassifier(
         (n_hidden,),

@@ -596,8 +596,8 @@ default="dynamics"
         yield logits
 
     def _row_bytes(self) -> int:
-        n_overlaps = (len(self.views_) + 3) * len(self.archetype_classes_)
-        return 4 * self.n_features_in_ + 16 * n_overlaps + 32 * len(self.classes_)
+        n_overlaps = (len(self.views_) + 4) * len(self.archetype_classes_)
+        return 4 * self.n_features_in_ + 8 * n_overlaps + 32 * len(self.classes_)
 
     def __getstate__(self) -> dict[str, Any]:
         return compact(super().__getstate__())
