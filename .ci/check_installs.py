@@ -1,6 +1,7 @@
 """Install the package in three ways, and run the README's first example after each.
 
-Every install goes into a fresh environment outside the checkout, with no extra.
+Every install goes into a fresh environment outside the checkout, with no extra. Then
+the command stages a generated recording there, with the bundled weights.
 """
 
 import re
@@ -11,15 +12,17 @@ import textwrap
 import venv
 from pathlib import Path
 
+import numpy as np
+
 ROOT = Path(__file__).resolve().parents[1]
 WITHOUT_EXTRAS = """
 import importlib.resources
-from sklearn_hetero.datasets import read_sleep_edf
+from sklearn_hetero.datasets import fetch_sleep_edf
 from sklearn_hetero.plotting import HypnogramDisplay
 
 assert importlib.resources.files("sklearn_hetero").joinpath("py.typed").is_file()
 for extra, call in [
-    ("[sleep]", lambda: read_sleep_edf("psg.edf", "hypnogram.edf")),
+    ("[sleep]", lambda: fetch_sleep_edf([0], data_home="nights")),
     ("[plot]", lambda: HypnogramDisplay.from_predictions([0], [0])),
 ]:
     try:
@@ -35,6 +38,18 @@ def first_example() -> str:
     readme = (ROOT / "README.rst").read_text(encoding="utf-8")
     block = re.search(r"code-block:: python\n((?:\n|   .*\n)+)", readme)
     return textwrap.dedent(block[1])
+
+
+def write_recording(path: Path, seconds: int = 600) -> None:
+    """Write one EEG of red noise at 100 Hz, as an EDF file."""
+    fields = [("0", 8), ("X", 80), ("X", 80), ("01.01.20", 8), ("22.00.00", 8)]
+    fields += [(512, 8), ("", 44), (seconds, 8), (1, 8), (1, 4), ("EEG Fpz-Cz", 16)]
+    fields += [("", 80), ("uV", 8), (-500, 8), (500, 8), (-32768, 8), (32767, 8)]
+    fields += [("", 80), (100, 8), ("", 32)]
+    header = "".join(f"{value:<{width}}" for value, width in fields)
+    noise = np.random.default_rng(0).normal(0, 400, 100 * seconds)
+    samples = np.convolve(noise, 0.95 ** np.arange(100), mode="same")
+    path.write_bytes(header.encode() + samples.astype("<i2").tobytes())
 
 
 def run(*command: str | Path, cwd: Path) -> None:
@@ -54,3 +69,10 @@ if __name__ == "__main__":
             run(*pip, "install", "-q", "--no-compile", source, cwd=folder)
             script = first_example() + WITHOUT_EXTRAS
             run(python, "-W", "error", "-c", script, cwd=folder)
+
+            write_recording(folder / f"night{number}.edf")
+            command = python.with_name("sklearn-hetero")
+            run(command, "stage", f"night{number}.edf", cwd=folder)
+            _, *epochs = (folder / f"night{number}-stages.csv").read_text().splitlines()
+            assert len(epochs) == 20, epochs
+            assert all("Fpz-Cz" in epoch for epoch in epochs), epochs

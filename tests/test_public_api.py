@@ -11,6 +11,7 @@ import pytest
 from numpydoc.docscrape import NumpyDocString
 
 MODULES = ["", ".datasets", ".experiments", ".metrics", ".plotting", ".preprocessing"]
+MODULES += [".sleep"]
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
     for module in (import_module(f"sklearn_hetero{suffix}") for suffix in MODULES)

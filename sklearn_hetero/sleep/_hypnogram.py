@@ -69,7 +69,7 @@ def read_hypnogram(
 
     Examples
     --------
-    >>> from sklearn_hetero.sleep._hypnogram import read_hypnogram
+    >>> from sklearn_hetero.sleep import read_hypnogram
     >>> read_hypnogram(["W", "N1", "?", "N2", "R"]).target
     array([ 0,  1, -1,  2,  4])
     >>> table = {"onset": [0, 90], "duration": [60, 30], "stage": [0, 5]}

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sklearn_hetero.sleep._hypnogram import read_hypnogram
+from sklearn_hetero.sleep import read_hypnogram
 
 NAMES = ["W", "W", "N1", "N2", "N2", "?", "N3", "R"]
 TARGET = [0, 0, 1, 2, 2, -1, 3, 4]

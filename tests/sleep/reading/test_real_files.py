@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_hetero.datasets import fetch_sleep_edf, read_sleep_edf
-from sklearn_hetero.sleep._hypnogram import read_hypnogram
+from sklearn_hetero.sleep import read_hypnogram
 
 
 @pytest.fixture
