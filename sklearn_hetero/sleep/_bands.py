@@ -83,10 +83,13 @@ def read_powers(source: Any, channels: Any) -> tuple[np.ndarray, list[str | None
     powers = np.full((n_epochs, len(ROLES), N_BANDS), np.nan)
     names: list[str | None] = [None] * len(ROLES)
     for role, options in enumerate(candidates):
-        to_beat = -1.0
+        # An epoch that no other role covers counts twice.
+        worth, to_beat = 1 + np.isnan(powers[:, :, 0]).all(axis=1), -1.0
         for channel in options[:_MOST_TRIES]:
             measured = measure(channel, _EOG_CUTOFF if role == EOG else BAND_EDGES[-1])
-            if (usable := np.isfinite(measured[:, 0]).mean()) > to_beat:
+            if (
+                usable := np.average(np.isfinite(measured[:, 0]), weights=worth)
+            ) > to_beat:
                 powers[:, role], names[role] = measured, channel.name
                 to_beat = usable + _WORTH_A_CHANGE if usable else 0
             if to_beat >= 1:

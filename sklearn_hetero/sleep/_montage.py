@@ -1,6 +1,7 @@
 """Which signals of a recording serve as its frontal EEG, posterior EEG and EOG."""
 
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -41,6 +42,7 @@ _SEARCHES = (
     [("posterior", True), ("posterior", False), ("central", True), *_ELSEWHERE],
     [("horizontal", False), ("horizontal", True), ("eye", True), ("eye", False)],
 )
+_LIKE_EEG = re.compile(r"eeg|(?<![a-z])(fp|[fcpo])[1-4z](?![a-z\d])")
 _NO_SIGNAL = re.compile(r"imp|ohm|ω|qual|off|stat|event|flag|mark|artef|artif|z$")
 
 
@@ -73,6 +75,13 @@ def find_candidates(recording: Recording, channels: Any) -> list[list[Channel]]:
         raise ValueError(
             f"No EEG or EOG was recognised in {recording.name}, which has "
             f"{recording.labels}. If one of these is, name it in channels."
+        )
+    unread = list(filter(_may_be_eeg, recording.meanings))
+    if unread and not any(fast[:EOG]):
+        warnings.warn(
+            f"No EEG was recognised in {recording.name}, so only its EOG is used. If "
+            f"any of {unread} is one, name it in channels.",
+            stacklevel=4,
         )
     return fast
 
@@ -134,6 +143,16 @@ def _region(label: str) -> str | None:
     elif kind != "eeg":
         return None
     return next((r for r, sites in _REGIONS.items() if re.fullmatch(sites, site)), None)
+
+
+def _may_be_eeg(label: str) -> bool:
+    """Tell whether a label that has no region still looks like an EEG's."""
+    text = f"{label.casefold()} "  # A final z is then an electrode's, not an impedance.
+    return (
+        not _region(label)
+        and bool(_LIKE_EEG.search(text))
+        and not _NO_SIGNAL.search(text)
+    )
 
 
 def _check_channels(channels: Any) -> list[str | None]:

@@ -12,7 +12,10 @@ from ._electrodes import Derivation, kind_and_site
 from ._header import decode
 from ._read import as_path
 
-_RESISTANCE = re.compile("ohm|ω", re.IGNORECASE)
+# An impedance or an oximeter may bear an electrode's name, as "O2" does.
+_NO_VOLTAGE = re.compile("ohm|ω|%|bpm|hg|h2o|bar|pa|/|°|deg|db|lux", re.IGNORECASE)
+# What some exports put around an electrode's name: a device, or the unit.
+_DECORATION = re.compile(r"^(psg|exg|raw)[\W_]+|[\W_]+[uµμm]v\W*$", re.IGNORECASE)
 _NUMBERED = re.compile(r"(ch|chan|channel|signal)?[\W_]*\d*", re.IGNORECASE)
 
 
@@ -44,8 +47,8 @@ def _from_file(path: Any) -> Recording:
     header = open_recording(as_path("recording", path))
     alone = [Derivation((index,), (1,)) for index in range(len(header.channels))]
     meanings = [
-        signal.name
-        if signal.is_calibrated and not _RESISTANCE.search(decode(signal.unit))
+        _DECORATION.sub("", signal.name)
+        if signal.is_calibrated and not _NO_VOLTAGE.search(decode(signal.unit))
         else ""
         for signal in header.channels
     ]
@@ -75,6 +78,7 @@ def _from_raw(raw: Any) -> Recording:
 
 def _meaning(label: str, kind: str) -> str:
     """Add a Raw's channel type to a label that does not state it."""
+    label = _DECORATION.sub("", label)
     if kind == "eog":
         return label if kind_and_site(label)[0] == "eog" else f"EOG {label}"
     # MNE types every signal of an EDF file as EEG, so there the label still decides.

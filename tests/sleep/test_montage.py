@@ -87,3 +87,28 @@ def test_the_user_chooses(channels, expected, write_night):
 def test_refusals_name_the_cause(signals, channels, message, write_night):
     with pytest.raises(ValueError, match=message):
         read_powers(write_night(signals, seconds=30), channels)
+
+
+@pytest.mark.parametrize("unit", ["%", "mmHg", "kPa", "l/min"])
+def test_a_signal_that_is_no_voltage_is_no_electrode(unit, write_night):
+    path = write_night(["C3-A2", ("O2", None, 100, unit)], seconds=30)
+    assert read_powers(path, None)[1] == ["C3-A2", "C3-A2", None]
+
+
+@pytest.mark.parametrize(
+    "labels", [["PSG_F3", "PSG_O1"], ["Fpz-Cz [uV]", "Pz-Oz (uV)"]]
+)
+def test_a_device_or_a_unit_in_the_label_is_passed_over(labels, write_night):
+    assert read_powers(write_night(labels, seconds=30), None)[1] == [*labels, None]
+
+
+def test_an_eeg_that_is_not_recognised_is_named(write_night):
+    path = write_night(["Amp2_F3", "EOG", "SpO2"], seconds=30)
+    with pytest.warns(UserWarning, match=r"only its EOG .* \['Amp2_F3'\]"):
+        assert read_powers(path, None)[1] == [None, None, "EOG"]
+
+
+def test_two_central_channels_cover_each_others_gaps(write_night, brain):
+    early = np.arange(6000) < 3000
+    path = write_night([("C4-M1", brain(60) * early), ("C3-M2", brain(60) * ~early)])
+    assert read_powers(path, None)[1] == ["C4-M1", "C3-M2", None]

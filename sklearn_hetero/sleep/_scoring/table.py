@@ -222,7 +222,7 @@ class _Table:
         for column in self._unnamed("number"):
             lengths = np.array([to_number(column.cells[i]) or 0 for i in self.kept])
             meets = np.isin((onsets + lengths).round(1), onsets.round(1))
-            count = np.sum(meets & is_stage & (lengths > 0))
+            count = np.sum(meets & is_stage & (lengths >= 0.5))
             if column is not timing and 2 * count >= max(is_stage.sum() - 1, 1):
                 return column
         return None

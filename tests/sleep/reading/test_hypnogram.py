@@ -330,3 +330,9 @@ def test_what_cannot_be_read_is_refused(read, text, cause):
 def test_bad_parameters_are_named(options):
     with pytest.raises(ValueError, match=rf"^{next(iter(options))} "):
         read_hypnogram(**{"source": NAMES} | options)
+
+
+def test_small_numbers_beside_the_stages_are_no_durations(tmp_path):
+    path = tmp_path / "night-stages.csv"
+    path.write_text("onset,stage,p_W\n0,N2,0.01\n30,N3,0.02\n60,W,0.99\n90,REM,0.003\n")
+    assert read_hypnogram(path).target.tolist() == [2, 3, 0, 4]
