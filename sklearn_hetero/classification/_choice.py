@@ -17,7 +17,7 @@ from ..encoding._whitening import column_spreads, lda_whitening
 from ..memory import HeteroAssociativeMemory
 from ..memory._loss import Loss
 from ..memory._readouts._kernel import kernel, log_ratio
-from ._folds import assign_folds, sample_rows
+from ._folds import assign_folds, first_copies, sample_rows
 
 N_FOLDS = 3
 # The first of each list is kept unless another is clearly better.
@@ -74,6 +74,7 @@ def choose_encoder(
     if not small:
         return LearnedHashEncoder(
             n_epochs=max(170_000 // len(X), 3),
+            learning_rate=8e-3,
             jitter=1.0,
             n_residual=max(3 - labels.max().item(), 0),
             n_spins=512 if labels.max() < 16 else 1024,
@@ -95,6 +96,7 @@ def _choose_for_view(
         return default
     labels = np.unique(labels, return_inverse=True)[1]
     folds = assign_folds(labels, np.ones((len(labels), 1), dtype=bool), N_FOLDS)
+    folds = folds[first_copies(values, [np.arange(values.shape[1])])]
     tables = [_scale(values, **scaling) for scaling in SCALINGS]
     losses = [_losses(table, labels, folds, WHITENINGS[0]) for table in tables]
     best = _clearly_best(losses, 1.0 if whiten else 2.0)
@@ -132,6 +134,8 @@ def _losses(
     scores = np.zeros((len(ridges), *targets.shape))
     for fold in range(N_FOLDS):
         test, train = folds == fold, folds != fold
+        if train.sum() < 2:
+            continue
         centred = rows - rows[train].mean(axis=0)
         axes = lda_whitening(
             centred[train],

@@ -30,6 +30,12 @@ from ..preprocessing._screen import warn_if_far
 from ._choice import choose_encoder, choose_memory, is_small
 from ._training import cross_validate, masked_encoder, packed_spins, usable_views
 
+_EXAMPLES = {
+    "screen": "ViewScreen",
+    "encoder": "LDASimHashEncoder",
+    "memory": "HeteroAssociativeMemory",
+}
+
 
 class HeteroClassifier(PlainParamsMixin, LogitClassifierMixin, BaseEstimator):
     """Classify rows from whichever of their views are present and working.
@@ -198,6 +204,29 @@ class HeteroClassifier(PlainParamsMixin, LogitClassifierMixin, BaseEstimator):
             for rows in row_blocks(len(X), 4 * shape[1], min_rows=4096):
                 spins[rows] = self.memory_.complete(encode(X[rows]), clamp=clamp)
         return spins
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, among them those of a part that was passed.
+
+        Parameters
+        ----------
+        **params : dict
+            Such as ``views=3`` or ``encoder__n_spins=256``.
+
+        Returns
+        -------
+        self : object
+            The classifier.
+        """
+        for part, example in _EXAMPLES.items():
+            nested = [name for name in params if name.startswith(f"{part}__")]
+            given = params.get(part, getattr(self, part))
+            if nested and not isinstance(given, BaseEstimator):
+                raise ValueError(
+                    f"{nested[0]} cannot be set while {part}={given!r}, which leaves "
+                    f"that part to fit. Pass one, as in {part}={example}()."
+                )
+        return super().set_params(**params)
 
     def _check_params(self) -> None:
         if not isinstance(self.encoder, BaseSimHashEncoder | None):

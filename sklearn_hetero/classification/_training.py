@@ -14,7 +14,7 @@ from ..memory import HeteroAssociativeMemory
 from ..memory._fusion import HeldOut
 from ..memory._sample import Sample, pack, take
 from ..preprocessing import ViewScreen
-from ._folds import assign_folds, sample_rows
+from ._folds import assign_folds, first_copies, sample_rows
 
 
 def usable_views(
@@ -90,7 +90,7 @@ def cross_validate(
     size, n_folds = (1600, 4) if small else (12_000, 3)
     some = sample_rows(labels, usable, size)
     X, labels, usable = X[some], labels[some], usable[some]
-    folds = assign_folds(labels, usable, n_folds)
+    folds = assign_folds(labels, usable, n_folds)[first_copies(X, encoder.views_)]
     for fold in range(n_folds):
         test, train = folds == fold, folds != fold
         if test.any() and train.sum() > 1 and usable[train].any(axis=0).all():

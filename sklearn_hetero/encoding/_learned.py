@@ -36,6 +36,8 @@ class LearnedHashEncoder(BaseSimHashEncoder):
         Hidden units per view.
     n_epochs : int, default=None
         Passes over the rows. None takes from 60 for small tables to 3 for large ones.
+    learning_rate : float, default=4e-3
+        The step size of the Adam optimiser.
     alpha : float, default=2e-4
         The strength of the weight decay, per row.
     jitter : float, default=0.8
@@ -97,6 +99,7 @@ class LearnedHashEncoder(BaseSimHashEncoder):
         n_hidden: int = 256,
         *,
         n_epochs: int | None = None,
+        learning_rate: float = 4e-3,
         alpha: float = 2e-4,
         jitter: float = 0.8,
         n_residual: int = 2,
@@ -110,6 +113,7 @@ class LearnedHashEncoder(BaseSimHashEncoder):
     ) -> None:
         self.n_hidden = n_hidden
         self.n_epochs = n_epochs
+        self.learning_rate = learning_rate
         self.alpha = alpha
         self.jitter = jitter
         self.n_residual = n_residual
@@ -130,6 +134,7 @@ class LearnedHashEncoder(BaseSimHashEncoder):
         )
         if self.n_epochs is not None:
             check_integer("n_epochs", self.n_epochs)
+        check_real("learning_rate", self.learning_rate, include_minimum=False)
         check_real("alpha", self.alpha)
         check_real("jitter", self.jitter)
         check_integer("n_residual", self.n_residual, minimum=0)
@@ -148,6 +153,7 @@ class LearnedHashEncoder(BaseSimHashEncoder):
             view.rng,
             n_hidden=self.n_hidden,
             n_epochs=self.n_epochs,
+            learning_rate=self.learning_rate,
             alpha=self.alpha,
             jitter=self.jitter,
         )

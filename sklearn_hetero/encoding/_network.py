@@ -10,7 +10,6 @@ from .._utils.validation import check_size
 ROWS_SHOWN = 240_000
 MIN_EPOCHS, MAX_EPOCHS = 3, 60
 STEPS_PER_CALL = 32
-LEARNING_RATE = 8e-3
 
 
 def train_network(
@@ -20,6 +19,7 @@ def train_network(
     *,
     n_hidden: int,
     n_epochs: int | None,
+    learning_rate: float,
     alpha: float,
     jitter: float,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -35,7 +35,7 @@ def train_network(
         (n_hidden,),
         alpha=alpha * batch_size,  # scikit-learn divides it by the batch size
         batch_size=batch_size,
-        learning_rate_init=LEARNING_RATE,
+        learning_rate_init=learning_rate,
         shuffle=False,
         random_state=int(rng.integers(2**32)),
     )
@@ -63,6 +63,8 @@ def train_network(
 
 def _neighbour_distance(rows: np.ndarray, rng: np.random.Generator) -> float:
     """Return the median distance to the nearest other row, per feature."""
+    if len(rows) < 2:
+        return 0.0
     some = rows[rng.permutation(len(rows))[:20_000]]
     nearest = pairwise_distances_chunked(
         some[:128], some, reduce_func=lambda d, _: np.partition(d, 1, axis=1)[:, 1]

@@ -88,7 +88,7 @@ def _principal_axes(rows: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, ..
     else:
         axes, singular_values, _ = linalg.svd(rows.T, full_matrices=False)
         scatter = singular_values**2
-    variances = scatter / (n_rows - 1)
+    variances = scatter / max(n_rows - 1, 1)
     keep = variances > np.maximum(RANK_CUTOFF * variances[0], noise**2 @ axes**2)
     return variances[keep], axes[:, keep]
 

@@ -105,6 +105,33 @@ def test_noise_counts_for_nothing_behind_a_supervised_encoder(parts, blobs):
     assert proba.max(axis=1).mean() < 0.45
 
 
+@pytest.mark.parametrize("hidden", [0, 0.5])
+def test_copies_of_rows_do_not_vouch_for_each_other(hidden, blobs):
+    X, y = blobs(n_rows=260, n_features=12, spread=0)
+    copies = drop_views(X[:60], hidden, views=3, random_state=0)
+    model = fit(np.vstack([X[:60], copies]), np.tile(y[:60], 2))
+    assert model.predict_proba(X[60:]).max(axis=1).mean() < 0.5
+
+
+def test_discrete_rows_that_repeat_by_chance_are_learnt():
+    X = np.random.default_rng(0).integers(2, size=(200, 5))
+    y = X.sum(axis=1) % 2
+    assert fit(X[:150], y[:150], 1).score(X[150:], y[150:]) > 0.9
+
+
+@any_parts
+@pytest.mark.filterwarnings("ignore:View 0 is constant")
+def test_a_view_of_one_row_is_ignored(parts, blobs):
+    X, y = blobs(n_rows=200, spread=1)
+    X[1:100, :10] = np.nan
+    assert fit(X[:100], y[:100], **parts).score(X[100:], y[100:]) > 0.9
+
+
+def test_a_search_over_a_part_that_was_not_passed_says_so():
+    with pytest.raises(ValueError, match=r"memory=HeteroAssociativeMemory\(\)"):
+        HeteroClassifier().set_params(memory__beta=1)
+
+
 def test_a_rare_class_is_named(blobs):
     X, y = blobs(y=np.arange(3600) % 30 == 0, spread=0.6)
     model = fit(X[:600], y[:600])
