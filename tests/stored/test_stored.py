@@ -17,7 +17,7 @@ from sklearn_hetero import (
     complete,
 )
 
-VERSIONS = ["v1"]
+VERSIONS = ["v1", "v2"]
 
 
 def load_skops(path):
@@ -49,7 +49,8 @@ def test_released_models_give_their_stored_outputs(stored):
     calls = [key.split(".") for key in outputs if "." in key]
     assert {name for name, _ in calls} == set(estimators)
     for name, method in calls:
-        result = getattr(estimators[name], method)(outputs["X"][24:])
+        rows = outputs["night"] if name == "stager" else outputs["X"][24:]
+        result = getattr(estimators[name], method)(rows)
         assert_allclose(result, outputs[f"{name}.{method}"], atol=1e-5)
 
 
@@ -73,8 +74,14 @@ def is_plain(value):
     return isinstance(value, np.ndarray | np.generic | int | float | str)
 
 
+def test_released_models_hold_plain_state_and_todays_parameters(stored):
+    for estimator in stored[0].values():
+        assert is_plain(estimator)
+        assert repr(clone(estimator)) == repr(estimator)
+
+
 @pytest.mark.parametrize("suffix", FORMATS)
-@pytest.mark.parametrize("readout", ["dynamics", "ridge"])
+@pytest.mark.parametrize("readout", ["dynamics", "ridge", "logistic", "kernel"])
 def test_pipelines_round_trip_and_hold_only_plain_state(suffix, readout, tmp_path):
     X, y = np.random.default_rng(0).normal(size=(30, 2, 32)), list("abc") * 10
     X[:4, 0] = np.nan
