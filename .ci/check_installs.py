@@ -1,4 +1,4 @@
-"""Install the package in three ways, and run the README's first example after each.
+"""Install the package in three ways, and run the README's examples after each.
 
 Every install goes into a fresh environment outside the checkout, with no extra. Then
 the command stages a generated recording there, with the bundled weights.
@@ -34,10 +34,10 @@ for extra, call in [
 """
 
 
-def first_example() -> str:
+def examples() -> str:
     readme = (ROOT / "README.rst").read_text(encoding="utf-8")
-    block = re.search(r"code-block:: python\n((?:\n|   .*\n)+)", readme)
-    return textwrap.dedent(block[1])
+    blocks = re.findall(r"code-block:: python\n((?:\n|   .*\n)+)", readme)
+    return "".join(map(textwrap.dedent, blocks))
 
 
 def write_recording(path: Path, seconds: int = 600) -> None:
@@ -67,7 +67,7 @@ if __name__ == "__main__":
             python = folder / f"env{number}" / "bin" / "python"
             pip = [sys.executable, "-m", "pip", "--python", python]
             run(*pip, "install", "-q", "--no-compile", source, cwd=folder)
-            script = first_example() + WITHOUT_EXTRAS
+            script = examples() + WITHOUT_EXTRAS
             run(python, "-W", "error", "-c", script, cwd=folder)
 
             write_recording(folder / f"night{number}.edf")

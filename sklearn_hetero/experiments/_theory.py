@@ -53,7 +53,7 @@ def mean_field_overlap(
 
     Returns
     -------
-    overlaps : ndarray of shape (*beta.shape, n_views)
+    overlaps : ndarray of shape (n_views,) or (n_betas, n_views)
         0 where it is too hot for retrieval. A layer that negative couplings turn over
         has a negative overlap.
 
