@@ -1,13 +1,16 @@
 """Work on blocks of rows, so that temporaries stay small and in cache."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from typing import TypeVar
 
 from joblib import effective_n_jobs
 from sklearn import config_context, get_config
 
 from .threads import blas_threads, single_threaded_blas
+
+T = TypeVar("T")
 
 BLOCK_BYTES = 4 * 2**20
 MAX_WORKING_MIB = 256
@@ -45,34 +48,65 @@ def for_each_block(
     affordable = int(working_bytes() / 2 // block_bytes)
     n_threads = min(len(blocks), affordable)
     if n_threads > 1:
-        wanted = blas_threads() if n_jobs is None else effective_n_jobs(n_jobs)
-        n_threads = min(n_threads, wanted)
+        n_threads = min(n_threads, _wanted_threads(n_jobs))
     if n_threads <= 1:
         for rows in blocks:
             work(rows)
-        return
+    else:
+        _share(work, blocks, n_threads)
 
+
+def run_tasks(tasks: Sequence[Callable[[], T]], *, n_jobs: int | None) -> list[T]:
+    """Return the results of a few long tasks, each run on one thread of BLAS.
+
+    On small matrices, and where NumPy's and SciPy's take turns, its threads only slow
+    each other down. If tasks fail, the first one's error is raised.
+    """
+    results: dict[int, T] = {}
+    errors: dict[int, Exception] = {}
+
+    def work(index: int) -> None:
+        try:
+            if not any(failed < index for failed in list(errors)):
+                results[index] = tasks[index]()
+        except Exception as error:
+            errors[index] = error
+
+    _share(work, range(len(tasks)), min(_wanted_threads(n_jobs), len(tasks)))
+    if errors:
+        raise errors[min(errors)]
+    return [results[index] for index in range(len(tasks))]
+
+
+def _wanted_threads(n_jobs: int | None) -> int:
+    return blas_threads() if n_jobs is None else effective_n_jobs(n_jobs)
+
+
+def _share(work: Callable[[T], None], items: Iterable[T], n_threads: int) -> None:
+    """Call `work` on every item, in threads that take them in turn."""
     config = get_config()  # which a new thread does not inherit
 
     # One task a thread, since a future for every block would grow with the rows.
     # Threads may share a deque, but not an iterator where Python has no global lock.
-    waiting = deque(blocks)
+    waiting = deque(items)
 
     def run() -> None:
         with config_context(**config), single_threaded_blas():
             while True:
                 try:
-                    rows = waiting.popleft()
+                    item = waiting.popleft()
                 except IndexError:
                     return
-                work(rows)
+                work(item)
 
+    if n_threads == 1:
+        return run()
     with single_threaded_blas(), ThreadPoolExecutor(n_threads) as pool:
         try:
             for task in as_completed([pool.submit(run) for _ in range(n_threads)]):
                 task.result()
         finally:
-            waiting.clear()  # After an error or an interrupt, start no further block.
+            waiting.clear()  # After an error or an interrupt, start no further item.
 
 
 def working_bytes() -> float:

@@ -101,5 +101,7 @@ class LogitClassifierMixin(ClassifierMixin):
             def classify(rows: slice) -> None:
                 out[rows] = answer(logits(X[rows]))
 
-            for_each_block(classify, len(X), self._row_bytes(), n_jobs=self.n_jobs)
+            for_each_block(
+                classify, len(X), self._row_bytes(), n_jobs=self.n_jobs, min_rows=1024
+            )
         return out

@@ -4,11 +4,13 @@ The table's shape decides their kinds. How each view is scaled and whitened is d
 by cross-validation, on the overlaps that infinitely many spins would give.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
+from .._utils.blocks import run_tasks
 from .._utils.input import read_floats
 from ..encoding import LDASimHashEncoder, LearnedHashEncoder
 from ..encoding._base import BaseSimHashEncoder
@@ -55,18 +57,25 @@ def choose_memory(small: bool, n_classes: int) -> HeteroAssociativeMemory:
 
 
 def choose_encoder(
-    X: np.ndarray, labels: np.ndarray, views: list[np.ndarray], usable: np.ndarray
+    X: np.ndarray,
+    labels: np.ndarray,
+    views: list[np.ndarray],
+    usable: np.ndarray,
+    n_jobs: int | None,
 ) -> BaseSimHashEncoder:
     """Whiten the views of a small table, and train networks on a large one."""
     small = is_small(len(X), len(views))
     size = 900 if len(views) <= 8 else 300
-    choices = []
-    for columns, have in zip(views, usable.T, strict=True):
+
+    def choose(columns: np.ndarray, have: np.ndarray) -> dict[str, Any]:
         rows = np.flatnonzero(have)
         rows = rows[sample_rows(labels[rows], usable[rows, :0], size)]
         values = read_floats(X[np.ix_(rows, columns)])
         remove_absurd_cells(values, columns)
-        choices.append(_choose_for_view(values, labels[rows], small))
+        return _choose_for_view(values, labels[rows], small)
+
+    tasks = [partial(choose, *view) for view in zip(views, usable.T, strict=True)]
+    choices = run_tasks(tasks, n_jobs=n_jobs)
     options: dict[str, Any] = {
         name: [choice[name] for choice in choices] for name in choices[0]
     }

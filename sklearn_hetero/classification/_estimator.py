@@ -1,15 +1,16 @@
 """The screen, the encoder and the memory as one classifier."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 
-from .._utils.blocks import row_blocks
+from .._utils.blocks import row_blocks, run_tasks
 from .._utils.classifying import BlockFunction, LogitClassifierMixin
 from .._utils.input import check_labels, check_table
 from .._utils.storing import PlainParamsMixin
@@ -28,7 +29,7 @@ from ..memory._learning import class_weights
 from ..preprocessing import ViewScreen
 from ..preprocessing._screen import warn_if_far
 from ._choice import choose_encoder, choose_memory, is_small
-from ._training import cross_validate, masked_encoder, packed_spins, usable_views
+from ._training import fold_tasks, masked_encoder, packed_spins, usable_views
 
 _EXAMPLES = {
     "screen": "ViewScreen",
@@ -63,8 +64,8 @@ class HeteroClassifier(PlainParamsMixin, LogitClassifierMixin, BaseEstimator):
     random_state : int, RandomState, Generator or None, default=None
         Seeds the encoder and the memory, unless they have seeds of their own.
     n_jobs : int, default=None
-        Threads over blocks of rows. None takes as many as BLAS may use, and -1 one per
-        core. Results do not depend on it.
+        Threads over folds and blocks of rows. None takes as many as BLAS may use, and
+        -1 one per core. Results do not depend on it.
 
     Attributes
     ----------
@@ -159,24 +160,24 @@ class HeteroClassifier(PlainParamsMixin, LogitClassifierMixin, BaseEstimator):
                 self.screen_ = clone(screen).set_params(views=views).fit(X, labels)
             usable = usable_views(table, labels, views, self.screen_)
 
-            seed = draw_seed(self.random_state)
-            encoder = self.encoder or choose_encoder(table, labels, views, usable)
-            self.encoder_ = self._fill_in(encoder, seed, views=views)
-            check_table(self.encoder_, X, reset=True)
-            for message in self.encoder_._fit(table, labels, usable):
-                warnings.warn(message, stacklevel=2)
-
-            small = is_small(len(table), len(views))
+            encoder = self.encoder or choose_encoder(
+                table, labels, views, usable, self.n_jobs
+            )
+            small, seed = is_small(len(table), len(views)), draw_seed(self.random_state)
             memory = self.memory or choose_memory(small, len(self.classes_))
-            self.memory_ = self._fill_in(memory, seed, views=self.encoder_.n_spins_)
+            self.encoder_ = self._fill_in(encoder, seed).set_params(views=views)
+            self.memory_ = self._fill_in(memory, seed)
             if self.class_weight is not None:
                 self.memory_.set_params(class_weight=self.class_weight)
-            rows = packed_spins(self.encoder_, table, labels, usable)
-            self.memory_._fit_rows(rows, self.classes_, sum(self.encoder_.n_spins_))
-            del rows
-            self.memory_._fuse(
-                cross_validate(self.encoder_, self.memory_, table, labels, usable)
-            )
+            check_table(self.encoder_, X, reset=True)
+
+            data = table, labels, usable
+            tasks: list[Callable[[], Any]] = [partial(self._fit_parts, *data)]
+            tasks += fold_tasks(self.encoder_, self.memory_, *data, self.classes_)
+            messages, *held_out = run_tasks(tasks, n_jobs=self.n_jobs)
+            self.memory_._fuse(held_out)
+            for message in messages:
+                warnings.warn(message, stacklevel=2)
         return self
 
     def complete(self, X: Any, *, clamp: bool = True) -> np.ndarray:
@@ -244,11 +245,20 @@ class HeteroClassifier(PlainParamsMixin, LogitClassifierMixin, BaseEstimator):
             check_flag("screen", self.screen)
         check_n_jobs(self.n_jobs)
 
-    def _fill_in(self, part: Any, seed: int, *, views: Views) -> Any:
-        part = clone(part).set_params(views=views)
+    def _fill_in(self, part: Any, seed: int) -> Any:
+        part = clone(part)
         if part.random_state is None:
             part.set_params(random_state=seed)
         return part if self.n_jobs is None else part.set_params(n_jobs=self.n_jobs)
+
+    def _fit_parts(
+        self, X: np.ndarray, labels: np.ndarray, usable: np.ndarray
+    ) -> list[str]:
+        """Fit the encoder and the memory to all rows, and return the warnings."""
+        messages, sizes = self.encoder_._fit(X, labels, usable), self.encoder_.n_spins_
+        rows = packed_spins(self.encoder_, X, labels, usable)
+        self.memory_.set_params(views=sizes)._fit_rows(rows, self.classes_, sum(sizes))
+        return messages
 
     @contextmanager
     def _screened_encoder(self, stacklevel: int) -> Iterator[BlockFunction]:

@@ -1,14 +1,15 @@
 """Screening, encoding and cross-validating the training rows, block by block."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from copy import copy
+from functools import partial
 
 import numpy as np
 from sklearn.base import clone
 
 from .._utils.blocks import for_each_block, row_blocks
 from .._utils.input import refuse_infinity
-from .._utils.views import observed_views
+from .._utils.views import observed_views, resolve_views
 from ..encoding._base import BaseSimHashEncoder
 from ..memory import HeteroAssociativeMemory
 from ..memory._fusion import HeldOut
@@ -78,23 +79,32 @@ def packed_spins(
     return Sample(bits, labels, np.ones(len(X)))
 
 
-def cross_validate(
+def fold_tasks(
     encoder: BaseSimHashEncoder,
     memory: HeteroAssociativeMemory,
     X: np.ndarray,
     labels: np.ndarray,
     usable: np.ndarray,
-) -> Iterator[HeldOut]:
-    """Score rows with clones of the encoder and the memory that have not seen them."""
+    classes: np.ndarray,
+) -> list[Callable[[], HeldOut]]:
+    """Return, for each fold, a task that scores it with clones fitted to the others."""
     small = len(X) <= 1600 or memory.n_archetypes is None
     size, n_folds = (1600, 4) if small else (12_000, 3)
     some = sample_rows(labels, usable, size)
     X, labels, usable = X[some], labels[some], usable[some]
-    folds = assign_folds(labels, usable, n_folds)[first_copies(X, encoder.views_)]
-    for fold in range(n_folds):
-        test, train = folds == fold, folds != fold
-        if test.any() and train.sum() > 1 and usable[train].any(axis=0).all():
-            blind = clone(encoder)
-            blind._fit(X[train], labels[train], usable[train])
-            rows = packed_spins(blind, X, labels, usable)
-            yield memory._refit(take(rows, train))._hold_out(take(rows, test))
+    views = resolve_views(encoder.views, X.shape[1])
+    folds = assign_folds(labels, usable, n_folds)[first_copies(X, views)]
+
+    def score(
+        encoder: BaseSimHashEncoder, memory: HeteroAssociativeMemory, train: np.ndarray
+    ) -> HeldOut:
+        encoder._fit(X[train], labels[train], usable[train])
+        rows, sizes = packed_spins(encoder, X, labels, usable), encoder.n_spins_
+        memory.set_params(views=sizes)._fit_rows(take(rows, train), classes, sum(sizes))
+        return memory._hold_out(take(rows, ~train))
+
+    return [
+        partial(score, clone(encoder), clone(memory), train)
+        for train in folds != np.arange(n_folds)[:, None]
+        if 1 < train.sum() < len(X) and usable[train].any(axis=0).all()
+    ]

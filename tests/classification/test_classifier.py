@@ -132,6 +132,13 @@ def test_a_search_over_a_part_that_was_not_passed_says_so():
         HeteroClassifier().set_params(memory__beta=1)
 
 
+@any_parts
+def test_threads_change_no_answer(parts, blobs):
+    X, y = blobs(n_rows=90)
+    one, three = (fit(X, y, n_jobs=n, **parts).predict_proba(X) for n in (1, 3))
+    assert_array_equal(one, three)
+
+
 def test_a_rare_class_is_named(blobs):
     X, y = blobs(y=np.arange(3600) % 30 == 0, spread=0.6)
     model = fit(X[:600], y[:600])
