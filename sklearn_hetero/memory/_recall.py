@@ -96,7 +96,9 @@ def simulate(
             steps = sampler(network, X[rows], rng, clamp=clamp, final_spins=final_spins)
             _record(steps, network, history[rows])
 
-    for_each_block(run, len(X), network.run_bytes, n_jobs=n_jobs)
+    # A sweep over a few kinds is mostly calls into NumPy, which large blocks share.
+    min_rows = 4096 if all(layer.grouped for layer in network.layers) else 256
+    for_each_block(run, len(X), network.run_bytes, n_jobs=n_jobs, min_rows=min_rows)
     result = history if trajectory else history[:, 0]
     return result if spins is None else (result, spins)
 
