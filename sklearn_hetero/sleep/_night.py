@@ -1,5 +1,6 @@
 """From an unscored recording to its stages."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,9 @@ from sklearn.utils.validation import check_is_fitted
 from ._bands import read_powers
 from ._epochs import EPOCH
 from ._stager import STAGE_NAMES, SleepStager, likeliest, load_sleep_stager
+
+# This copy never leaves the module, so nobody can change it.
+_pretrained = cache(load_sleep_stager)
 
 
 def stage_night(
@@ -65,7 +69,7 @@ def stage_night(
     >>> night.probabilities.shape
     (3, 5)
     """
-    stager = load_sleep_stager() if stager is None else stager
+    stager = _pretrained() if stager is None else stager
     if not isinstance(stager, SleepStager):
         raise ValueError(
             f"stager must be a fitted SleepStager or None; got {stager!r}."
