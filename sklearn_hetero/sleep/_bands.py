@@ -1,6 +1,6 @@
 """From a recording to the power of each epoch in five bands."""
 
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any
 
@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 from scipy.integrate import trapezoid
 
+from .._utils.blocks import run_tasks
 from ..preprocessing import blank_dead_signals
 from ._electrodes import Derivation
 from ._epochs import EPOCH, whole_epochs
@@ -109,21 +110,22 @@ def _channel_powers(
     kernel = _band_pass(sfreq, cutoff)
     margin = len(kernel) // 2
 
+    def measure(signals: list[np.ndarray], starts: np.ndarray) -> np.ndarray:
+        dead = np.zeros(len(starts), dtype=bool)
+        for samples in signals:
+            epochs = sliding_window_view(samples, n_times)[starts, None]
+            dead |= np.isnan(blank_dead_signals(epochs, sfreq=sfreq)).any(axis=(1, 2))
+        near = signals[-1][starts[0] - margin : starts[-1] + n_times + margin]
+        filtered = _convolve(near, kernel)
+        epochs = sliding_window_view(filtered, n_times)[starts - starts[0]]
+        return np.where(dead[:, None], np.nan, _log_powers(epochs, sfreq))
+
     powers = []
     for stretch in _split(onsets, _SAMPLES_READ // n_times):
         first, last = stretch[0] - margin, stretch[-1] + n_times + margin
         signals = _read_padded(recording, derivation, first, last, n_samples)
-        for starts in _split(stretch - first, _SAMPLES_IN_CACHE // n_times):
-            dead = np.zeros(len(starts), dtype=bool)
-            for samples in signals:
-                epochs = sliding_window_view(samples, n_times)[starts, None]
-                dead |= np.isnan(blank_dead_signals(epochs, sfreq=sfreq)).any(
-                    axis=(1, 2)
-                )
-            near = signals[-1][starts[0] - margin : starts[-1] + n_times + margin]
-            filtered = _convolve(near, kernel)
-            epochs = sliding_window_view(filtered, n_times)[starts - starts[0]]
-            powers.append(np.where(dead[:, None], np.nan, _log_powers(epochs, sfreq)))
+        parts = _split(stretch - first, _SAMPLES_IN_CACHE // n_times)
+        powers += run_tasks([partial(measure, signals, p) for p in parts], n_jobs=None)
     return np.concatenate(powers)
 
 
