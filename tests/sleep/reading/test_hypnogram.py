@@ -317,7 +317,7 @@ def test_what_cannot_be_read_is_refused(read, text, cause):
     [
         {"source": None},
         {"source": [[]]},
-        {"source": {"W", "R"}},
+        {"source": {"W"}},
         {"source": range(10**12)},
         {"labels": ["W"]},
         {"labels": {"W": 0}},
