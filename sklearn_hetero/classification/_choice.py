@@ -128,7 +128,7 @@ def _scale(values: np.ndarray, *, standardize: bool, power: float) -> np.ndarray
     rows = centre(0, rows, None, values.dtype, np.random.default_rng(0)).rows
     rows /= column_spreads(rows, standardize)
     if rows.shape[1] > len(rows):
-        variances, axes = linalg.eigh(rows @ rows.T, driver="evd")
+        variances, axes = np.linalg.eigh(rows @ rows.T)
         rows = axes * np.sqrt(np.maximum(variances, 0))
     return rows
 

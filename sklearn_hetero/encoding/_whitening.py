@@ -58,7 +58,7 @@ def lda_whitening(
         kept = slice(n_components)
         whitening = _orient(basis[:, kept]) if shrinkage == 1 else basis[:, kept]
         if shrinkage != 1:
-            variances, rotation = linalg.eigh(within[kept, kept], driver="evd")
+            variances, rotation = np.linalg.eigh(within[kept, kept])
             whitening = _orient(whitening @ (rotation / np.sqrt(variances)))
         size = np.sqrt((total @ (basis.T @ whitening) ** 2).mean())
         return whitening / size / spread[:, None]

@@ -116,7 +116,7 @@ def _solve(system: np.ndarray, targets: np.ndarray, support: np.ndarray) -> np.n
 def _best_ridge(system: np.ndarray, targets: np.ndarray, support: np.ndarray) -> float:
     """Leaving one row out divides its residual by 1 - h, with h its leverage."""
     root = np.sqrt(support)[:, None]
-    values, vectors = linalg.eigh(root * system * root.T, driver="evd")
+    values, vectors = np.linalg.eigh(root * system * root.T)
     values = np.maximum(values, 0)
     rotated, squares = vectors.T @ (root * targets), vectors**2
     errors = []
