@@ -28,9 +28,10 @@ def usable_views(
     observed, failed = np.zeros((2, len(X), len(views)), dtype=bool)
     for rows in row_blocks(len(X), 8 * X.shape[1]):
         refuse_infinity(X[rows])
-        observed[rows] = observed_views(X[rows], views)
         if screen:
-            failed[rows] = screen._failed(X[rows])
+            failed[rows], observed[rows] = screen._judge(X[rows])
+        else:
+            observed[rows] = observed_views(X[rows], views)
     if screen:
         # Where few rows fail, one near the threshold is more likely odd than faulty.
         few = failed.sum(axis=0) < 0.01 * observed.sum(axis=0)
