@@ -13,10 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..sleep import SleepStager, band_powers
-from ..sleep._arrays import save_arrays
-from ..sleep._epochs import EPOCH, near_sleep
+from ..sleep._epochs import EPOCH
 from ..sleep._read import scoring_for
+from ..sleep._scorings.grid import near_sleep
 from ..sleep._stager import WEIGHTS
+from ..sleep._staging.arrays import save_arrays
 from ._download import Store, find_data_home, list_nights
 
 # The person of the bundled night, on which the stager is scored.

@@ -11,9 +11,8 @@ from typing import Any
 from uuid import uuid4
 
 from .._utils.optional import import_optional
-from ..sleep._hypnogram import as_path
-from ..sleep._pairing import night_in_name
-from ..sleep._read import PathLike
+from ..sleep._recordings.paths import PathLike, as_path
+from ..sleep._scorings.pairing import night_in_name
 
 # The folder that MNE's own fetcher fills, so that both share their downloads.
 _FOLDER = "physionet-sleep-data"

@@ -1,6 +1,5 @@
 """One night of sleep, from its EDF files to labelled epochs."""
 
-import os
 from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import Any
@@ -9,8 +8,11 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from .._utils.validation import check_option, check_real, check_result_size
-from ._annotations import first_sample_time, read_annotations
-from ._channels import (
+from ._epochs import EPOCH, whole_epochs
+from ._recordings.annotations import first_sample_time, read_annotations
+from ._recordings.header import Header, read_header, warn_if_unfinished
+from ._recordings.paths import PathLike, as_path
+from ._recordings.samples import (
     check_has_signals,
     check_rate,
     find_channels,
@@ -18,21 +20,17 @@ from ._channels import (
     read_derivation,
     sampling_rate,
 )
-from ._epochs import (
+from ._scorings.bouts import Bout, read_bouts, warn_of_unread_stages
+from ._scorings.grid import (
     SCHEMES,
     cut_into_epochs,
     near_sleep,
     stage_of_each,
     to_classes,
-    whole_epochs,
 )
-from ._header import Header, read_header, warn_if_unfinished
-from ._hypnogram import as_path, make_request, read_scoring
-from ._pairing import line_up
-from ._scoring.request import Request
-from ._stages import EPOCH, Bout, read_bouts, warn_of_unread_stages
-
-PathLike = str | os.PathLike[str]
+from ._scorings.hypnogram import make_request, read_scoring
+from ._scorings.pairing import line_up
+from ._scorings.request import Request
 
 CHANNELS = ("EEG Fpz-Cz", "EEG Pz-Oz", "EOG horizontal")
 _MAX_CHANNELS = 9999

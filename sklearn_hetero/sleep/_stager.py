@@ -16,14 +16,13 @@ from .._utils.validation import (
 )
 from ..encoding import LearnedHashEncoder
 from ..memory import HeteroAssociativeMemory
-from ._arrays import load_arrays
-from ._bands import N_BANDS
-from ._epochs import SCHEMES
-from ._features import anchored_features, local_features, sleep_seen
-from ._montage import ROLES
-from ._variants import Night, variants
+from ._epochs import STAGE_NAMES
+from ._montage.roles import ROLES
+from ._staging.arrays import load_arrays
+from ._staging.bands import N_BANDS
+from ._staging.features import anchored_features, local_features, sleep_seen
+from ._staging.variants import Night, variants
 
-STAGE_NAMES = SCHEMES["aasm"][0]
 WEIGHTS = files(__package__) / "data" / "stager.npz"
 # Neighbouring epochs are alike, so more rows than this cost time and teach little.
 _MOST_ROWS = 150_000

@@ -1,0 +1,5 @@
+"""The command ``sklearn-hetero``."""
+
+from .run import main
+
+__all__ = ["main"]

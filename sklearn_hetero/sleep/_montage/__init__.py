@@ -1,0 +1,1 @@
+"""What the labels of signals say, and which signals staging should use."""

@@ -1,0 +1,263 @@
+"""Which signals of a recording serve as its frontal EEG, posterior EEG and EOG."""
+
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from .electrodes import Derivation, find_derivation, kind_and_site, parse_electrodes
+
+ROLES = ("frontal EEG", "posterior EEG", "EOG")
+EOG = 2
+# The EEG is read up to 30 Hz, and the EOG up to 15 Hz and its filter's slope.
+MIN_RATES = (64, 64, 40)
+
+# The derivations of each region, best first: Sleep-EDF's own, then the AASM's.
+_STANDARD = {
+    "frontal": "Fpz-Cz Fz-Cz F4-M1 F3-M2 Fz-M1 Fz-M2 F4-M2 F3-M1 Fp2-M1 Fp1-M2 Fpz-M1 "
+    "Fpz-M2",
+    "posterior": "Pz-Oz O2-M1 O1-M2 Cz-Oz P4-O2 P3-O1 Oz-M1 Oz-M2 O2-M2 O1-M1 P4-M1 "
+    "P3-M2 Pz-M1 Pz-M2",
+    "central": "C4-M1 C3-M2 Cz-M1 Cz-M2 C4-M2 C3-M1",
+    "horizontal": "E1-E2",
+    "eye": "E1-M2 E2-M1 E2-M2 E1-M1",
+}
+# The region of an electrode, or of a label that names none.
+_REGIONS = {
+    "frontal": r"(fp|af|f)\d+|(fp|af|f)z|frontal",
+    "posterior": r"(p|po|o)(\d+|z)|occipital|parietal|posterior",
+    "central": r"(fc|c|cp)(\d+|z)|central",
+    "temporal": r"(ft|t|tp)\d+",
+    "eye": "e[12]",
+    "unnamed": r"(ch|chan|channel|signal)?\d*(ref)?|sec|[lr]|left|right",
+}
+# Where each role looks, in turn: among standard derivations (True), or any signals.
+_ELSEWHERE = [("central", False), ("temporal", False), ("unnamed", False)]
+_SEARCHES = (
+    [("frontal", True), ("frontal", False), ("central", True), *_ELSEWHERE],
+    [("posterior", True), ("posterior", False), ("central", True), *_ELSEWHERE],
+    [("horizontal", False), ("horizontal", True), ("eye", True), ("eye", False)],
+)
+_LIKE_EEG = re.compile(r"eeg|(?<![a-z])(fp|[fcpo])[1-4z](?![a-z\d])")
+_NO_SIGNAL = re.compile(r"imp|ohm|ω|qual|off|stat|event|flag|mark|artef|artif|z$")
+
+
+class Signals(Protocol):
+    """What the choice of channels needs to know of a `Recording`."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def labels(self) -> list[str]: ...
+    @property
+    def meanings(self) -> list[str]: ...
+    @property
+    def rates(self) -> list[float]: ...
+
+
+class Channel(NamedTuple):
+    """A derivation, under a name by which it can be asked for."""
+
+    name: str
+    derivation: Derivation
+
+
+def find_candidates(recording: Signals, channels: Any) -> list[list[Channel]]:
+    """Return the channels that could fill each role, best first."""
+    if channels is not None:
+        chosen = _as_asked(recording, _check_channels(channels))
+        for role, channel in enumerate(chosen):
+            if channel and not _is_fast(recording, channel, role):
+                raise _too_slow(recording, channel, role)
+        return [[channel] if channel else [] for channel in chosen]
+
+    found = [_search(recording, role) for role in range(len(ROLES))]
+    fast = [
+        [channel for channel in options if _is_fast(recording, channel, role)]
+        for role, options in enumerate(found)
+    ]
+    # To fall back on the EOG unasked would hide that the EEG was of no use.
+    for role, options in enumerate(found):
+        if options and not any(fast[: max(role + 1, EOG)]):
+            raise _too_slow(recording, options[0], role)
+    if not any(fast):
+        raise ValueError(
+            f"No EEG or EOG was recognised in {recording.name}, which has "
+            f"{recording.labels}. If one of these is, name it in channels."
+        )
+    unread = list(filter(_may_be_eeg, recording.meanings))
+    if unread and not any(fast[:EOG]):
+        warnings.warn(
+            f"No EEG was recognised in {recording.name}, so only its EOG is used. If "
+            f"any of {unread} is one, name it in channels.",
+            stacklevel=5,
+        )
+    return fast
+
+
+def _search(recording: Signals, role: int) -> list[Channel]:
+    meanings = recording.meanings
+    if "E3" in recording.labels:
+        # In a net of numbered electrodes, E1 and E2 are not the eyes.
+        meanings = ["" if label in ("E1", "E2") else label for label in meanings]
+    # A slow signal may bear an electrode's name, but must not hide the electrode.
+    fast = [
+        label if rate >= MIN_RATES[role] else ""
+        for label, rate in zip(meanings, recording.rates, strict=True)
+    ]
+    found: dict[Derivation, Channel] = {}
+    for region, is_standard in _SEARCHES[role]:
+        if is_standard:
+            options = list(_standard(recording, fast, region))
+        else:
+            own = [i for i, label in enumerate(meanings) if _region(label) == region]
+            # Of "EEG(sec)" and "EEG", the plainer is the main one.
+            own.sort(key=lambda i: len(meanings[i]) if region == "unnamed" else 0)
+            options = [_recorded(recording, index) for index in own]
+        for channel in options:
+            found.setdefault(channel.derivation, channel)
+    return list(found.values())
+
+
+def _standard(
+    recording: Signals, meanings: list[str], region: str
+) -> Iterator[Channel]:
+    """Yield the region's standard derivations that were recorded or can be derived."""
+    ends = [frozenset(parse_electrodes(label) or ()) for label in meanings]
+    distinct = [m if ends.index(ends[i]) == i else "" for i, m in enumerate(meanings)]
+    for name in _STANDARD[region].split():
+        # Either polarity will do.
+        if (wanted := frozenset(name.lower().split("-"))) in ends:
+            yield _recorded(recording, ends.index(wanted))
+            continue
+        with suppress(ValueError):  # Derivable in two ways: pass on to the next.
+            derivation = find_derivation(name, distinct, recording.name)
+            if derivation and len(_rates(recording, derivation)) == 1:
+                yield Channel(name, derivation)
+
+
+def _region(label: str) -> str | None:
+    """Return where on the head a label lies, or None if it is no EEG or EOG."""
+    kind, site = kind_and_site(label)
+    if electrodes := parse_electrodes(label):
+        site, reference = electrodes
+        if kind == "eog":
+            return "eye"
+        if site in ("m1", "m2") or (site == "cz" and reference.endswith("z")):
+            site = reference or site  # The reference was written first.
+    elif kind == "eog":
+        if site == "horizontal":
+            return site
+        return None if _NO_SIGNAL.search(site) else "eye"
+    elif kind != "eeg":
+        return None
+    return next((r for r, sites in _REGIONS.items() if re.fullmatch(sites, site)), None)
+
+
+def _may_be_eeg(label: str) -> bool:
+    """Tell whether a label that has no region still looks like an EEG's."""
+    text = f"{label.casefold()} "  # A final z is then an electrode's, not an impedance.
+    return (
+        not _region(label)
+        and bool(_LIKE_EEG.search(text))
+        and not _NO_SIGNAL.search(text)
+    )
+
+
+def _check_channels(channels: Any) -> list[str | None]:
+    names = [channels] if isinstance(channels, str) else channels
+    if (
+        not isinstance(names, Sequence | np.ndarray)
+        or not 0 < len(names) <= len(ROLES)
+        or not all(name is None or (isinstance(name, str) and name) for name in names)
+        or not any(names)
+    ):
+        raise ValueError(
+            "channels must name one or two channels, or three in the order frontal "
+            f"EEG, posterior EEG, EOG with None for any to leave out; got {channels!r}."
+        )
+    return list(names)
+
+
+def _as_asked(recording: Signals, names: list[str | None]) -> list[Channel | None]:
+    """Give three names their roles by position, and fewer by their labels."""
+    chosen = [_find(recording, name) if name else None for name in names]
+    regions = [_region_of(recording, channel) for channel in chosen]
+    is_eye = [region in ("horizontal", "eye") for region in regions]
+    if len(names) == len(ROLES):
+        if any(is_eye[:EOG]):
+            raise ValueError(
+                f"channels={names} has an EOG in the place of an EEG. The order is "
+                "frontal EEG, posterior EEG, EOG."
+            )
+        return chosen
+
+    roles: list[Channel | None] = [None] * len(ROLES)
+    own = {"frontal": 0, "posterior": 1, "horizontal": EOG, "eye": EOG}
+    others = []
+    for channel, region in zip(chosen, regions, strict=True):
+        if region in own and roles[own[region]]:
+            raise ValueError(
+                f"channels={names} are both the {ROLES[own[region]]}. Name one, or "
+                "give all three places: frontal EEG, posterior EEG, EOG."
+            )
+        if region in own:
+            roles[own[region]] = channel
+        elif channel:
+            others.append(channel)
+    if others:
+        roles[:EOG] = roles[0] or others[0], roles[1] or others[-1]
+    return roles
+
+
+def _find(recording: Signals, name: str) -> Channel:
+    # An impedance may bear its electrode's label, so signals come first.
+    pairs = zip(recording.labels, recording.meanings, strict=True)
+    signals = [label if meaning else "" for label, meaning in pairs]
+    derivation = find_derivation(name, signals, recording.name) or find_derivation(
+        name, recording.labels, recording.name
+    )
+    if derivation is None:
+        raise ValueError(
+            f"{recording.name} lacks the channel {name!r}. It has {recording.labels}. "
+            "Choose among these."
+        )
+    if len(rates := _rates(recording, derivation)) > 1:
+        raise ValueError(
+            f"{name!r} cannot be derived in {recording.name}: its electrodes are "
+            f"sampled at {min(rates):g} and {max(rates):g} Hz. Choose another channel."
+        )
+    if len(derivation.indices) == 1:
+        return _recorded(recording, derivation.indices[0])
+    return Channel(name, derivation)
+
+
+def _region_of(recording: Signals, channel: Channel | None) -> str | None:
+    if channel is None:
+        return None
+    first, *rest = channel.derivation.indices
+    return _region(channel.name if rest else recording.meanings[first] or channel.name)
+
+
+def _recorded(recording: Signals, index: int) -> Channel:
+    return Channel(recording.labels[index], Derivation((index,), (1,)))
+
+
+def _rates(recording: Signals, derivation: Derivation) -> set[float]:
+    return {recording.rates[index] for index in derivation.indices}
+
+
+def _is_fast(recording: Signals, channel: Channel, role: int) -> bool:
+    return min(_rates(recording, channel.derivation)) >= MIN_RATES[role]
+
+
+def _too_slow(recording: Signals, channel: Channel, role: int) -> ValueError:
+    return ValueError(
+        f"The channel {channel.name!r} of {recording.name} is sampled at "
+        f"{min(_rates(recording, channel.derivation)):g} Hz, but staging needs "
+        f"{MIN_RATES[0]} Hz for an EEG and {MIN_RATES[EOG]} Hz for an EOG. Export it "
+        "at a higher rate, or name another in channels."
+    )

@@ -1,0 +1,1 @@
+"""The signals of a night, from a file or an MNE Raw."""

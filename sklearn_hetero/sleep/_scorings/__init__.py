@@ -1,0 +1,1 @@
+"""The stages that a scorer gave a night, and how they line up with its recording."""

@@ -1,0 +1,211 @@
+"""From annotations, of stages and of other events, to stretches of one stage."""
+
+import warnings
+from collections import Counter, defaultdict
+from math import remainder
+from typing import NamedTuple
+
+import numpy as np
+
+from .._epochs import EPOCH, N1, N2, N3, SLACK, UNSCORED
+from .._recordings.annotations import Annotation
+from .stage_names import Label, read_label, translate
+
+
+class Bout(NamedTuple):
+    """A stretch of time in one stage, in seconds."""
+
+    start: float
+    stop: float
+    stage: int
+
+    @property
+    def is_scored(self) -> bool:
+        return self.stage != UNSCORED
+
+    def shifted(self, seconds: float) -> "Bout":
+        return Bout(self.start + seconds, self.stop + seconds, self.stage)
+
+
+def read_bouts(
+    annotations: list[Annotation], name: str, names: dict[str, str], epoch: float
+) -> list[Bout]:
+    """Return the stretches of one stage in time order, the unscored ones too."""
+    meanings = translate([entry.text for entry in annotations], names, name)
+    known = {text: read_label(new) for text, new in meanings.items()}
+    # Beside the numbered stages, "Light" is the lamp and "Deep" a breath.
+    own = {text: label for text, label in known.items() if text == label.text}
+    for key, finer in {"light": {N1, N2}, "deep": {N3}}.items():
+        if any(label.stage in finer and label.key != key for label in own.values()):
+            for text, label in own.items():
+                if label.key == key and not label.says_stage:
+                    known[text] = label._replace(key="event")
+    labels = [known[x.text].at(x) for x in sorted(set(annotations))]
+    # Marks without durations may be those of the older epochs of 20 s.
+    for step in (epoch, 20):
+        if (marked := _with_durations(labels, step)) is not labels:
+            labels, epoch = marked, step
+            break
+    scoring, events = _split_off_events(labels, epoch)
+    bouts = join_bouts([_as_bout(label, name) for label in scoring], name)
+    _warn_of_strangers(scoring, events, name, epoch)
+    return bouts
+
+
+def warn_of_unread_stages(annotations: list[Annotation], name: str) -> None:
+    """Point out that a PSG which gave no bouts looks scored all the same."""
+    stages = {
+        label.text: label.stage
+        for label in (read_label(entry.text).at(entry) for entry in annotations)
+        if label.is_scored and (label.names_stage or _is_long(label, EPOCH))
+    }
+    if len(set(stages.values())) > 1:
+        warnings.warn(
+            f"{name} is read as unscored, although it has the annotations "
+            f"{sorted(stages)}. If these are sleep stages, export them with their "
+            "durations, named as in 'Sleep stage N2' or in labels.",
+            stacklevel=2,
+        )
+
+
+def overlaps(labels: list[Label], others: list[Label]) -> np.ndarray:
+    """Tell which labels share time with one of the others, which are in time order."""
+    onsets = np.array([label.onset for label in labels])
+    ends = onsets + [max(label.duration, 3 * SLACK) for label in labels]
+    reach = np.maximum.accumulate([-np.inf, *(x.onset + x.duration for x in others)])
+    n_before = np.searchsorted([other.onset for other in others], ends - SLACK)
+    return np.asarray(reach[n_before] > onsets + SLACK)
+
+
+def is_multiple(seconds: float, epoch: float) -> bool:
+    return abs(remainder(seconds, epoch)) <= SLACK
+
+
+def _with_durations(labels: list[Label], step: float) -> list[Label]:
+    """Let marks last an epoch, if the file is scored by one mark for each epoch."""
+    named = [label for label in labels if label.names_stage and label.is_scored]
+    if not named:
+        return labels
+    # The marks make a grid of epochs. A technician's notes fall between them.
+    phases = Counter(round(label.onset % step, 1) % step for label in named)
+    phase = phases.most_common(1)[0][0]
+    origin = min(named, key=lambda label: abs(remainder(label.onset - phase, step)))
+    on_grid = [
+        label for label in named if is_multiple(label.onset - origin.onset, step)
+    ]
+    if len(on_grid) < 0.75 * len(named) or any(
+        _is_long(label, step) for label in on_grid
+    ):
+        return labels
+    epochs = defaultdict(list)
+    for label in labels:
+        if not _is_long(label, step) and is_multiple(label.onset - origin.onset, step):
+            epochs[round((label.onset - origin.onset) / step)].append(label)
+    # An epoch in which no stage is named is marked by whatever else starts it.
+    marks = {
+        epoch: [label for label in group if label.names_stage] or group
+        for epoch, group in epochs.items()
+    }
+    if not _marks_every_epoch(marks):
+        return labels
+    chosen = {label for group in marks.values() for label in group}
+    # A strange text that occurs once, such as "Lights on", is a note.
+    counts = Counter(label.text for label in chosen)
+    chosen = {x for x in chosen if x.may_be_stage or counts[x.text] > 1}
+    return [x._replace(duration=step) if x in chosen else x for x in labels]
+
+
+def _marks_every_epoch(marks: dict[int, list[Label]]) -> bool:
+    """Tell a mark for each epoch, holes apart, from a mark for each change of stage."""
+    keys = {
+        epoch: label.key
+        for epoch, group in marks.items()
+        for label in group
+        if label.may_be_stage
+    }
+    steps = np.diff(list(keys))
+    repeats = any(keys.get(epoch + 1) == key for epoch, key in keys.items())
+    return bool(len(steps) and (np.median(steps) if repeats else steps.max()) == 1)
+
+
+def _split_off_events(
+    labels: list[Label], epoch: float
+) -> tuple[list[Label], list[Label]]:
+    """Return the labels that score sleep, and the others."""
+    declared = [label for label in labels if label.says_stage]
+    # Numbers alone may be triggers, or stages in any order.
+    has_names = any(
+        x.names_stage and x.is_scored and _is_long(x, epoch) for x in labels
+    )
+
+    def is_scoring(label: Label, is_covered: bool) -> bool:
+        if label.says_stage:  # but "Staged by JD" is a note
+            return label.duration > 0 or label.is_scored
+        # A brief "REM" or "awake" is a technician's note, and a brief "2" is a trigger.
+        if not (_is_long(label, epoch) and has_names and label.may_be_stage):
+            return False
+        # So is a longer one of odd length, in time that is scored as "Stage ...".
+        return is_multiple(label.duration, epoch) or not is_covered
+
+    scoring: list[Label] = []
+    events: list[Label] = []
+    covered = overlaps([label._replace(duration=0) for label in labels], declared)
+    for label, is_covered in zip(labels, covered, strict=True):
+        (scoring if is_scoring(label, is_covered) else events).append(label)
+    return scoring, events
+
+
+def _as_bout(label: Label, name: str) -> Bout:
+    if label.stage is None:
+        raise ValueError(
+            f"{name} has the unknown sleep stage {label.text!r} at "
+            f"{label.onset:g} s. Say what it means with labels, as in "
+            f"{{{label.text!r}: 'N2'}}; '?' stands for unscored."
+        )
+    if not label.duration:
+        raise ValueError(
+            f"{name} gives no duration for the sleep stage at {label.onset:g} s, so "
+            "its end is unknown. Export the hypnogram with durations."
+        )
+    return Bout(label.onset, label.onset + label.duration, label.stage)
+
+
+def join_bouts(marks: list[Bout], name: str) -> list[Bout]:
+    """Join equal neighbours among bouts in time order, and refuse any that clash."""
+    bouts = marks[:1]
+    for mark in marks[1:]:
+        last = bouts[-1]
+        if mark.stage == last.stage and mark.start <= last.stop + SLACK:
+            bouts[-1] = last._replace(stop=max(last.stop, mark.stop))
+        elif mark.start >= last.stop - SLACK:
+            bouts.append(mark)
+        else:
+            raise ValueError(
+                f"{name} has conflicting sleep stages, which overlap from "
+                f"{mark.start:g} to {min(last.stop, mark.stop):g} s. Keep one "
+                "scoring in the file."
+            )
+    return bouts
+
+
+def _warn_of_strangers(
+    scoring: list[Label], events: list[Label], name: str, epoch: float
+) -> None:
+    """Point out what looks like scoring, and yet will give no epoch."""
+    strangers = {
+        event.text
+        for event, is_covered in zip(events, overlaps(events, scoring), strict=True)
+        if not is_covered
+        and event.duration > SLACK
+        and is_multiple(event.duration, epoch)
+    }
+    if strangers and any(label.is_scored for label in scoring):
+        warnings.warn(
+            f"{name} labels some epochs only as {sorted(strangers)[:10]}, which names "
+            "no known sleep stage. They count as unscored, unless given in labels.",
+            stacklevel=2,
+        )
+
+
+def _is_long(label: Label, epoch: float) -> bool:
+    return label.duration >= min(epoch, EPOCH) / 2

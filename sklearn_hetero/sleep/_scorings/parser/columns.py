@@ -1,0 +1,227 @@
+"""Where a table's data begin, and what each of its columns holds."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from ..request import Request
+from ..stage_names import plain, read_label, without_accents
+from .cells import to_clock, to_number, ungroup
+
+# The first that fits a column's name is its role.
+_ROLES = {
+    "other": r"sample|position|channel|location|\bside\b|proba|confidence|\bid\b",
+    "duration": r"\bdur|dauer|length",
+    "end": r"\b(ends?|ende|stop|fin|offset|to|until)\b|endtime|stoptime",
+    "start": r"onset|start|begin|debut|anfang|inicio|\bfrom\b",
+    "stage": r"stag|stad|hypno|scor|label|state|phase",
+    "time": r"time|heure|zeit|\bhora\b|clock|elapsed|^(t|s|secs?|seconds|min|minutes)$",
+    "epoch": r"epoch|epoque|index",
+    "event": r"event|evenement|ereignis|description|annotation|value",
+}
+_MOST_CODES = 12
+
+
+class Row(NamedTuple):
+    """The cells of a table's row, and its line in the file, counted from 1."""
+
+    line: int
+    cells: list[str]
+
+
+class Column(NamedTuple):
+    """A column's name, "" if it has none, and its cells below that."""
+
+    position: int
+    name: str
+    cells: list[str]
+    kinds: Counter[str]  # how many cells are a "stage", "number", "clock" or "text"
+
+    @property
+    def kind(self) -> str:
+        return self.kinds.most_common(1)[0][0] if self.kinds else ""
+
+    @property
+    def words(self) -> str:
+        return _words(self.name)
+
+    @property
+    def role(self) -> str:
+        return _role(self.name)
+
+
+def split_table(
+    rows: list[Row], request: Request, names: list[str] | None = None
+) -> tuple[list[Row], list[Row], list[Column]]:
+    """Return the title rows, the rows of data, and the columns of those."""
+
+    # Titles and footers may be wider than the table, but they are few.
+    lengths = sorted(len(row.cells) for row in rows)
+    width = len(names) if names else lengths[len(lengths) * 3 // 4]
+    rows = [Row(line, (cells + [""] * width)[:width]) for line, cells in rows]
+    texts = {cell for row in rows for cell in row.cells}
+    kinds = {text: _kind(request.labels.get(plain(text)), text) for text in texts}
+    first = 0
+    if names is None:
+        header, first = _locate(rows, kinds, request)
+        names = [""] * width if header is None else rows[header].cells
+    columns = []
+    for i, name in enumerate(names):
+        cells = [row.cells[i] for row in rows[first:]]
+        counts = Counter(kinds[cell] for cell in cells if kinds[cell])
+        columns.append(Column(i, name, ungroup(cells), counts))
+    return rows[:first], rows[first:], columns
+
+
+def choose_stages(columns: list[Column], request: Request) -> Column:
+    """Return the column that was asked for, or the only one that can hold stages."""
+    listing = [column.name or column.position for column in columns][:30]
+    if request.column is not None:
+        chosen = [c for c in columns if request.column in (c.name, c.position)] or [
+            c for c in columns if c.name and c.words == _words(str(request.column))
+        ]
+        if len(chosen) != 1:
+            raise ValueError(
+                f"{request.name} has {len(chosen) or 'no'} columns called "
+                f"{request.column!r}. Pass as column one of {listing}, or a position "
+                "from 0."
+            )
+        return chosen[0]
+    filled = [column for column in columns if column.kinds]
+    if len(filled) == 1:
+        return filled[0]
+    free = [column for column in filled if column.role in ("stage", "event", "")]
+    named = [column for column in free if column.kinds["stage"]]
+    # A lone "R" among other texts is a side, not a stage.
+    named = [c for c in named if c.kind == "stage" or c.kinds["stage"] > 1] or named
+    coded = [column for column in free if column not in named and _holds_codes(column)]
+    chosen = named + [column for column in coded if column.role == "stage"]
+    if not named:
+        varied = [c for c in coded if c.role != "stage" and len(set(c.cells)) > 2]
+        chosen = chosen + varied or coded
+    chosen = chosen or [column for column in free if column.role == "stage"]
+    if len(chosen) > 1:
+        raise ValueError(
+            f"{request.name} has several columns that may hold stages: "
+            f"{[c.name or c.position for c in chosen][:30]}. Pass one as column."
+        )
+    if not chosen:
+        raise ValueError(
+            f"{request.name} holds no sleep stages that are known by name. Pass as "
+            f"column the one of {listing} that has them, and their meaning as labels."
+        )
+    return chosen[0]
+
+
+def rises(column: Column) -> bool:
+    """Tell whether a column's numbers go up from row to row, as times do."""
+    numbers = [n for n in map(to_number, column.cells) if n is not None]
+    steps = np.diff(numbers)
+    return bool(len(steps) and (steps >= 0).mean() > 0.9 and (steps > 0).mean() > 0.5)
+
+
+def _holds_codes(column: Column) -> bool:
+    if column.kind != "number":
+        return False
+    codes = {to_number(cell) for cell in set(column.cells)} - {None}
+    is_small = all(n is not None and n.is_integer() for n in codes)
+    if column.role == "stage":
+        return is_small and len(codes) <= _MOST_CODES
+    counts_rows = len(codes) == len(column.cells) and rises(column)
+    return is_small and not counts_rows and all(abs(n or 0) < 10 for n in codes)
+
+
+def _kind(meaning: str | None, cell: str) -> str:
+    if to_number(cell) is not None:
+        return "number"
+    if to_clock(cell):
+        return "clock"
+    label = read_label(meaning or cell)
+    if label.is_scored:
+        return "stage"
+    return "" if label.is_blank or label.stage is not None else "text"
+
+
+def _locate(
+    rows: list[Row], kinds: dict[str, str], request: Request
+) -> tuple[int | None, int]:
+    """Return the index of the header, if there is one, and of the first row of data."""
+    table = [[kinds[cell] for cell in row.cells] for row in rows]
+    # The later rows show in which columns a row of data has a value.
+    later = table[len(table) // 2 :]
+    usual = [
+        Counter(column).most_common(1)[0][0] for column in zip(*later, strict=True)
+    ]
+    values = [i for i, kind in enumerate(usual) if kind not in ("text", "")]
+    times = [i for i in values if usual[i] != "stage"]
+
+    def is_data(row: list[str]) -> bool:
+        if times and not any(row[i] == usual[i] for i in times):
+            return len(row) == 1 and row[0] == "stage"
+        return "stage" in row or (
+            bool(values) and all(row[i] != "text" for i in values) and "number" in row
+        )
+
+    first = next((i for i, row in enumerate(table) if is_data(row)), len(rows))
+    ranks = [(_header_rank(rows[i].cells, table[i], request), i) for i in range(first)]
+    rank, header = max(ranks, default=((), 0))
+    if not any(rank):
+        return None, first if len(usual) > 1 and times else _after_titles(rows, first)
+    # Below the names may stand their units in brackets, or a rule.
+    is_decoration = re.compile(r"[(\[].*[)\]]|[-=_:]{2,}|").fullmatch
+    start = header + 1
+    while start < first and all(map(is_decoration, rows[start].cells)):
+        start += 1
+    if len(usual) == 1:
+        start += _after_titles(rows[start:], first - start)
+    return header, start
+
+
+def _header_rank(
+    cells: list[str], kinds: list[str], request: Request
+) -> tuple[bool, int, int]:
+    """Rank a row by how many columns it names. All zeros: it is no header."""
+    names = [cell for cell in cells if cell and cell[0] not in "[("]
+    n_known = sum(bool(_role(name)) for name in names)
+    # One cell above several columns is a title. Pandas leaves an index unnamed.
+    is_title = len(names) == 1 and (not n_known or (len(cells) > 1 and cells[0] != ""))
+    if (
+        "number" in kinds
+        or "clock" in kinds
+        or (is_title and request.column not in names)
+    ):
+        return False, 0, 0
+    return request.column in names, n_known, len(names)
+
+
+def _after_titles(rows: list[Row], first: int) -> int:
+    """Count the leading rows that are too long and too rare to be a stage.
+
+    Without times, a stage that is taken for a title shifts all the others.
+    """
+    counts = Counter(row.cells[0] for row in rows)
+    for i, row in enumerate(rows[:first]):
+        label = read_label(row.cells[0])
+        may_be_stage = label.is_blank or label.stage is not None or len(label.text) <= 3
+        if not re.fullmatch(r"[-=_*]{3,}", label.text) and (
+            may_be_stage or counts[label.text] > 1
+        ):
+            return i
+    return first
+
+
+def names_a_column(text: str) -> bool:
+    """Tell whether a text has a word by which tables name their columns."""
+    return bool(_role(text))
+
+
+def _words(name: str) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", without_accents(name))
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
+
+
+def _role(name: str) -> str:
+    words = _words(name)
+    return next((role for role, key in _ROLES.items() if re.search(key, words)), "")

@@ -1,0 +1,212 @@
+"""From a scoring's entries, one an epoch or each with its time, to bouts."""
+
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._epochs import SLACK, UNSCORED
+from ..._recordings.annotations import Annotation
+from ..bouts import Bout, is_multiple, join_bouts, overlaps
+from ..request import Request
+from ..stage_names import Label, read_label, translate
+
+# The epochs of any laboratory, in seconds. Beyond these, times are in another unit.
+_SHORTEST, _LONGEST = 2, 600
+# In fewer rows than this, a scoring of every epoch may never repeat a stage.
+_FEW = 10
+
+
+def from_sequence(
+    texts: Sequence[str], request: Request, lines: Sequence[int] | None = None
+) -> list[Bout]:
+    """Read one stage an epoch. Each entry must be one, or later ones would shift."""
+    stages = {
+        text: UNSCORED if label.is_blank else label.stage
+        for text, label in _read_labels(texts, request).items()
+    }
+    marks = []
+    for i, text in enumerate(texts):
+        if (stage := stages[text]) is None:
+            where = f"on line {lines[i]}" if lines else f"as entry {i + 1}"
+            raise ValueError(_unknown(text, where, request))
+        marks.append(Bout(i * request.epoch, (i + 1) * request.epoch, stage))
+    return join_bouts(marks, request.name)
+
+
+def from_events(
+    events: list[Annotation], request: Request, *, has_unit: bool
+) -> list[Bout]:
+    """Read the rows of a table, among which some may be other events than stages.
+
+    Unless the table `has_unit`, its times must look like seconds.
+    """
+    known = _read_labels([event.text for event in events], request)
+    rows = [known[event.text].at(event) for event in sorted(set(events))]
+    stages = [row for row in rows if row.stage is not None]
+    others = [row for row in rows if row.stage is None]
+    if not stages:
+        return []
+    if any(row.duration for row in stages):
+        step = float(np.median([row.duration for row in stages if row.duration]))
+        stages = _without_notes(stages, min(step, request.epoch) / 2, request)
+        if not has_unit:
+            _check_seconds(stages, request)
+        epoch = min(step, request.epoch)
+        fillers = [x for x in others if x.duration and is_multiple(x.duration, epoch)]
+    else:
+        stages, fillers = _with_durations(stages, others, request, has_unit)
+    # Whatever fills an epoch that has no stage, stands for one.
+    fillers = [
+        row
+        for row, hidden in zip(fillers, overlaps(fillers, stages), strict=True)
+        if not hidden and not row.is_event
+    ]
+    _check_fillers(fillers, others, request)
+    marks = [Bout(x.onset, x.onset + x.duration, UNSCORED) for x in fillers]
+    marks += [
+        Bout(x.onset, x.onset + x.duration, x.stage)
+        for x in stages
+        if x.stage is not None
+    ]
+    return join_bouts(sorted(marks), request.name)
+
+
+def _read_labels(texts: Sequence[str], request: Request) -> dict[str, Label]:
+    names = translate(texts, request.labels, request.name)
+    labels = {text: read_label(name) for text, name in names.items()}
+    has_names = any(x.names_stage and x.is_scored for x in labels.values())
+    numbers = sorted(text for text, label in labels.items() if label.is_number)
+    if numbers and not has_names:
+        raise ValueError(
+            f"{request.name} gives its stages as bare numbers, {numbers[:10]}, which "
+            "are ambiguous: 4 is deep sleep in some files and REM in others. Pass "
+            "labels, as in {0: 'W', 1: 'N1', 2: 'N2', 3: 'N3', 4: 'REM'}."
+        )
+    return labels
+
+
+def _without_notes(stages: list[Label], brief: float, request: Request) -> list[Label]:
+    """Drop a brief "awake", or a "?", in time that has its stage."""
+    firm = [row for row in stages if row.duration >= brief and row.is_scored]
+    is_firm = set(firm)
+    kept = [
+        row
+        for row, hidden in zip(stages, overlaps(stages, firm), strict=True)
+        if row in is_firm or not hidden
+    ]
+    for row in kept:
+        if row.is_scored and not row.duration:
+            raise ValueError(
+                f"{request.name} gives no duration for the stage {row.text!r} at "
+                f"{row.onset:g} s, so its end is unknown. Fill it in."
+            )
+    return kept
+
+
+def _with_durations(
+    stages: list[Label], others: list[Label], request: Request, has_unit: bool
+) -> tuple[list[Label], list[Label]]:
+    """Give a length to rows that mark each epoch, or else each change of stage."""
+    step = _step_of_marks(stages, others, request.epoch)
+    grid = step or request.epoch
+    fillers = [x for x in others if is_multiple(x.onset - stages[0].onset, grid)]
+    if step:
+        stages = _without_strays([row._replace(duration=step) for row in stages], step)
+        fillers = [row._replace(duration=step) for row in fillers]
+    else:
+        onsets = {row.onset for row in stages}
+        fillers = [x for x in fillers if not x.is_event and x.onset not in onsets]
+        edges = sorted(onsets | {row.onset for row in fillers})
+        lengths = dict(zip(edges, [*np.diff(edges), request.epoch], strict=True))
+        stages = [row._replace(duration=lengths[row.onset]) for row in stages]
+        fillers = [row._replace(duration=lengths[row.onset]) for row in fillers]
+    if not has_unit:
+        _check_seconds(stages, request)
+    if not step:
+        warnings.warn(
+            f"{request.name} has no durations, and no row for each epoch. Each stage "
+            "is taken to last until the next, and the last for one epoch. Add a column "
+            "of durations if it has gaps, or goes on for longer.",
+            stacklevel=2,
+        )
+    return stages, fillers
+
+
+def _step_of_marks(stages: list[Label], others: list[Label], epoch: float) -> float:
+    """Return the seconds between rows that mark each epoch; 0 if they mark changes."""
+    keys = {row.onset: row.key for row in stages}
+    onsets, names = np.array(list(keys)), np.array(list(keys.values()))
+    steps = np.diff(onsets).round(2)
+    # Only a scoring of each epoch has reason to repeat a stage, and does so evenly.
+    repeats = steps[names[1:] == names[:-1]]
+    for step, count in Counter(repeats).most_common(1):
+        is_usual = count > len(steps) / 5 or len(steps) < _FEW
+        if is_usual and 2 * count >= len(repeats) and step <= np.median(steps):
+            return float(step)
+    if len(set(steps)) == 1 and len(steps) > 1:
+        return float(steps[0])
+    # A row of an unknown stage may fill what looks like a gap.
+    on_grid = [x.onset for x in others if is_multiple(x.onset - onsets[0], epoch)]
+    is_even = np.all(np.diff(np.union1d(onsets, on_grid)) < epoch + SLACK)
+    return epoch if is_even and np.all(steps > epoch - SLACK) else 0
+
+
+def _without_strays(marks: list[Label], step: float) -> list[Label]:
+    """Drop a note such as "awake" that falls between the marks of two epochs."""
+    onsets = {round(mark.onset, 1) for mark in marks}
+    in_step = [
+        not onsets.isdisjoint(round(mark.onset + s, 1) for s in (-step, step))
+        for mark in marks
+    ]
+    regular = [mark for mark, fits in zip(marks, in_step, strict=True) if fits]
+    hidden = overlaps([mark._replace(duration=0) for mark in marks], regular)
+    return [m for i, m in enumerate(marks) if in_step[i] or not hidden[i]]
+
+
+def _check_seconds(stages: list[Label], request: Request) -> None:
+    durations = np.array([row.duration for row in stages])
+    steps = np.diff([row.onset for row in stages])
+    usual = float(np.median(durations))
+    is_even = len(stages) > 3 and np.mean(abs(durations - usual) < SLACK) > 0.9
+    is_odd = usual < _SHORTEST or (is_even and usual > _LONGEST)
+    is_sparse = len(steps) > 2 and np.all(steps > 20 * durations[:-1])
+    if is_sparse or (is_odd and usual != request.epoch):
+        raise ValueError(
+            f"The times in {request.name} do not look like seconds: a stage lasts "
+            f"{usual:g}, and the next starts {np.median([*steps] or [usual]):g} later. "
+            "Put the unit in each column's name, as in 'onset (ms)', 'onset (min)' or "
+            "'onset (s)'."
+        )
+
+
+def _check_fillers(fillers: list[Label], others: list[Label], request: Request) -> None:
+    """Refuse what is written like a stage but names none; or at least point it out."""
+    counts = Counter(row.text for row in others)
+    strangers = [row for row in fillers if not row.is_blank]
+    as_stage = Counter(row.text for row in strangers)
+    has_events = len(others) > len(fillers)
+    for row in strangers:
+        # One among other events may be an event, and so is one that occurs as one.
+        if (
+            row.may_be_stage
+            or not has_events
+            or 1 < as_stage[row.text] == counts[row.text]
+        ):
+            raise ValueError(_unknown(row.text, f"at {row.onset:g} s", request))
+    if strangers:
+        warnings.warn(
+            f"{request.name} labels some epochs only as {sorted(as_stage)[:10]}, which "
+            "names no known sleep stage. They count as unscored, unless labels says "
+            "otherwise.",
+            stacklevel=2,
+        )
+
+
+def _unknown(text: str, where: str, request: Request) -> str:
+    text = text[:40]
+    return (
+        f"{request.name} has the unknown sleep stage {text!r} {where}. Say what it "
+        f"means with labels, as in {{{text!r}: 'N2'}}; '?' stands for unscored."
+    )

@@ -1,0 +1,1 @@
+"""From the signals of a night to its stages. The estimator is in `sleep._stager`."""

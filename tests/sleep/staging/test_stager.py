@@ -1,0 +1,170 @@
+import pickle
+from io import BytesIO
+
+import mne
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.exceptions import NotFittedError
+
+from sklearn_hetero.datasets import _build_stager
+from sklearn_hetero.sleep import SleepStager, load_sleep_stager, stage_night
+from sklearn_hetero.sleep._stager import WEIGHTS
+from sklearn_hetero.sleep._staging.arrays import load_arrays, save_arrays
+from sklearn_hetero.sleep._staging.features import anchored_features, local_features
+
+STAGES = np.repeat([0, 2, 3, 2, 4, 0], 15)
+
+
+def toy_night(seed, channels=(0, 1, 2)):
+    noise = np.random.default_rng(seed).normal(0, 0.2, (len(STAGES), 3, 5))
+    return only(3 * np.eye(5)[STAGES, None] + noise, channels)
+
+
+def only(powers, channels):
+    return np.where(np.isin(range(3), channels)[:, None], powers, np.nan)
+
+
+@pytest.fixture(scope="module")
+def bundled():
+    return load_sleep_stager()
+
+
+@pytest.fixture(scope="module")
+def own():
+    """Trained on a cohort with neither a posterior EEG, nor an EOG, nor N1."""
+    nights = [toy_night(seed, [0]) for seed in range(3)]
+    unscored = np.where(np.arange(len(STAGES)) % 9, STAGES, -1)
+    return SleepStager(random_state=0).fit(nights, [unscored] * 3)
+
+
+def test_a_cohort_may_lack_channels_and_stages(own, write_night):
+    assert np.mean(own.predict(toy_night(9)) == STAGES) > 0.9
+    assert_array_equal(own.predict_proba(toy_night(9))[:, 1], 0)
+    night = stage_night(write_night(["Fpz-Cz", "EOG"]), stager=own)
+    assert night.channels == ["Fpz-Cz", None, None]
+    assert night.usable.tolist() == [[True, False, False]] * 2
+    with pytest.raises(ValueError, match="trained on none"):
+        stage_night(write_night(["EOG"]), stager=own)
+
+
+def test_storing_keeps_the_answers(own):
+    save_arrays(file := BytesIO(), own)
+    classes = map(type, [own, own.encoders_[0], own.memories_[0]])
+    copies = (
+        load_arrays(BytesIO(file.getvalue()), classes),
+        pickle.loads(pickle.dumps(own)),
+    )
+    for copy in copies:
+        assert_array_equal(
+            copy.predict_proba(toy_night(9)), own.predict_proba(toy_night(9))
+        )
+
+
+def test_the_bundled_file_is_small_and_plain():
+    assert len(WEIGHTS.read_bytes()) < 3e6
+    with np.load(WEIGHTS, allow_pickle=False) as arrays:
+        assert {arrays[name].dtype.kind for name in arrays} <= set("biufU")
+
+
+@given(st.lists(st.floats(-40, 40), min_size=3, max_size=3))
+def test_gain_does_not_matter(bundled, log_gains):
+    night = toy_night(0)
+    louder = night + np.array(log_gains)[:, None]
+    assert_allclose(
+        bundled.predict_proba(louder), bundled.predict_proba(night), atol=1e-6
+    )
+
+
+def test_the_second_pass_ignores_filters_and_distant_wake():
+    night, sure = toy_night(0), np.eye(5)[STAGES]
+    features = anchored_features(night, sure)
+    assert_allclose(anchored_features(night + np.arange(5), sure), features, atol=1e-5)
+    rows = np.r_[np.zeros(500, int), np.arange(len(night))]
+    mistaken = sure[rows]
+    mistaken[:300] = np.eye(5)[4]
+    longer = anchored_features(night[rows], mistaken)[500:]
+    assert_allclose(longer[..., :17], features[..., :17], atol=1e-6)
+
+
+def test_trends_skip_missing_epochs():
+    night = toy_night(0)
+    night[20:30, 0] = np.nan
+    weights = np.exp(-np.arange(36)[::-1] / 3) * ~np.isnan(night[:36, 0, 0])
+    past = np.average(np.nan_to_num(night[:36, 0]), axis=0, weights=weights)
+    assert_allclose(local_features(night)[35, 0, 25:30], past - night[35, 0], atol=1e-6)
+
+
+@pytest.mark.parametrize("n_epochs", [1, 2, 90])
+def test_channels_come_and_go(bundled, n_epochs):
+    night = toy_night(0)[:n_epochs]
+    night[:40, 0] = night[30:, 1] = night[1:, 2] = np.nan
+    night[50:51, 0, 3] = -np.inf
+    before, probabilities = night.copy(), bundled.predict_proba(night)
+    blank = np.isin(np.arange(n_epochs), [*range(30, 40), 50])
+    assert_array_equal(bundled.predict(night) == -1, blank)
+    assert_allclose(probabilities.sum(axis=1), np.where(blank, np.nan, 1))
+    assert_array_equal(night, before)
+    assert_array_equal(bundled.predict(night * np.nan), -1)
+
+
+@pytest.mark.parametrize(
+    ("nights", "stages", "message"),
+    [
+        (toy_night(0), STAGES, r"\[night\], \[stages\]"),
+        ([toy_night(0)], None, "must be lists"),
+        ([], [], "must be lists"),
+        ([np.ones((90, 15))], [STAGES], r"nights\[0\].*shape \(90, 15\)"),
+        (["night.edf"], [STAGES], "band_powers"),
+        ([toy_night(0)], [STAGES[1:]], "90 epochs"),
+        ([toy_night(0)], [STAGES + 1], "0 to 4"),
+        ([toy_night(0)], [["W"] * 90], "read_hypnogram"),
+        ([toy_night(0)], [0 * STAGES], "two stages"),
+    ],
+)
+def test_a_bad_cohort_is_named_and_leaves_nothing_fitted(nights, stages, message):
+    stager = SleepStager()
+    with pytest.raises(ValueError, match=message):
+        stager.fit(nights, stages)
+    with pytest.raises(NotFittedError):
+        stager.predict(toy_night(0))
+
+
+@pytest.mark.parametrize(
+    ("channels", "least"), [([0], 0.83), ([1], 0.8), ([2], 0.65), ([0, 1, 2], 0.84)]
+)
+def test_a_held_out_night_whole_and_cropped(channels, least, bundled, sc4001):
+    powers, stages, near = sc4001
+    cropped = np.mean(bundled.predict(only(powers, channels)[near]) == stages[near])
+    whole = np.mean((bundled.predict(only(powers, channels)) == stages)[near])
+    assert cropped >= least
+    assert len(channels) < 3 or whole == pytest.approx(cropped, abs=0.01)
+
+
+def test_another_laboratory_at_any_gain_and_polarity(bundled, real_data):
+    with np.load(real_data / "other-lab-excerpt.npz") as excerpt:
+        info = mne.create_info(["EEG"], float(excerpt["sfreq"]), "eeg")
+        eeg, stages = excerpt["eeg_uV"][None].astype(float), excerpt["stage"]
+    night, flipped = (
+        stage_night(mne.io.RawArray(gain * eeg, info, verbose=0), stager=bundled)
+        for gain in (1e-6, -3.7)
+    )
+    assert np.mean(night.stages == stages) >= 0.82
+    assert_array_equal(night.stages, flipped.stages)
+    assert_array_equal(night.onset, 30 * np.arange(167))
+
+
+def test_the_build_leaves_out_the_held_out_person(real_data):
+    nights = _build_stager.table_nights(real_data / "sleep-cassette-63-bandpower.npz")
+    assert len(nights) == 123
+    assert min(night.subject for night in nights) == 1
+
+
+def test_the_build_crops_nights_on_disk_as_the_table_is(real_data, sc4001):
+    store = _build_stager.Store(real_data, False, None, 1)
+    night = next(_build_stager.fetched_nights([0], store))
+    powers, stages, near = sc4001
+    assert_array_equal(night.powers, powers[near])
+    assert_array_equal(night.stages, stages[near])
