@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .blocks import row_blocks
+from .columns import get_columns, is_frame
 from .input import check_table
 from .validation import check_result_size
 from .views import Views, as_indexer, dataframe_columns, resolve_views
@@ -70,3 +71,15 @@ def blank_views(
     for i in outside:
         series[i] = X[:, i]
     return type(X)(dict(zip(names, series, strict=True)))
+
+
+def blank_cells(X: Any, lost: np.ndarray) -> Any:
+    """Return a copy of a table in which some cells are missing, and text stays text."""
+    if not is_frame(X):
+        return np.where(lost, np.nan, X if X.dtype.kind == "f" else X.astype(object))
+    if hasattr(X, "iloc"):
+        return X.mask(lost)
+    return X.with_columns(
+        get_columns(X, i).clone().scatter(np.flatnonzero(lost[:, i]), None)
+        for i in np.flatnonzero(lost.any(axis=0)).tolist()
+    )
