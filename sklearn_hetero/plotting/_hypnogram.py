@@ -1,5 +1,6 @@
 """Sleep stages over a night."""
 
+import datetime
 from collections.abc import Iterable, Sized
 from numbers import Real
 from typing import Any, Self
@@ -7,10 +8,14 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import check_consistent_length, column_or_1d
 
+from .._utils.optional import import_optional
 from .._utils.validation import check_list, check_numbers, check_real
 from ._axes import get_axes, get_names
 
 MAX_STAGES = 1000
+# The minutes between the ticks of a clock: the first that gives few enough ticks.
+_TICK_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
+_MOST_TICKS = 12
 
 
 class HypnogramDisplay:
@@ -32,6 +37,12 @@ class HypnogramDisplay:
         0, 1, ... where the stages are integers that index `display_labels`.
     display_labels : array-like of str, default=None
         The name of each of `labels`.
+    start : datetime, default=None
+        The clock time of second 0. The axis then shows the time of day, while its
+        coordinates remain hours from second 0.
+    lights : (float, float), default=None
+        When the lights went off and on, in seconds; None for one that is not known.
+        The time with the lights on is shaded.
 
     Attributes
     ----------
@@ -61,6 +72,8 @@ class HypnogramDisplay:
         epoch_duration: float = 30.0,
         labels: Any = None,
         display_labels: Any = None,
+        start: datetime.datetime | None = None,
+        lights: Any = None,
     ) -> None:
         self.y_true = y_true
         self.y_pred = y_pred
@@ -68,6 +81,8 @@ class HypnogramDisplay:
         self.epoch_duration = epoch_duration
         self.labels = labels
         self.display_labels = display_labels
+        self.start = start
+        self.lights = lights
 
     @classmethod
     def from_predictions(
@@ -84,7 +99,7 @@ class HypnogramDisplay:
         ax : matplotlib.axes.Axes, default=None
             The axes to draw on. None makes a new figure.
         **options : dict
-            `onset`, `epoch_duration`, `labels` and `display_labels`, as in the class.
+            The keyword parameters of the class, such as `onset` and `labels`.
 
         Returns
         -------
@@ -123,6 +138,9 @@ class HypnogramDisplay:
             )
         names = get_names("display_labels", self.display_labels, labels)
         hours, epochs = self._corners(n_epochs, onset)
+        lit = self._lit_spans(np.nanmin(hours), np.nanmax(hours))
+        if not isinstance(self.start, datetime.datetime | None):
+            raise ValueError(f"start must be a datetime or None; got {self.start!r}.")
 
         (self.ax_,) = get_axes(ax, figsize=(9, 3))
         self.figure_ = self.ax_.figure
@@ -136,8 +154,27 @@ class HypnogramDisplay:
         self.ax_.set_yticks(range(len(labels)), names)
         # The first stage is on top, with room above it for the legend.
         self.ax_.set(xlabel="Time (h)", ylim=(len(labels) - 0.7, -0.8))
-        self.ax_.legend(loc="upper right", ncols=2, frameon=False)
+        for number, span in enumerate(lit):
+            label = None if number else "Lights on"
+            self.ax_.axvspan(*span, color="#fff1b8", lw=0, zorder=0, label=label)
+        if self.start is not None:
+            show_clock(self.ax_, self.start)
+            self.ax_.set_xlabel("Time of day")
+        self.ax_.legend(loc="upper right", ncols=3, frameon=False)
         return self
+
+    def _lit_spans(self, first: float, last: float) -> list[tuple[float, float]]:
+        """Return the spans, between these hours, in which the lights were on."""
+        if self.lights is None:
+            return []
+        pair = check_list("lights", self.lights, of="seconds")
+        if len(pair) != 2:
+            raise ValueError(f"lights must be a pair (off, on); got {self.lights!r}.")
+        off, on = (
+            edge if time is None else check_real("lights", time, minimum=-np.inf) / 3600
+            for time, edge in zip(pair, (first, last), strict=True)
+        )
+        return [span for span in [(first, off), (on, last)] if span[0] < span[1]]
 
     def _stages(self, present: np.ndarray) -> list[Any]:
         """Return the stages from top to bottom."""
@@ -173,6 +210,27 @@ class HypnogramDisplay:
         joined = np.append(start[1:] - end[:-1] < duration / 2, True)
         seconds = np.column_stack([start, end, np.where(joined, end, np.nan)])
         return seconds.ravel() / 3600, order.repeat(3)
+
+
+def show_clock(ax: Any, start: datetime.datetime) -> None:
+    """Label an axis of hours from `start` with round times of day, at any zoom."""
+    ticker = import_optional("matplotlib.ticker", extra="plot")
+    zero = (
+        60 * start.hour + start.minute + (start.second + start.microsecond / 1e6) / 60
+    )
+
+    def place_ticks(ax: Any) -> None:
+        least = 60 * np.ptp(ax.get_xlim()) / _MOST_TICKS
+        days = 1440 * np.ceil(least / 1440)
+        step = next((step for step in _TICK_STEPS if step >= least), days)
+        ax.xaxis.set_major_locator(ticker.MultipleLocator(step / 60, -zero / 60))
+
+    def label(hours: float, position: int) -> str:
+        return "{:02}:{:02}".format(*divmod(round(zero + 60 * hours) % 1440, 60))
+
+    place_ticks(ax)
+    ax.callbacks.connect("xlim_changed", place_ticks)
+    ax.xaxis.set_major_formatter(label)
 
 
 def _present_stages(series: Iterable[np.ndarray]) -> np.ndarray:

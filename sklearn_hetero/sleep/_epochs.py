@@ -3,6 +3,7 @@
 import numpy as np
 
 EPOCH = 30.0
+DAY = 86400
 # Times in seconds that differ by less than this are equal, but for rounding.
 SLACK = 0.02
 

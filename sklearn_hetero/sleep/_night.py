@@ -2,15 +2,21 @@
 
 from typing import Any
 
+from sklearn import config_context
 from sklearn.utils import Bunch
 
+from ._lights import lights_as_given, lights_from_marks
 from ._recordings.recording import as_recording
 from ._stager import SleepStager
 from ._staging.night import stage_recording
 
 
 def stage_night(
-    recording: Any, *, channels: Any = None, stager: SleepStager | None = None
+    recording: Any,
+    *,
+    channels: Any = None,
+    stager: SleepStager | None = None,
+    lights: Any = None,
 ) -> Bunch:
     """Stage a night of sleep from whichever electrodes it has, with no training.
 
@@ -20,13 +26,18 @@ def stage_night(
     Parameters
     ----------
     recording : str, path-like or mne.io.Raw
-        An EDF or BDF file, or a Raw, of any length.
+        An EDF or BDF file, any other file that ``mne.io.read_raw`` opens, or a Raw.
+        Pauses, and stretches annotated as "BAD_...", count as missing.
     channels : str or list of str, default=None
         None chooses a frontal EEG, a posterior EEG and an EOG. Three names are taken
         in that order, with None for any to leave out. One or two are placed by their
         labels. A name such as "C4-M1" is derived from its electrodes if need be.
     stager : SleepStager, default=None
         A stager that you have fitted. None means :func:`load_sleep_stager`.
+    lights : (off, on), default=None
+        When the lights went off and on: in seconds from the first sample, as times of
+        day such as "22:30", or as datetimes. None takes the recording's first mark
+        "Lights off" and its last "Lights on". The whole recording is staged anyway.
 
     Returns
     -------
@@ -45,11 +56,28 @@ def stage_night(
             The frontal EEG, the posterior EEG and the EOG; None where there is none.
         usable : ndarray of shape (n_epochs, 3)
             Whether each of those worked in each epoch.
+        corrections : list of :class:`~sklearn.utils.Bunch`
+            What staging found wrong with the signals and allowed for; empty on a clean
+            night. Each has a `kind`, such as "heartbeat", "lost contact", "step" or
+            "switch"; the `channel`; its `start` and `stop`, in seconds after the first
+            sample; and a `message` of one sentence.
+        start : datetime or None
+            The time of the first sample on the recording's own clock, without a time
+            zone. If the file hides its date but not its time, the date is 1985-01-01.
+        lights : (float, float) or None
+            Lights off and on, in seconds after the first sample and within the
+            recording, for :func:`sleep_statistics`. If only one is known, the other is
+            None.
 
     Raises
     ------
     ValueError
         If the file is damaged, shorter than an epoch, or has no channel to go by.
+
+    See Also
+    --------
+    sleep_statistics : The night's sleep time, efficiency and latencies.
+    to_annotations : The night as MNE's annotations.
 
     Examples
     --------
@@ -63,4 +91,13 @@ def stage_night(
     >>> night.probabilities.shape
     (3, 5)
     """
-    return stage_recording(as_recording(recording), channels, stager)
+    recording = as_recording(recording)
+    if lights is None:
+        lights = lights_from_marks(recording.annotations, recording.duration)
+    else:
+        lights = lights_as_given(lights, recording)
+    # The stager's parts hand arrays to each other, whatever the caller likes to get.
+    with config_context(transform_output="default"):
+        night = stage_recording(recording, channels, stager)
+    night.update(start=recording.start, lights=lights)
+    return night

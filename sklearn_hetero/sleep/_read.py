@@ -9,28 +9,23 @@ from sklearn.utils import Bunch
 
 from .._utils.validation import check_option, check_real, check_result_size
 from ._epochs import EPOCH, whole_epochs
-from ._recordings.annotations import first_sample_time, read_annotations
-from ._recordings.header import Header, read_header, warn_if_unfinished
+from ._recordings.from_edf import from_edf
+from ._recordings.header import read_header
 from ._recordings.paths import PathLike, as_path
 from ._recordings.samples import (
-    check_has_signals,
     check_rate,
     find_channels,
     microvolts_per,
     read_derivation,
     sampling_rate,
 )
-from ._scorings.bouts import Bout, read_bouts, warn_of_unread_stages
 from ._scorings.grid import (
     SCHEMES,
     cut_into_epochs,
     near_sleep,
-    stage_of_each,
     to_classes,
 )
-from ._scorings.hypnogram import make_request, read_scoring
-from ._scorings.pairing import line_up
-from ._scorings.request import Request
+from ._scorings.hypnogram import line_up, make_request, read_hypnogram
 
 CHANNELS = ("EEG Fpz-Cz", "EEG Pz-Oz", "EOG horizontal")
 _MAX_CHANNELS = 9999
@@ -143,13 +138,13 @@ def read_sleep_edf(
     request = make_request("hypnogram", hypnogram, labels, column, epoch_duration)
 
     header = read_header(as_path("psg", psg))
-    check_has_signals(header)
-    warn_if_unfinished(header)
+    recording = from_edf(header, allow_pauses=False)
     found = find_channels(header, names, allow_missing=missing_channels == "nan")
     sfreq = sampling_rate(header, *found.values())
     check_rate(header, sfreq)
 
-    bouts, name = _read_scoring(header, hypnogram, request, hypnogram_offset)
+    scoring = line_up(recording, hypnogram, request, hypnogram_offset)
+    bouts, name = scoring.bouts, scoring.name
     if bouts:
         onset, stage = cut_into_epochs(bouts, header.duration, name)
     else:
@@ -190,31 +185,9 @@ def read_sleep_edf(
     )
 
 
-def scoring_for(
-    recording_path: PathLike,
-    source: Any,
-    *,
-    labels: Any = None,
-    column: str | int | None = None,
-    epoch_duration: float = 30,
-    hypnogram_offset: float | None = None,
-) -> np.ndarray:
-    """Return a stage 0 to 4, or -1, for each whole 30 s from the first sample.
-
-    The parameters are those of `read_sleep_edf`. An epoch gets the stage that fills
-    most of it.
-    """
-    request = make_request("hypnogram", source, labels, column, epoch_duration)
-    header = read_header(as_path("recording", recording_path))
-    check_has_signals(header)
-    bouts, name = _read_scoring(header, source, request, hypnogram_offset)
-    stages = stage_of_each(bouts, whole_epochs(0, header.duration), EPOCH)
-    if not (stages >= 0).any():
-        raise ValueError(
-            f"{name} scores no epoch of {header.path}, which lasts "
-            f"{header.duration:g} s. Check that these are the files meant."
-        )
-    return to_classes(stages, "aasm", name)
+def scoring_for(recording: PathLike, source: Any, **options: Any) -> np.ndarray:
+    """Return a stage 0 to 4, or -1, for each whole 30 s from the first sample."""
+    return np.asarray(read_hypnogram(source, recording=recording, **options).target)
 
 
 def check_options(
@@ -237,24 +210,3 @@ def check_options(
     if not names or not all(isinstance(name, str) and name for name in names):
         raise ValueError(f"channels must be a list of channel names; got {channels!r}.")
     return [str(name) for name in names]
-
-
-def _read_scoring(
-    psg: Header, hypnogram: Any, request: Request, offset: float | None
-) -> tuple[list[Bout], str]:
-    """Return the bouts in seconds after the PSG's first sample, and their source."""
-    if offset is not None:
-        check_real("hypnogram_offset", offset, minimum=-np.inf)
-    annotations, record_starts = read_annotations(psg)
-    first_sample = first_sample_time(psg, record_starts)
-    if hypnogram is not None:
-        scoring = read_scoring(hypnogram, request)
-        return line_up(psg, first_sample, scoring, request.name, offset), request.name
-    if offset is not None:
-        raise ValueError("hypnogram_offset needs a hypnogram, but none is given.")
-    name = str(psg.path)
-    bouts = read_bouts(annotations, name, request.labels, request.epoch)
-    if not any(bout.is_scored for bout in bouts):
-        warn_of_unread_stages(annotations, name)
-        return [], name
-    return [bout.shifted(-first_sample) for bout in bouts], name

@@ -1,11 +1,13 @@
 """Writers of small EDF files: of noise, or of samples that tell their place."""
 
 import datetime
+import warnings
 
 import edfio
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.utils import Bunch
 
 LABELS = ("EEG Fpz-Cz", "EEG Pz-Oz", "EOG horizontal")
 START = datetime.datetime(1989, 4, 24, 22, 0, 0)
@@ -190,3 +192,28 @@ def sc4001(real_data):
     folder = real_data / "physionet-sleep-data"
     stages = read_hypnogram(folder / "SC4001EC-Hypnogram.edf").target[:2650]
     return band_powers(folder / "SC4001E0-PSG.edf"), stages, slice(961, 1802)
+
+
+@pytest.fixture
+def stage_as(monkeypatch):
+    """Replace the staging of signals, so that a test decides what a night holds."""
+
+    def use(stages=(0, 2), corrections=(), warning=None):
+        def stage(recording, channels, stager):
+            if warning:
+                warnings.warn(warning, stacklevel=1)
+            found = np.resize(stages, int(recording.duration // 30))
+            return Bunch(
+                stages=found,
+                stage_names=["W", "N1", "N2", "N3", "REM"],
+                probabilities=np.vstack([np.eye(5), [np.nan] * 5])[found],
+                onset=30.0 * np.arange(len(found)),
+                channels=[recording.labels[0], None, None],
+                usable=np.outer(found >= 0, [True, False, False]),
+                corrections=list(corrections),
+            )
+
+        monkeypatch.setattr("sklearn_hetero.sleep._night.stage_recording", stage)
+
+    use()
+    return use

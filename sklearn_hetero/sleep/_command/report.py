@@ -1,123 +1,117 @@
-"""A staged night as a table, as a summary and as a figure."""
+"""What the command says of a night: as lines to print, and as a row of the summary."""
 
-import csv
-from pathlib import Path
+import datetime
+import math
+from typing import Any
 
 import numpy as np
-from sklearn.metrics import confusion_matrix
 from sklearn.utils import Bunch
 
-from ..._utils.optional import import_optional
-from ...plotting import HypnogramDisplay
-from .._epochs import EPOCH, N1, N2, N3, REM, WAKE
+from .._epochs import STAGE_NAMES
+from .._lights import Lights
 from .._montage.roles import ROLES
+from .._statistics import sleep_statistics
+from .agreement import accuracy, count_pairs, kappa
 
-_TOP_TO_BOTTOM = [WAKE, REM, N1, N2, N3]
-_COLORS = ["#e69f00", "#b7dff5", "#56a4d9", "#1b4a80", "#cc79a7"]
-
-
-def write_table(night: Bunch, path: Path) -> None:
-    """Write one line per epoch. One without a usable channel has the stage "?"."""
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        columns = [f"p_{name}" for name in night.stage_names]
-        writer.writerow(["onset", "stage", *columns, "channels"])
-        for onset, stage, probabilities, usable in zip(
-            night.onset, night.stages, night.probabilities, night.usable, strict=True
-        ):
-            shares = [f"{p:.4f}" if stage >= 0 else "" for p in probabilities]
-            used = dict.fromkeys(night.channels[i] for i in np.flatnonzero(usable))
-            name = night.stage_names[stage] if stage >= 0 else "?"
-            writer.writerow([f"{onset:.0f}", name, *shares, " + ".join(used)])
+_STATISTICS = list(sleep_statistics([0]))
+# These would describe the recording and not the night, were the lights not known.
+_NEED_OFF = ["sleep_latency"]
+_NEED_BOTH = ["time_in_bed", "sleep_efficiency", "percent_W"]
 
 
-def summarise(night: Bunch) -> list[str]:
-    """Return lines that give the channels and the usual statistics of sleep."""
+def summary_columns(with_scorings: bool) -> list[str]:
+    """Return the summary's columns, which do not depend on how the nights went."""
+    columns = ["file", "error", "start", "lights_off", "lights_on", *_STATISTICS]
+    if with_scorings:
+        columns += ["scoring", "epochs_compared", "accuracy", "kappa"]
+        columns += [f"scored_{name}" for name in _STATISTICS]
+    return [*columns, "channels", "corrections", "warnings"]
+
+
+def summary_row(night: Bunch, scored: np.ndarray | None) -> dict[str, Any]:
+    """Return the cells of the summary that come from a staged night."""
+    off, on = night.lights or (None, None)
+    row = {
+        "start": night.start and night.start.isoformat(),
+        "lights_off": off,
+        "lights_on": on,
+        **_statistics(night.stages, night.lights),
+        "channels": " + ".join(dict.fromkeys(filter(None, night.channels))),
+        "corrections": " ".join(correction.message for correction in night.corrections),
+    }
+    if scored is not None:
+        counts = count_pairs(scored, night.stages)
+        row["epochs_compared"] = int(counts.sum())
+        row |= {"accuracy": float(accuracy(counts)), "kappa": float(kappa(counts))}
+        row |= {f"scored_{k}": v for k, v in _statistics(scored, night.lights).items()}
+    return row
+
+
+def describe_night(night: Bunch) -> list[str]:
+    """Return lines that give the channels, the corrections and the statistics."""
     lines = [
-        f"{role[0].upper() + role[1:]:18}"
-        + (f"{name}, usable in {usable.mean():.1%} of epochs" if name else "none")
+        (
+            role[0].upper() + role[1:],
+            f"{name}, usable in {usable.mean():.1%} of epochs" if name else "none",
+        )
         for role, name, usable in zip(
             ROLES, night.channels, night.usable.T, strict=True
         )
     ]
-    minutes = EPOCH / 60
-    unstaged, *in_stage = minutes * np.bincount(night.stages + 1, minlength=6)
-    asleep = np.flatnonzero(night.stages > WAKE)
-    staged, sleep = sum(in_stage), minutes * len(asleep)
-    latency = f"{minutes * asleep[0]:.1f} min" if len(asleep) else "no sleep"
-    each = [f"{n} {m:.1f}" for n, m in zip(night.stage_names, in_stage, strict=True)]
-    each += [f"unstaged {unstaged:.1f}"] if unstaged else []
-    return [
-        *lines,
-        f"Total sleep time  {sleep:.1f} min",
-        f"Sleep efficiency  {sleep / staged:.1%} of the {staged:.1f} min staged",
-        f"Sleep latency     {latency}",
-        f"Minutes by stage  {', '.join(each)}",
-    ]
-
-
-def compare(night: Bunch, scored: np.ndarray) -> list[str]:
-    """Return lines that give the agreement with a scoring, which has -1 for none."""
-    both = (scored >= 0) & (night.stages >= 0)
-    if not both.any():
-        raise ValueError(
-            "No epoch is both scored and staged. Is the scoring that of this night?"
-        )
-    names = night.stage_names
-    counts = confusion_matrix(
-        scored[both], night.stages[both], labels=range(len(names))
+    lines += [("Correction", correction.message) for correction in night.corrections]
+    lines.append(("Lights", _describe_lights(night)))
+    found = _statistics(night.stages, night.lights)
+    for title, name, unit in [
+        ("Time in bed", "time_in_bed", " min"),
+        ("Total sleep time", "total_sleep_time", " min"),
+        ("Sleep efficiency", "sleep_efficiency", "%"),
+        ("Sleep latency", "sleep_latency", " min"),
+        ("REM latency", "rem_latency", " min"),
+        ("Wake after onset", "waso", " min"),
+    ]:
+        if not math.isnan(found[name]):
+            lines.append((title, f"{found[name]:.1f}{unit}"))
+    names = [*STAGE_NAMES, "unstaged"] if found["minutes_unstaged"] else STAGE_NAMES
+    each = [f"{name} {found[f'minutes_{name}']:.1f}" for name in names]
+    lines.append(("Minutes by stage", ", ".join(each)))
+    outside = (
+        sleep_statistics(night.stages)["total_sleep_time"] - found["total_sleep_time"]
     )
-    shares = counts / counts.sum()
-    accuracy, chance = np.trace(shares), shares.sum(axis=0) @ shares.sum(axis=1)
-    kappa = f"{(accuracy - chance) / (1 - chance):.3f}" if chance < 1 else "undefined"
-    rows = [["", *names], *([n, *row] for n, row in zip(names, counts, strict=True))]
+    if round(outside, 1):
+        lines.append(("Not counted", f"{outside:.1f} min of sleep with the lights on"))
+    return [f"{title:18}{text}" for title, text in lines]
+
+
+def describe_agreement(counts: np.ndarray) -> list[str]:
+    """Return lines that give accuracy, kappa and their confusion matrix."""
+    value = float(kappa(counts))
+    rows = [["", *STAGE_NAMES]]
+    rows += [[name, *row] for name, row in zip(STAGE_NAMES, counts, strict=True)]
+    width = max(6, len(str(counts.max())) + 1)
     return [
-        f"Accuracy          {accuracy:.1%} of {both.sum()} scored epochs",
-        f"Cohen's kappa     {kappa}",
+        f"Accuracy          {accuracy(counts):.1%} of {counts.sum()} scored epochs",
+        f"Cohen's kappa     {'undefined' if math.isnan(value) else f'{value:.3f}'}",
         "Confusion matrix  (rows scored, columns predicted)",
-        *("".join(f"{cell:>6}" for cell in row) for row in rows),
+        *("".join(f"{cell:>{width}}" for cell in row) for row in rows),
     ]
 
 
-def draw(night: Bunch, scored: np.ndarray | None, title: str, path: Path) -> None:
-    """Save the hypnogram, above the probabilities and when each channel was usable."""
-    # Without pyplot there is no window to open, and no figure left behind.
-    figure = import_optional("matplotlib.figure", extra="plot").Figure(
-        figsize=(11, 5.5), layout="constrained"
-    )
-    top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[3, 2, 1])
-    labels = [night.stage_names[stage] for stage in _TOP_TO_BOTTOM]
-    # Each line has gaps of its own.
-    for y, is_scoring in [(scored, True), (night.stages, False)]:
-        if y is not None:
-            HypnogramDisplay.from_predictions(
-                *((y[y >= 0], None) if is_scoring else (None, y[y >= 0])),
-                onset=night.onset[y >= 0],
-                labels=_TOP_TO_BOTTOM,
-                display_labels=labels,
-                ax=top,
-            )
-    top.set_title(title, parse_math=False)
-    top.set_xlabel("")
+def _statistics(stages: np.ndarray, lights: Lights | None) -> dict[str, float]:
+    """Return the statistics, with NaN for those that unknown lights would falsify."""
+    off, on = lights or (None, None)
+    unknown = _NEED_OFF + _NEED_BOTH if off is None else _NEED_BOTH * (on is None)
+    return sleep_statistics(stages, lights=lights) | dict.fromkeys(unknown, math.nan)
 
-    hours = np.append(night.onset, night.onset[-1] + EPOCH) / 3600
-    shares = np.nan_to_num(np.vstack([night.probabilities, night.probabilities[-1]]))
-    middle.stackplot(
-        hours, shares.T, labels=night.stage_names, colors=_COLORS, step="post", lw=0
-    )
-    middle.set(ylabel="Probability", ylim=(0, 1))
-    middle.legend(
-        loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, reverse=True
-    )
 
-    for row, usable in enumerate(night.usable.T):
-        heights = row + 0.7 * usable - 0.35
-        bottom.stairs(heights, hours, baseline=row - 0.35, fill=True, color="0.45")
-    names = [
-        f"{role}: {name or 'none'}"
-        for role, name in zip(ROLES, night.channels, strict=True)
-    ]
-    bottom.set_yticks(range(len(names)), names, parse_math=False)
-    bottom.set(xlabel="Time (h)", xlim=(0, hours[-1]), ylim=(len(names) - 0.5, -0.5))
-    bottom.set_title("Usable channels", fontsize="medium")
-    figure.savefig(path, dpi=110)
+def _describe_lights(night: Bunch) -> str:
+    def when(seconds: float | None) -> str:
+        if seconds is None:
+            return "not marked"
+        if night.start is None:
+            return f"at {seconds:g} s"
+        return f"at {night.start + datetime.timedelta(seconds=seconds):%H:%M:%S}"
+
+    if night.lights is None:
+        return "not known, so no efficiency or latency; pass --lights OFF ON"
+    text = "off {}, on {}".format(*map(when, night.lights))
+    return f"{text}; pass --lights OFF ON" if None in night.lights else text

@@ -1,232 +1,195 @@
-"""The command ``sklearn-hetero stage``."""
+"""The command ``sklearn-hetero stage``, from its first night to its summary."""
 
 import argparse
-import os
-import sys
+import signal
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from sklearn.utils import Bunch
 
-from ... import __version__
+from .._epochs import EPOCH
+from .._lights import lights_from_marks
 from .._night import stage_night
-from .._read import scoring_for
-from .._stager import load_sleep_stager
-from .report import compare, draw, summarise, write_table
+from .._recordings.recording import as_recording
+from .._scorings.hypnogram import line_up, make_request, stages_for
+from .agreement import better_shift, count_pairs
+from .console import complain, show
+from .figure import draw
+from .names import result_names
+from .options import parse
+from .outputs import Results, targets_of
+from .report import describe_agreement, describe_night, summary_columns, summary_row
+from .tables import FORMATS, write_summary
 
-PROGRAM = "sklearn-hetero"
 
+class _Outcome(NamedTuple):
+    """What became of one night."""
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{PROGRAM}: error: {message} (see {self.prog} --help)\n")
+    row: dict[str, Any]  # of the summary
+    lines: Sequence[str] = ()
+    counts: np.ndarray | None = None  # the confusion matrix, if it has a scoring
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command. Return 0 if every night was staged, and 1 if any was not."""
-    options = _parse(arguments)
+    options = parse(arguments)
     try:
-        return _stage_all(options)
-    except KeyboardInterrupt:
-        _say("error", "interrupted")
-        return 130
+        with _terminating_as_interrupt():
+            return _run_study(options)
+    except KeyboardInterrupt as interrupt:
+        complain("error", "interrupted")
+        return 128 + int(interrupt.args[0] if interrupt.args else signal.SIGINT)
+    except (ValueError, OSError) as error:  # The summary cannot be written.
+        complain("error", _explain(error, options.summary))
+        return 1
 
 
-def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
-    parser = _Parser(prog=PROGRAM, description="Tools of the sklearn_hetero library.")
-    parser.add_argument("--version", action="version", version=__version__)
-    stage = parser.add_subparsers(required=True).add_parser(
-        "stage",
-        help="stage nights of sleep",
-        description="Stage each night from whichever EEG and EOG it has. For "
-        "night.edf, write night-stages.csv and night-stages.png, and print a summary.",
-        epilog="This is research software, not a medical device.",
-    )
-    add = stage.add_argument
-    add("files", nargs="+", type=Path, metavar="FILE", help="EDF or BDF recordings")
-    add(
-        "-o",
-        "--output",
-        type=Path,
-        default=Path(),
-        metavar="FOLDER",
-        help="where to write (default: the current folder)",
-    )
-    add("--table", type=Path, metavar="PATH", help="another name for one night's CSV")
-    add(
-        "--figure",
-        type=Path,
-        metavar="PATH",
-        help="and for its figure: PNG, PDF or SVG",
-    )
-    add("--overwrite", action="store_true", help="replace results that exist")
-    add(
-        "--channels",
-        nargs="+",
-        type=lambda name: None if name.lower() == "none" else name,
-        metavar="NAME",
-        help="one or two channels, or three in the order frontal EEG, posterior EEG, "
-        "EOG with 'none' for any to leave out (default: chosen from each file)",
-    )
-    add(
-        "--scoring",
-        "--hypnogram",
-        nargs="+",
-        action="extend",
-        type=Path,
-        metavar="PATH",
-        help="a scoring to compare with, for each FILE in turn; FILE itself if it "
-        "holds its stages",
-    )
-    add(
-        "--labels",
-        nargs="+",
-        metavar="VALUE=STAGE",
-        help="what the scoring's values mean, as in 0=W 1=N1 2=N2 3=N3 4=REM",
-    )
-    add("--column", metavar="NAME", help="the scoring's column of stages")
-    add(
-        "--epoch-duration",
-        type=float,
-        default=30,
-        metavar="SECONDS",
-        help="the length of an entry, in a scoring that gives no times (default: 30)",
-    )
-    add(
-        "--hypnogram-offset",
-        type=float,
-        metavar="SECONDS",
-        help="from the first sample to the scoring's start (default: from the files)",
-    )
+def _run_study(options: argparse.Namespace) -> int:
+    inputs = [*options.files, *filter(None, options.scorings)]
+    results = Results(inputs, options.overwrite)
+    summaries = [options.summary] if options.summary else []
+    # Whatever stands in the summary's way is found before the hours of staging.
+    results.check(summaries)
+    with results.drafts(summaries) as drafts:
+        for summary in summaries:
+            results.reserve(summary)
+        outcomes = list(_each_night(options, results))
+        for draft in drafts:
+            columns = summary_columns(with_scorings=bool(options.scoring))
+            write_summary([outcome.row for outcome in outcomes], columns, draft)
 
-    options = parser.parse_args(arguments)
-    n_files = len(options.files)
-    if options.scoring and len(options.scoring) != n_files:
-        stage.error(f"{n_files} recording(s), but {len(options.scoring)} scoring(s)")
-    if (options.table or options.figure) and n_files > 1:
-        stage.error("--table and --figure name one night's files; use --output")
-    if (options.labels or options.column) and not options.scoring:
-        stage.error(
-            "--labels and --column describe a scoring, but --scoring is missing"
-        )
-    if options.labels:
-        pairs = [pair.rpartition("=") for pair in options.labels]
-        if not all(value and "=" not in value and name for value, _, name in pairs):
-            stage.error("--labels takes pairs apart by spaces, as in 0=W 4=REM")
-        options.labels = {value: name for value, _, name in pairs}
-    return options
+    counts = [outcome.counts for outcome in outcomes if outcome.counts is not None]
+    if len(counts) > 1:
+        show(f"Pooled over {len(counts)} scored nights")
+        show(*(f"  {line}" for line in describe_agreement(np.sum(counts, axis=0))))
+    n_staged = sum("error" not in outcome.row for outcome in outcomes)
+    if len(outcomes) > 1:
+        show(f"Staged {n_staged} of {len(outcomes)} recordings.")
+    show(*(f"Wrote {summary}" for summary in summaries))
+    return int(n_staged < len(outcomes))
 
 
-def _stage_all(options: argparse.Namespace) -> int:
-    stager, n_files, failed = load_sleep_stager(), len(options.files), 0
-    scorings = options.scoring or [None] * n_files
-    # Not even --overwrite replaces an input, or the result of another night.
-    taken = {os.path.realpath(path) for path in options.files + scorings if path}
-    for number, (path, scoring) in enumerate(zip(options.files, scorings, strict=True)):
-        print(f"[{number + 1}/{n_files}] {path}", flush=True)
+def _each_night(options: argparse.Namespace, results: Results) -> Iterator[_Outcome]:
+    """Stage and report the nights in turn. One that fails does not stop the others."""
+    files = options.files
+    nights = zip(files, options.scorings, result_names(files), strict=True)
+    for number, (path, scoring, name) in enumerate(nights, 1):
+        pair = f"{path} with {scoring}" if scoring else path
+        show(f"[{number}/{len(files)}] {pair}")
         with warnings.catch_warnings(record=True, action="always") as caught:
+            # What a library has to tell its programmers is of no use to this user.
+            for category in (DeprecationWarning, PendingDeprecationWarning):
+                warnings.simplefilter("ignore", category)
             try:
-                targets = _targets(path, options, taken)
-                night = stage_night(path, channels=options.channels, stager=stager)
-                lines = _report(night, path, scoring, targets, options)
-                taken.update(map(os.path.realpath, targets))
-                problem = None
-            # Whatever one night raises, the others are still to be staged.
+                outcome = _one_night(path, scoring, name, options, results)
             except Exception as error:
-                lines, problem = [], _explain(error, path)
-        for message in dict.fromkeys(str(warning.message) for warning in caught):
-            _say("warning", message)
-        if problem:
-            _say("error", problem)
-            failed += 1
-        print("".join(f"  {line}\n" for line in lines), end="", flush=True)
-    if n_files > 1:
-        print(f"Staged {n_files - failed} of {n_files} recordings.")
-    return int(failed > 0)
+                outcome = _Outcome({"error": _explain(error, path)})
+        messages = dict.fromkeys(" ".join(str(x.message).split()) for x in caught)
+        for message in messages:
+            complain("warning", _about(path, message))
+        if "error" in outcome.row:
+            complain("error", outcome.row["error"])
+        show(*(f"  {line}" for line in outcome.lines))
+        outcome.row.update(file=path, scoring=scoring, warnings=" ".join(messages))
+        yield outcome
 
 
-def _targets(path: Path, options: argparse.Namespace, taken: set[str]) -> list[Path]:
-    """Return the paths of a night's table and figure, if they may be written."""
-    table = options.table or options.output / f"{path.stem}-stages.csv"
-    figure = options.figure or options.output / f"{path.stem}-stages.png"
-    if not figure.suffix:
-        figure = figure.with_suffix(".png")
-    for target in (table, figure):
-        if os.path.realpath(target) in taken or target.is_dir() or table == figure:
-            raise ValueError(
-                f"{target} is an input, a folder or another result of this run. "
-                "Choose another --output for this night."
-            )
-        if os.path.lexists(target) and not options.overwrite:
-            raise ValueError(f"{target} exists. Pass --overwrite, or another --output.")
-    return [table, figure]
-
-
-def _report(
-    night: Bunch,
+def _one_night(
     path: Path,
     scoring: Path | None,
-    targets: list[Path],
+    name: str,
     options: argparse.Namespace,
-) -> list[str]:
-    """Write a night's files, and return its summary."""
+    results: Results,
+) -> _Outcome:
+    tables, figure = targets_of(name, options)
+    results.check([*tables, figure])
+    night, scored = _stage(path, scoring, options)
+    row, lines, counts = summary_row(night, scored), describe_night(night), None
+    if scored is not None:
+        counts = count_pairs(scored, night.stages)
+        lines += describe_agreement(counts)
+
+    written = list(tables)
+    with results.drafts([*tables, figure]) as drafts:
+        FORMATS[options.format](night, *drafts[:-1])
+        try:
+            draw(night, scored, name + path.suffix, drafts[-1])
+            written.append(figure)
+        except ImportError as error:
+            warnings.warn(f"No figure was drawn. {error}", stacklevel=1)
+    return _Outcome(row, [*lines, f"Wrote {' and '.join(map(str, written))}"], counts)
+
+
+def _stage(
+    path: Path, source: Path | None, options: argparse.Namespace
+) -> tuple[Bunch, np.ndarray | None]:
+    """Return the staged night, and the scoring's stage for each of its epochs."""
+    recording = as_recording(path)
+    night = stage_night(recording, channels=options.channels, lights=options.lights)
     if not night.usable.any():
         names = list(dict.fromkeys(filter(None, night.channels)))
         raise ValueError(
             f"{names} are flat, clipped or mere noise throughout. Name a channel that "
             "works in --channels."
         )
-    lines, scored = summarise(night), None
-    if scoring:
-        scored = scoring_for(
-            path,
-            scoring,
-            labels=options.labels,
-            column=options.column,
-            epoch_duration=options.epoch_duration,
-            hypnogram_offset=options.hypnogram_offset,
+    if source is None:
+        if options.scoring:
+            warnings.warn("No one scoring has this night's name.", stacklevel=1)
+        return night, None
+
+    request = make_request(
+        "scoring", source, options.labels, options.column, options.epoch_duration
+    )
+    scoring = line_up(recording, source, request, options.hypnogram_offset)
+    scored = stages_for(recording, scoring)
+    if not count_pairs(scored, night.stages).any():
+        raise ValueError(
+            "No epoch is both scored and staged. Is the scoring that of this night?"
         )
-        lines += compare(night, scored)
-    written = _write(night, scored, path.name, *targets)
-    return [*lines, f"Wrote {' and '.join(map(str, written))}"]
+    if better := better_shift(scored, night.stages):
+        seconds = EPOCH * better[0]
+        warnings.warn(
+            f"{source} agrees far better with the stages, at a kappa of "
+            f"{better[1]:.2f}, if it starts {abs(seconds) / 60:g} minutes "
+            f"{'later' if seconds > 0 else 'earlier'}. If it does, pass "
+            f"--hypnogram-offset {scoring.offset + seconds:.10g}.",
+            stacklevel=1,
+        )
+    if night.lights is None:
+        night.lights = lights_from_marks(scoring.annotations, recording.duration)
+    return night, scored
 
 
-def _write(
-    night: Bunch, scored: np.ndarray | None, title: str, table: Path, figure: Path
-) -> list[Path]:
-    """Draft both files beside their places, so that a failure leaves no part of one."""
-    for target in (table, figure):
-        target.parent.mkdir(parents=True, exist_ok=True)
-    with (
-        TemporaryDirectory(dir=table.parent) as near_table,
-        TemporaryDirectory(dir=figure.parent) as near_figure,
-    ):
-        drafts = {table: Path(near_table, table.name)}
-        write_table(night, drafts[table])
-        try:
-            draw(night, scored, title, draft := Path(near_figure, figure.name))
-            drafts[figure] = draft
-        except ImportError as error:
-            warnings.warn(f"No figure was drawn. {error}", stacklevel=1)
-        for target, draft in drafts.items():
-            draft.replace(target)
-    return list(drafts)
+@contextmanager
+def _terminating_as_interrupt() -> Iterator[None]:
+    """Let a scheduler's SIGTERM unwind as Ctrl-C does, so that no draft stays."""
+
+    def interrupt(number: int, frame: object) -> NoReturn:
+        raise KeyboardInterrupt(number)
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _explain(error: Exception, path: Path) -> str:
     message = str(error)
     if isinstance(error, OSError) and error.strerror and error.filename:
         message = f"{error.filename}: {error.strerror}"
-    elif not isinstance(error, ValueError | OSError):
+    elif not isinstance(error, ValueError | OSError | ImportError):
         message = f"{type(error).__name__}: {message}"
+    return _about(path, message)
+
+
+def _about(path: Path, message: str) -> str:
     return message if str(path) in message else f"{path}: {message}"
-
-
-def _say(kind: str, message: str) -> None:
-    print(
-        f"{PROGRAM}: {kind}: {' '.join(message.split())}", file=sys.stderr, flush=True
-    )

@@ -20,6 +20,8 @@ _LIST = re.compile(rb"([+-]%b)(?:\x15(%b)?)?\x14([^\x15]*)\x14" % (_NUMBER, _NUM
 _SEPARATOR = re.compile(rb"\x00+|(?<=\x14\x14)(?=[+-]%b(?:\x15|\x14[^\x00]))" % _NUMBER)
 # By how many seconds the time of a data record may be off.
 _JITTER = 5e-3
+# Each annotation signal after the first costs a read in every record.
+MAX_FURTHER_BLOCKS = 2_000_000
 
 
 class Annotation(NamedTuple):
@@ -28,6 +30,13 @@ class Annotation(NamedTuple):
     onset: float
     duration: float
     text: str
+
+
+class Stretch(NamedTuple):
+    """Data records that follow each other without a gap, and when they begin."""
+
+    onset: float
+    records: range
 
 
 def read_annotations(
@@ -53,21 +62,30 @@ def read_annotations(
     return annotations, record_starts
 
 
-def first_sample_time(header: Header, record_starts: np.ndarray) -> float:
-    """Return when the signals start, having checked that they have no gaps."""
+def find_stretches(
+    header: Header, record_starts: np.ndarray, *, allow_pauses: bool
+) -> list[Stretch]:
+    """Return the runs of records without a gap. Only EDF+D may have more than one."""
     is_stamped = ~np.isnan(record_starts)
     if header.is_discontinuous and not is_stamped.all():
         raise ValueError(
             f"{header.path} is marked as discontinuous (EDF+D), but does not give "
             "the time of every data record. Export it again as a continuous file."
         )
-    start = float(record_starts[0]) if is_stamped[0] else 0.0
-    expected = start + header.record_duration * np.arange(header.n_records)
+    numbers = np.arange(header.n_records)
+    resumes = numbers == 0
+    if allow_pauses and header.is_discontinuous:
+        resumes[1:] = np.diff(record_starts) > header.record_duration + 2 * _JITTER
+    firsts = numbers[resumes]
+    onsets = np.nan_to_num(record_starts[firsts])
+    stretch = np.cumsum(resumes) - 1
+    since = numbers - firsts[stretch]
+    expected = onsets[stretch] + header.record_duration * since
     # The header's record duration has eight characters, so it may be rounded. That
     # lets the times drift, but never jump.
     late = record_starts - expected
-    drift = header.record_rounding * np.arange(header.n_records) + 2e-6 * abs(expected)
-    jumps = np.abs(np.diff(late, prepend=0)) > 2 * _JITTER
+    drift = header.record_rounding * since + 2e-6 * abs(expected)
+    jumps = (np.abs(np.diff(late, prepend=0)) > 2 * _JITTER) & ~resumes
     on_time = (np.abs(late) <= _JITTER + drift) & ~jumps
     misplaced = np.flatnonzero(is_stamped & ~on_time)
     if len(misplaced):
@@ -77,12 +95,19 @@ def first_sample_time(header: Header, record_starts: np.ndarray) -> float:
             f"{expected[record]:g} s starts at {record_starts[record]:g} s. Export "
             "it as a continuous file (EDF+C), or as one file per stretch."
         )
-    return start
+    runs = map(range, firsts, [*firsts[1:], header.n_records])
+    return list(map(Stretch, onsets.tolist(), runs))
 
 
 def _annotation_bytes(header: Header) -> Iterator[tuple[int, int, bytes]]:
     """Yield the content of each annotation signal in each data record."""
-    signals = [signal for signal in header.signals if signal.holds_annotations]
+    signals = [s for s in header.signals if s.holds_annotations and s.n_samples]
+    if (len(signals) - 1) * header.n_records > MAX_FURTHER_BLOCKS:
+        raise ValueError(
+            f"{header.path} has {len(signals):,} annotation signals in each of "
+            f"{header.n_records:,} data records, above the limit of "
+            f"{MAX_FURTHER_BLOCKS:,} further ones in all. Export it with one."
+        )
     width, record_bytes = header.n_sample_bytes, header.n_record_bytes
     with header.path.open("rb", buffering=0) as file:
         for index, signal in enumerate(signals):

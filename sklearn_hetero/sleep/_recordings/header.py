@@ -10,9 +10,12 @@ import os
 import re
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate
 from pathlib import Path
 
+# An anonymised file carries the earliest date that EDF can express.
+HIDDEN_DATE = datetime.date(1985, 1, 1)
 _BLOCK = 256
 _SIGNAL_FIELDS = {
     "label": 16,
@@ -71,7 +74,7 @@ class Header:
     record_rounding: float  # by how much the written duration may be off
     signals: list[Signal]
 
-    @property
+    @cached_property
     def channels(self) -> list[Signal]:
         """The signals that hold samples. A derivation's indices count these."""
         return [signal for signal in self.signals if not signal.holds_annotations]
@@ -92,7 +95,7 @@ class Header:
     def n_sample_bytes(self) -> int:
         return 3 if self.is_bdf else 2
 
-    @property
+    @cached_property
     def n_record_bytes(self) -> int:
         return self.n_sample_bytes * sum(signal.n_samples for signal in self.signals)
 
@@ -104,6 +107,17 @@ def decode(field: bytes) -> str:
         return field.decode().strip()
     except UnicodeDecodeError:
         return field.decode("latin-1").strip()
+
+
+def seconds_after_midnight(clock: datetime.time | datetime.datetime) -> float:
+    return (
+        3600 * clock.hour + 60 * clock.minute + clock.second + clock.microsecond / 1e6
+    )
+
+
+def has_edf_version(start: bytes) -> bool:
+    """Tell whether a file's first eight bytes are those of EDF or BDF."""
+    return start.startswith(b"\xffBIOSEMI") or decode(start[:8]) == "0"
 
 
 def is_edf(start: bytes) -> bool:
@@ -118,7 +132,7 @@ def read_header(path: Path) -> Header:
         size = os.fstat(file.fileno()).st_size
         main = file.read(_BLOCK)
         is_bdf = main.startswith(b"\xffBIOSEMI")
-        if not is_bdf and decode(main[:8]) != "0":
+        if not has_edf_version(main):
             cause = f"it begins with {main[:16]!r}" if main else "it is empty"
             raise ValueError(f"{path} is not an EDF or BDF file: {cause}. {_GET_AGAIN}")
         _check_not_cut_off(path, size, _BLOCK)
@@ -256,8 +270,7 @@ def _read_date(field: str) -> datetime.date | None:
         date = datetime.date(year + (1900 if year >= 85 else 2000), month, day)
     except ValueError:
         return None
-    # An anonymised file carries the earliest date that EDF can express.
-    return None if date == datetime.date(1985, 1, 1) else date
+    return None if date == HIDDEN_DATE else date
 
 
 def _read_time(field: str) -> int | None:

@@ -11,7 +11,9 @@ def as_path(name: str, path: Any) -> Path:
     """Return `path` as a Path, or raise a ValueError that names the parameter."""
     if not is_path(path):
         raise ValueError(f"{name} must be a str or a Path; got {path!r}.")
-    return Path(os.fsdecode(path)).expanduser()
+    text = os.fsdecode(path)
+    # A file's own name may begin with "~".
+    return Path(text if os.path.lexists(text) else os.path.expanduser(text))
 
 
 def is_path(source: Any) -> bool:

@@ -1,6 +1,6 @@
 """The signals of an EDF or BDF file, one at a time, each at its own rate and in µV.
 
-    header = open_recording(path)
+    header = read_header(path)
     derivation = find_derivation("C4-M1", header.labels, str(path))
     samples = read_derivation(header, derivation)
     sfreq = sampling_rate(header, derivation)
@@ -13,14 +13,12 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
 from .._epochs import EPOCH
 from .._montage.electrodes import Derivation, describe, find_derivation, kind_and_site
-from .annotations import first_sample_time, read_annotations
-from .header import Header, Signal, decode, read_header, warn_if_unfinished
+from .header import Header, Signal, decode
 
 _PREFIXES = {"n": 1e-3, "u": 1.0, "μ": 1.0, "m": 1e3, "": 1e6}
 _PREFIXES |= {"nano": 1e-3, "micro": 1.0, "milli": 1e3}
@@ -32,15 +30,6 @@ _BYTES_AT_ONCE = 2**22
 _COARSE_STEP = 4.0
 # A signal that typically lies this many steps from its median is resolved well.
 _ENOUGH_STEPS = 50
-
-
-def open_recording(path: Path) -> Header:
-    """Return the header of a file that holds signals, without gaps between them."""
-    header = read_header(path)
-    check_has_signals(header)
-    first_sample_time(header, read_annotations(header)[1])
-    warn_if_unfinished(header)
-    return header
 
 
 def check_has_signals(header: Header) -> None:

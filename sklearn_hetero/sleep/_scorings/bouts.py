@@ -159,8 +159,8 @@ def _as_bout(label: Label, name: str) -> Bout:
     if label.stage is None:
         raise ValueError(
             f"{name} has the unknown sleep stage {label.text!r} at "
-            f"{label.onset:g} s. Say what it means with labels, as in "
-            f"{{{label.text!r}: 'N2'}}; '?' stands for unscored."
+            f"{label.onset:g} s. Say what it means with labels: "
+            f"{{{label.text!r}: '?'}} if it is unscored, or else its stage."
         )
     if not label.duration:
         raise ValueError(
@@ -195,7 +195,7 @@ def _warn_of_strangers(
     strangers = {
         event.text
         for event, is_covered in zip(events, overlaps(events, scoring), strict=True)
-        if not is_covered
+        if not (is_covered or event.is_blank)
         and event.duration > SLACK
         and is_multiple(event.duration, epoch)
     }

@@ -1,19 +1,34 @@
 """A night's scoring, from whichever form it comes in, as one stage an epoch."""
 
+import os
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.utils import Bunch
 
 from ..._utils.validation import check_real
+from .._epochs import DAY, EPOCH, STAGE_NAMES, whole_epochs
+from .._recordings.annotations import Annotation
+from .._recordings.base import Recording
 from .._recordings.paths import as_path, is_path
-from .grid import SCHEMES, grid_start, stage_of_each, to_classes
-from .parser.cells import DAY
+from .._recordings.recording import as_recording, is_edf_file
+from .bouts import Bout, read_bouts, warn_of_unread_stages
+from .grid import grid_start, stage_of_each, to_classes
+from .pairing import find_shift
 from .parser.formats import read_file, read_object
 from .request import MAX_DAYS, Request, Scoring
 from .stage_names import check_labels
+
+
+class LinedUp(NamedTuple):
+    """A scoring, in seconds from a recording's first sample."""
+
+    name: str
+    bouts: list[Bout]  # none, if the recording was to hold the scoring and does not
+    annotations: list[Annotation]
+    offset: float  # the `hypnogram_offset` that puts it here
 
 
 def read_hypnogram(
@@ -22,6 +37,8 @@ def read_hypnogram(
     labels: Any = None,
     column: str | int | None = None,
     epoch_duration: float = 30,
+    recording: Any = None,
+    hypnogram_offset: float | None = None,
 ) -> Bunch:
     """Read a scoring as one sleep stage for each epoch.
 
@@ -30,10 +47,10 @@ def read_hypnogram(
 
     Parameters
     ----------
-    source : str, path-like, list, DataFrame or mne.Annotations
+    source : str, path-like, list, DataFrame, mne.Annotations or yasa.Hypnogram
         The stages, or their file: EDF+, JSON, Profusion XML, one stage a line, or a
         delimited table with onsets or clock times. The limits are 10 MB of text,
-        200,000 entries and 31 days.
+        200,000 entries and 31 days. For the stages in `recording`, pass it here too.
     labels : dict, default=None
         The stage that each of the scoring's own values stands for, as in
         ``{0: "W", 1: "N1", 2: "N2", 3: "N3", 4: "REM", 8: "?"}``. Bare numbers need
@@ -42,8 +59,17 @@ def read_hypnogram(
         The name, or the position from 0, of a table's column of stages. Needed if
         there are several.
     epoch_duration : float, default=30
-        The seconds of each epoch returned, and of each entry in a scoring that does
-        not give its times. An epoch gets the stage that fills most of it.
+        The seconds of each entry in a scoring that does not give its times, and,
+        without `recording`, of each epoch returned. An epoch gets the stage that fills
+        most of it.
+    recording : str, path-like or mne.io.Raw, default=None
+        The recording that was scored. The result then has exactly the epochs of
+        :func:`stage_night` and :func:`band_powers`: one for each whole 30 s from the
+        first sample, with -1 where the scoring does not reach.
+    hypnogram_offset : float, default=None
+        Seconds from the recording's first sample to the scoring's start. None takes it
+        from their clock times, and checks that they describe one night. A scoring
+        without clock times starts with the recording.
 
     Returns
     -------
@@ -55,13 +81,14 @@ def read_hypnogram(
         target_names : list of str
             W, N1, N2, N3 and REM.
         onset : ndarray of shape (n_epochs,)
-            The start of each epoch in seconds, as the scoring counts them. Clock
-            times count from the first stage.
+            The start of each epoch in seconds, from the recording's first sample or
+            else as the scoring counts them. Clock times count from the first stage.
 
     Raises
     ------
     ValueError
-        If the scoring is damaged, ambiguous, beyond the limits, or without stages.
+        If the scoring is damaged, ambiguous, beyond the limits, without stages, or of
+        another night than the recording.
 
     See Also
     --------
@@ -78,7 +105,74 @@ def read_hypnogram(
     (array([ 0,  0, -1,  4]), array([ 0., 30., 60., 90.]))
     """
     request = make_request("source", source, labels, column, epoch_duration)
+    if recording is not None:
+        # A Raw's own annotations count from before any cropping.
+        is_own = source is recording or source is getattr(recording, "annotations", ())
+        source = None if is_own else source
+        psg = as_recording(recording)
+        stages = stages_for(psg, line_up(psg, source, request, hypnogram_offset))
+        onset = whole_epochs(0, psg.duration)
+    elif hypnogram_offset is not None:
+        raise ValueError("hypnogram_offset needs a recording, but none is given.")
+    else:
+        stages, onset = _stages_alone(read_scoring(source, request), request)
+    return Bunch(target=stages, target_names=list(STAGE_NAMES), onset=onset)
+
+
+def line_up(
+    psg: Recording, source: Any, request: Request, offset: float | None
+) -> LinedUp:
+    """Read a scoring, or the PSG's own if `source` is None, onto the PSG's clock."""
+    if offset is not None:
+        check_real("hypnogram_offset", offset, minimum=-np.inf)
+    if source is None:
+        if offset is not None:
+            raise ValueError("hypnogram_offset needs a hypnogram, but none is given.")
+        return _own_scoring(psg, request)
+    if is_path(source) and _is_read_by_mne(Path(request.name), psg):
+        return _own_scoring(psg, request, offset or 0)
     scoring = read_scoring(source, request)
+    shift = find_shift(psg, scoring, request.name, offset)
+    return LinedUp(
+        request.name,
+        [bout.shifted(shift) for bout in scoring.bouts],
+        [entry._replace(onset=entry.onset + shift) for entry in scoring.annotations],
+        shift + scoring.first_record,
+    )
+
+
+def stages_for(psg: Recording, scoring: LinedUp) -> np.ndarray:
+    """Return a stage from 0 to 4, or -1, for each whole epoch of the PSG."""
+    if not scoring.bouts:
+        raise ValueError(
+            f"{psg.name} holds no sleep stages of its own. Pass the night's scoring."
+        )
+    stages = stage_of_each(scoring.bouts, whole_epochs(0, psg.duration), EPOCH)
+    if not (stages >= 0).any():
+        raise ValueError(
+            f"{scoring.name} scores no epoch of {psg.name}, which lasts "
+            f"{psg.duration:g} s. Check that these are the files meant."
+        )
+    return to_classes(stages, "aasm", scoring.name)
+
+
+def _is_read_by_mne(path: Path, psg: Recording) -> bool:
+    """Tell whether a path is the PSG itself, in a format that is no scoring's."""
+    is_psg = psg.path and os.path.realpath(path) == os.path.realpath(psg.path)
+    return bool(is_psg) and not is_edf_file(path)
+
+
+def _own_scoring(psg: Recording, request: Request, offset: float = 0) -> LinedUp:
+    annotations = list(psg.annotations)
+    bouts = read_bouts(annotations, psg.name, request.labels, request.epoch)
+    if not any(bout.is_scored for bout in bouts):
+        warn_of_unread_stages(annotations, psg.name)
+        bouts = []
+    return LinedUp(psg.name, [bout.shifted(offset) for bout in bouts], [], offset)
+
+
+def _stages_alone(scoring: Scoring, request: Request) -> tuple[np.ndarray, np.ndarray]:
+    """Return the stages and onsets of a scoring's own epochs."""
     bouts = [bout.shifted(-scoring.first_record) for bout in scoring.bouts]
     first, last = min(bouts[0].start, 0), bouts[-1].stop
     if last - first > MAX_DAYS * DAY:
@@ -96,11 +190,7 @@ def read_hypnogram(
             f"{request.name} scores no whole epoch of {request.epoch:g} s. Check the "
             "unit of its times, or pass a shorter epoch_duration."
         )
-    return Bunch(
-        target=to_classes(stages, "aasm", request.name),
-        target_names=list(SCHEMES["aasm"][0]),
-        onset=onset,
-    )
+    return to_classes(stages, "aasm", request.name), onset
 
 
 def make_request(

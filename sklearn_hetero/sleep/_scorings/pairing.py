@@ -5,13 +5,13 @@ import re
 import warnings
 from pathlib import Path
 
-from .._epochs import EPOCH
-from .._recordings.header import Header
+from .._epochs import DAY, EPOCH
+from .._recordings.base import Recording
+from .._recordings.header import HIDDEN_DATE, Header
 from .bouts import Bout
 from .request import Scoring, Start
 
 _HOUR = 3600
-_DAY = 24 * _HOUR
 # A start at 00:00:00 that may be a blank is believed only this close to the other.
 _NEAR_MIDNIGHT = 300
 # Scoring may begin and end this many seconds away from the recording, unremarked.
@@ -30,27 +30,30 @@ def night_in_name(path: Path) -> str | None:
     return match[0] if match else None
 
 
-def line_up(
-    psg: Header, first_sample: float, scoring: Scoring, name: str, offset: float | None
-) -> list[Bout]:
-    """Return the bouts in seconds after the PSG's first sample.
+def find_shift(
+    psg: Recording, scoring: Scoring, name: str, offset: float | None
+) -> float:
+    """Return what to add to a scoring's times, to count from the PSG's first sample.
 
-    That lies `first_sample` seconds after its header's start, and the scoring starts
-    `offset` seconds after it, if the caller says so.
+    The scoring starts `offset` seconds after that sample, if the caller says so.
     """
     scored = [bout for bout in scoring.bouts if bout.is_scored]
-    if scoring.header:
+    if scoring.header and psg.path:
         _check_names(psg.path, scoring.header.path)
     if offset is not None:
-        shift = offset - scoring.first_record
-    elif scoring.header:
-        shift = _header_offset(psg, scoring.header, scored) - first_sample
-    else:
-        shift = _text_offset(psg, scoring.start, scored, name)
+        return offset - scoring.first_record
+    # A cropped Raw still belongs to the scoring of the recording that it was cut from.
+    uncropped = psg._replace(duration=psg.first_sample + psg.duration)
+    if scoring.header:
+        return _header_offset(uncropped, scoring.header, scored) - psg.first_sample
+    shift = 0.0
+    if scoring.start:
+        offset = _text_offset(uncropped, scoring.start, scored, name)
         # Less than a second is a start that was rounded.
-        shift = shift - first_sample if abs(shift) >= 1 else 0
-        _warn_of_other_length(psg, scoring, scored[-1].stop + shift, name)
-    return [bout.shifted(shift) for bout in scoring.bouts]
+        if max(abs(offset), psg.first_sample) >= 1:
+            shift = offset - psg.first_sample
+    _warn_of_other_length(psg, scoring, scored[-1].stop + shift, name)
+    return shift
 
 
 def _check_names(psg: Path, hypnogram: Path) -> None:
@@ -63,33 +66,29 @@ def _check_names(psg: Path, hypnogram: Path) -> None:
         )
 
 
-def _header_offset(psg: Header, hypnogram: Header, bouts: list[Bout]) -> float:
+def _header_offset(psg: Recording, hypnogram: Header, bouts: list[Bout]) -> float:
     """Return by how many seconds the hypnogram's header starts after the PSG's."""
     name = str(hypnogram.path)
     offset = _clock_difference(psg, hypnogram.date, hypnogram.time, name)
     # Sleep-EDF has nights of different people that start on the same afternoon.
-    names_agree = night_in_name(psg.path) and night_in_name(hypnogram.path)
+    names_agree = psg.path and night_in_name(psg.path) and night_in_name(hypnogram.path)
     if (offset or not names_agree) and _are_two_people(psg.patient, hypnogram.patient):
         raise ValueError(
-            f"{psg.path} and {hypnogram.path} are of different nights: their headers "
+            f"{psg.name} and {hypnogram.path} are of different nights: their headers "
             f"describe different patients. {_REMEDY}"
         )
     _check_overlap(psg, bouts, offset, name, _describe(hypnogram.date, hypnogram.time))
     return offset
 
 
-def _text_offset(
-    psg: Header, start: Start | None, bouts: list[Bout], name: str
-) -> float:
+def _text_offset(psg: Recording, start: Start, bouts: list[Bout], name: str) -> float:
     """Return by how many seconds a scoring's second 0 lies after the PSG's start."""
-    if start is None:
-        return 0
     if _NO_DATE in start.dates:
         return start.time
     # Of the ways to read a date, the recording's own is the one meant.
     today = psg.date or _NO_DATE
     date = min(start.dates, key=lambda date: abs(date - today), default=None)
-    date = None if date == datetime.date(1985, 1, 1) else date
+    date = None if date == HIDDEN_DATE else date
 
     def fits(offset: float) -> bool:
         return offset >= -EPOCH and bouts[-1].stop + offset <= psg.duration + EPOCH
@@ -101,32 +100,35 @@ def _text_offset(
             if not start.time:
                 return 0
             raise ValueError(
-                f"{psg.path} and {name} cannot be lined up: the scoring fits the "
+                f"{psg.name} and {name} cannot be lined up: the scoring fits the "
                 "recording only if its times are elapsed ones, not times of day. If "
                 f"they are, call their column 'elapsed'. {_REMEDY}"
             )
     offset = _clock_difference(psg, date, start.time, name)
     # A recording of a whole day may be scored from more than twelve hours in.
-    if not (date and psg.date) and not fits(offset) and fits(offset + _DAY):
-        offset += _DAY
+    if not (date and psg.date) and not fits(offset) and fits(offset + DAY):
+        offset += DAY
     _check_overlap(psg, bouts, offset, name, _describe(date, start.time))
     return offset
 
 
-def _warn_of_other_length(psg: Header, scoring: Scoring, end: float, name: str) -> None:
+def _warn_of_other_length(
+    psg: Recording, scoring: Scoring, end: float, name: str
+) -> None:
     """Point out stages beyond the recording, or a bare list of far too few."""
     listed = scoring.bouts[-1].stop
-    is_short = not scoring.is_timed and listed < 0.9 * psg.duration - _MARGIN
+    is_bare = not (scoring.is_timed or scoring.start)
+    is_short = is_bare and listed < 0.9 * psg.duration - _MARGIN
     if is_short or end > psg.duration + _MARGIN:
         warnings.warn(
-            f"{name} scores until {end:g} s, but {psg.path} lasts {psg.duration:g} s. "
+            f"{name} scores until {end:g} s, but {psg.name} lasts {psg.duration:g} s. "
             "Check that they start together, and the length of the scoring's epochs.",
             stacklevel=2,
         )
 
 
 def _check_overlap(
-    psg: Header, bouts: list[Bout], offset: float, name: str, when: str
+    psg: Recording, bouts: list[Bout], offset: float, name: str, when: str
 ) -> None:
     # Either file may cover just a part of the other, but two nights that start hours
     # apart barely touch.
@@ -135,14 +137,14 @@ def _check_overlap(
     needed = min(stop - start, psg.duration) / 2 if abs(offset) > _HOUR else 0
     if offset and shared <= needed:
         raise ValueError(
-            f"{psg.path} and {name} seem to be of different nights: they start "
+            f"{psg.name} and {name} seem to be of different nights: they start "
             f"{_describe(psg.date, psg.time)} and {when}, and the scoring falls mostly "
             f"outside the recording. {_REMEDY}"
         )
 
 
 def _clock_difference(
-    psg: Header,
+    psg: Recording,
     date: datetime.date | None,
     time: float | None,
     name: str,
@@ -150,7 +152,7 @@ def _clock_difference(
     if psg.time is not None and time is not None:
         seconds = time - psg.time
         if psg.date and date:
-            seconds += (date - psg.date).days * _DAY
+            seconds += (date - psg.date).days * DAY
             may_be_blank = time == 0 and date == psg.date
         else:
             # With a date hidden, the nearest day is the one meant.
@@ -159,14 +161,14 @@ def _clock_difference(
         if not may_be_blank or abs(seconds) <= _NEAR_MIDNIGHT:
             return seconds
     raise ValueError(
-        f"{psg.path} and {name} cannot be lined up: they start "
+        f"{psg.name} and {name} cannot be lined up: they start "
         f"{_describe(psg.date, psg.time)} and {_describe(date, time)}, so a start time "
         f"is missing or was anonymised. {_REMEDY}"
     )
 
 
 def _wrap(seconds: float) -> float:
-    return (seconds + _DAY // 2) % _DAY - _DAY // 2
+    return (seconds + DAY // 2) % DAY - DAY // 2
 
 
 def _are_two_people(first: str, second: str) -> bool:
@@ -188,5 +190,5 @@ def _describe(date: datetime.date | None, time: float | None) -> str:
     day = f"on {date or 'an unknown date'}"
     if time is None:
         return f"{day} at an unknown time"
-    minutes, seconds = divmod(int(time) % _DAY, 60)
+    minutes, seconds = divmod(int(time) % DAY, 60)
     return f"{day} at {minutes // 60:02}:{minutes % 60:02}:{seconds:02}"

@@ -1,8 +1,10 @@
 """What is asked of a scoring, what comes back, and how large it may be."""
 
 import datetime
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from .._recordings.annotations import Annotation
 from .._recordings.header import Header
 from .bouts import Bout
 
@@ -35,6 +37,7 @@ class Scoring(NamedTuple):
     is_timed: bool = True  # and not just one stage after another
     header: Header | None = None  # of an EDF file
     first_record: float = 0.0  # seconds from that header's start to its first record
+    annotations: Sequence[Annotation] = ()  # all its entries, on the bouts' clock
 
 
 def check_count(count: int, request: Request) -> None:

@@ -14,16 +14,16 @@ from .._recordings.annotations import Annotation
 _STAGES = {
     prefix + number: stage
     for number, stage in {"1": N1, "2": N2, "3": N3, "4": N3}.items()
-    for prefix in ("", "n", "s", "nrem", "nonrem")
+    for prefix in ("", "n", "s", "nr", "nrem", "nonrem")
 }
 _STAGES |= {"i": N1, "ii": N2, "iii": N3, "iv": N3, "r": REM, "rem": REM}
 _STAGES |= dict.fromkeys(["sws", "slowwave", "deep"], N3) | {"light": LIGHT}
 _STAGES |= dict.fromkeys(["eveil", "veille", "wach", "vigilia", "veglia"], WAKE)
 _STAGES |= dict.fromkeys(["w", "wk", "wake", "awake", "wakefulness", "s0"], WAKE)
 _STAGES |= dict.fromkeys(["?", "unscored", "unknown", "notscored", "nostage"], UNSCORED)
-_STAGES |= dict.fromkeys(["m", "mt", "mvt", "movementtime"], UNSCORED)
+_STAGES |= dict.fromkeys(["uns", "m", "mt", "mvt", "movementtime"], UNSCORED)
 # These leave an epoch unscored if they are called a stage, and else are events in one.
-_DISTURBANCES = ("movement", "artefact", "artifact")
+_DISTURBANCES = ("movement", "artefact", "artifact", "art")
 _BLANKS = re.compile(r"-*|\.|[#<]?n/?a>?|nan|nat|none|null", re.IGNORECASE)
 # What a table may have in a row of its own, where no stage is scored.
 _EVENTS = re.compile(
@@ -130,7 +130,9 @@ def translate(
     """Return what each text of one scoring stands for, given the caller's labels."""
     spelled = {text: plain(text) for text in set(texts)}
     if not labels:
-        return {text: own if own.isdigit() else text for text, own in spelled.items()}
+        return _without_lights(
+            {text: own if own.isdigit() else text for text, own in spelled.items()}
+        )
     labels = {"-1": "?"} | _with_usual_numbers(labels)
     own = {text: _as_stage(text) for text in spelled}
     # "Stage 4" is the number 4, except beside "Stage R", where it is a name.
@@ -152,7 +154,20 @@ def translate(
         if not listed >= {WAKE, N3, REM} or not (LIGHT in listed or listed >= {N1, N2}):
             raise ValueError(f"{lack} Add them; '?' stands for unscored.")
         warnings.warn(f"{lack} They count as unscored.", stacklevel=2)
-    return meanings
+    return _without_lights(meanings)
+
+
+def _without_lights(meanings: dict[str, str]) -> dict[str, str]:
+    """Leave Luna's "L", for lights on, unscored. Without N2 it may be light sleep."""
+    labels = {text: read_label(meaning) for text, meaning in meanings.items()}
+    if not any(label.stage == N2 for label in labels.values()):
+        return meanings
+    # As a disturbance, a bare "L" for the left side does not clash with the stages.
+    return meanings | {
+        text: "?" if label.says_stage else "artefact"
+        for text, label in labels.items()
+        if label.key == "l"
+    }
 
 
 def _with_usual_numbers(labels: dict[str, str]) -> dict[str, str]:

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._epochs import DAY
 from ..request import Start
 
-DAY = 86400
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?) ?(?:s|sec)?")
 # Thousands marks that cannot be decimal ones: "1 020", "1,020.5" or "1.020.000".
 _GROUPED = re.compile(

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,12 +12,14 @@ from .cells import to_clock, to_number, ungroup
 
 # The first that fits a column's name is its role.
 _ROLES = {
+    # A unit alone may head onsets or lengths. Its numbers tell which.
+    "unit": r"^(s|secs?|seconds|mins?|minutes|hours|((n|num|number of) )?epochs)$",
     "other": r"sample|position|channel|location|\bside\b|proba|confidence|\bid\b",
     "duration": r"\bdur|dauer|length",
     "end": r"\b(ends?|ende|stop|fin|offset|to|until)\b|endtime|stoptime",
     "start": r"onset|start|begin|debut|anfang|inicio|\bfrom\b",
     "stage": r"stag|stad|hypno|scor|label|state|phase",
-    "time": r"time|heure|zeit|\bhora\b|clock|elapsed|^(t|s|secs?|seconds|min|minutes)$",
+    "time": r"time|heure|zeit|\bhora\b|clock|elapsed|^t$",
     "epoch": r"epoch|epoque|index",
     "event": r"event|evenement|ereignis|description|annotation|value",
 }
@@ -38,6 +40,7 @@ class Column(NamedTuple):
     name: str
     cells: list[str]
     kinds: Counter[str]  # how many cells are a "stage", "number", "clock" or "text"
+    role: str  # a key of `_ROLES`, or ""
 
     @property
     def kind(self) -> str:
@@ -48,8 +51,8 @@ class Column(NamedTuple):
         return _words(self.name)
 
     @property
-    def role(self) -> str:
-        return _role(self.name)
+    def numbers(self) -> list[float]:
+        return [n for n in map(to_number, self.cells) if n is not None]
 
 
 def split_table(
@@ -71,7 +74,7 @@ def split_table(
     for i, name in enumerate(names):
         cells = [row.cells[i] for row in rows[first:]]
         counts = Counter(kinds[cell] for cell in cells if kinds[cell])
-        columns.append(Column(i, name, ungroup(cells), counts))
+        columns.append(Column(i, name, ungroup(cells), counts, _role(name)))
     return rows[:first], rows[first:], columns
 
 
@@ -117,8 +120,16 @@ def choose_stages(columns: list[Column], request: Request) -> Column:
 
 def rises(column: Column) -> bool:
     """Tell whether a column's numbers go up from row to row, as times do."""
-    numbers = [n for n in map(to_number, column.cells) if n is not None]
+    return _rise(np.diff(column.numbers))
+
+
+def is_monotonic(numbers: Any) -> bool:
+    """Tell whether numbers run like the times of a table, forwards or backwards."""
     steps = np.diff(numbers)
+    return not len(steps) or _rise(steps) or _rise(-steps)
+
+
+def _rise(steps: np.ndarray) -> bool:
     return bool(len(steps) and (steps >= 0).mean() > 0.9 and (steps > 0).mean() > 0.5)
 
 

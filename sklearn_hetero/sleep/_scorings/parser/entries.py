@@ -13,7 +13,7 @@ from ..request import Request
 from ..stage_names import Label, read_label, translate
 
 # The epochs of any laboratory, in seconds. Beyond these, times are in another unit.
-_SHORTEST, _LONGEST = 2, 600
+SHORTEST_EPOCH, LONGEST_EPOCH = 2, 600
 # In fewer rows than this, a scoring of every epoch may never repeat a stage.
 _FEW = 10
 
@@ -128,7 +128,8 @@ def _with_durations(
         warnings.warn(
             f"{request.name} has no durations, and no row for each epoch. Each stage "
             "is taken to last until the next, and the last for one epoch. Add a column "
-            "of durations if it has gaps, or goes on for longer.",
+            "of durations if it has gaps, or goes on for longer. If its times are when "
+            "the stages end, call their column 'end'.",
             stacklevel=2,
         )
     return stages, fillers
@@ -170,7 +171,7 @@ def _check_seconds(stages: list[Label], request: Request) -> None:
     steps = np.diff([row.onset for row in stages])
     usual = float(np.median(durations))
     is_even = len(stages) > 3 and np.mean(abs(durations - usual) < SLACK) > 0.9
-    is_odd = usual < _SHORTEST or (is_even and usual > _LONGEST)
+    is_odd = usual < SHORTEST_EPOCH or (is_even and usual > LONGEST_EPOCH)
     is_sparse = len(steps) > 2 and np.all(steps > 20 * durations[:-1])
     if is_sparse or (is_odd and usual != request.epoch):
         raise ValueError(
@@ -208,5 +209,5 @@ def _unknown(text: str, where: str, request: Request) -> str:
     text = text[:40]
     return (
         f"{request.name} has the unknown sleep stage {text!r} {where}. Say what it "
-        f"means with labels, as in {{{text!r}: 'N2'}}; '?' stands for unscored."
+        f"means with labels: {{{text!r}: '?'}} if it is unscored, or else its stage."
     )

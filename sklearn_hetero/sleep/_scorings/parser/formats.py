@@ -12,18 +12,26 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from ..._recordings.annotations import Annotation, read_annotations
-from ..._recordings.header import is_edf, read_header, warn_if_unfinished
+from ..._recordings.header import (
+    is_edf,
+    read_header,
+    seconds_after_midnight,
+    warn_if_unfinished,
+)
 from ..bouts import read_bouts
 from ..request import MAX_BYTES, MAX_ENTRIES, Request, Scoring, Start, check_count
 from ..stage_names import plain, read_label
-from .cells import to_number
+from .cells import to_clock, to_number
 from .columns import Row
-from .entries import from_sequence
-from .table import read_table, stated_epoch
+from .entries import LONGEST_EPOCH, from_sequence
+from .table import read_table
 from .text import decode_text, split_rows
+from .titles import stated_epoch, with_stated_start
 
 _PROFUSION = {"0": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3", "5": "REM"}
 _MAX_COLUMNS = 100
+# An index that steps by this much holds seconds; a filtered table's steps by less.
+_LEAST_STEP = 10
 
 
 def read_file(path: Path, request: Request) -> Scoring:
@@ -81,9 +89,13 @@ def _mne_annotations(source: Any, request: Request) -> Scoring:
     scoring = _annotated(list(annotations), request)
     if (origin := getattr(source, "orig_time", None)) is None:
         return scoring
-    midnight = origin.replace(hour=0, minute=0, second=0, microsecond=0)
-    start = Start((origin - midnight).total_seconds(), (origin.date(),))
+    start = Start(seconds_after_midnight(origin), (origin.date(),))
     return scoring._replace(start=start)
+
+
+def _yasa_hypnogram(source: Any, request: Request) -> Scoring:
+    request = request._replace(epoch=1 / source.sampling_frequency)
+    return _mapping({"stages": list(source.hypno), "start": source.start}, request)
 
 
 def _annotated(annotations: list[Annotation], request: Request) -> Scoring:
@@ -99,7 +111,7 @@ def _annotated(annotations: list[Annotation], request: Request) -> Scoring:
             "night's hypnogram. Stages that are bare numbers, or are not named as in "
             "'Sleep stage N2', need labels."
         )
-    return Scoring(bouts)
+    return Scoring(bouts, annotations=annotations)
 
 
 def _sequence(source: Iterable[Any], request: Request) -> Scoring:
@@ -127,8 +139,19 @@ def _mapping(source: Mapping[Any, Any], request: Request) -> Scoring:
     request = stated_epoch(facts, request)
     if not parts:  # onsets, or the epochs' numbers, with their stages
         return _sequence(source.items(), request)
-    if set(parts) >= {"columns", "data"}:  # as pandas writes a table
-        return _sequence([parts["columns"], *parts["data"]], request)
+    return with_stated_start(_parts(parts, request), facts, request.name)
+
+
+def _parts(parts: dict[Any, Any], request: Request) -> Scoring:
+    """Read the entries of a mapping that are lists or mappings themselves."""
+    # These are the ways in which pandas writes a table and a Series, with their index.
+    if set(parts) >= {"columns", "data"}:
+        rows = [parts["columns"], *parts["data"]]
+        if _holds_times(index := parts.get("index", ())):
+            rows = [[*row, x] for row, x in zip(rows, ["", *index], strict=False)]
+        return _sequence(rows, request)
+    if set(parts) == {"index", "data"} and _holds_times(parts["index"]):
+        return _columns({"stage": parts["data"], "": parts["index"]}, request)
     columns = {
         key: list(part.values()) if isinstance(part, Mapping) else part
         for key, part in parts.items()
@@ -139,6 +162,9 @@ def _mapping(source: Mapping[Any, Any], request: Request) -> Scoring:
         for cell in islice(cells, _MAX_COLUMNS)
     )
     if is_flat and len(parts) > 1 and len(set(map(len, columns.values()))) == 1:
+        first = next(iter(parts.values()))
+        if isinstance(first, Mapping) and _holds_times(list(first)):
+            columns[""] = list(first)
         return _columns(columns, request)
     if request.column in parts:
         return read_object(parts[request.column], request._replace(column=None))
@@ -155,7 +181,8 @@ def _mapping(source: Mapping[Any, Any], request: Request) -> Scoring:
 def _data_frame(source: Any, request: Request) -> Scoring:
     """Read a table of pandas or Polars, or a Series whose index tells the time."""
     if _has_telling_index(source):
-        source = source.rename_axis(source.index.name or "time").reset_index()
+        name = source.index.name or ("time" if source.index.dtype.kind in "mM" else "")
+        source = source.rename_axis(name).reset_index()
     return _columns({name: source[name] for name in source.columns}, request)
 
 
@@ -163,7 +190,19 @@ def _has_telling_index(source: Any) -> bool:
     index = getattr(source, "index", None)
     if index is None or not hasattr(index, "dtype"):
         return False
-    return index.name is not None or index.dtype.kind in "mM"
+    return index.name is not None or index.dtype.kind in "mM" or _holds_times(index)
+
+
+def _holds_times(index: Any) -> bool:
+    """Tell an unnamed index of times from one of row numbers, which may have holes."""
+    cells = [*map(_to_cell, islice(index, MAX_ENTRIES))]
+    if cells and to_clock(cells[0]):
+        return True
+    steps = np.diff(np.array([*map(to_number, cells)], dtype=float))
+    if not len(steps) or not np.median(steps) >= _LEAST_STEP:
+        return False
+    # Even steps that are too long for an epoch count samples, and add nothing.
+    return bool(np.ptp(steps) or steps[0] <= LONGEST_EPOCH)
 
 
 def _result(source: Bunch, request: Request) -> Scoring:
@@ -254,7 +293,9 @@ def _to_cell(value: Any) -> str:
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
     if hasattr(value, "total_seconds"):
-        value = value.total_seconds()
+        value = f"{value.total_seconds()} s".replace("nan s", "")
+    elif isinstance(value, np.timedelta64):
+        value = f"{value / np.timedelta64(1, 's')} s".replace("nan s", "")
     return " ".join(str(value).split())
 
 
@@ -274,6 +315,7 @@ _TEXTS: dict[str, Callable[[str, Request], Scoring]] = {
 }
 _OBJECTS: list[tuple[Callable[[Any], bool], Callable[[Any, Request], Scoring]]] = [
     (lambda source: isinstance(source, Bunch) and "target_names" in source, _result),
+    (lambda source: hasattr(type(source), "hypno"), _yasa_hypnogram),
     (lambda source: hasattr(source, "columns"), _data_frame),
     (_has_telling_index, _data_frame),
     (lambda source: hasattr(source, "orig_time"), _mne_annotations),

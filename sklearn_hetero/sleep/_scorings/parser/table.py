@@ -6,12 +6,15 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..._epochs import DAY, SLACK
 from ..._recordings.annotations import Annotation
 from ..request import Request, Scoring, Start
 from ..stage_names import plain, read_label
-from .cells import DAY, timeline, to_clock, to_number
-from .columns import Column, Row, choose_stages, rises, split_table
+from . import doubts
+from .cells import timeline, to_clock, to_number
+from .columns import Column, Row, choose_stages, is_monotonic, rises, split_table
 from .entries import from_events, from_sequence
+from .titles import stated_epoch, with_stated_start
 
 _T = TypeVar("_T")
 
@@ -21,20 +24,6 @@ _UNITS = {
     r"mins?|minutes?": 60.0,
     r"h|hrs?|hours?": 3600.0,
 }
-_EPOCH_LENGTH = re.compile(
-    r"(?:epoch[ _]?(?:length|duration|size|len|sec)|^rate(?=.*\d ?s\b))\D{0,12}"
-    r"(\d+(?:[.,]\d+)?)",
-    re.IGNORECASE,
-)
-
-
-def stated_epoch(titles: list[str], request: Request) -> Request:
-    """Take the length of an epoch from a line such as "Epoch length: 20 s"."""
-    for title in titles:
-        match = _EPOCH_LENGTH.search(title[:200])
-        if match and (epoch := to_number(match[1]) or 0) >= 1:
-            return request._replace(epoch=epoch)
-    return request
 
 
 def read_table(
@@ -47,10 +36,11 @@ def read_table(
     titles, rows, columns = split_table(rows, request, names)
     if not rows:
         return Scoring([])
-    request = stated_epoch([" ".join(row.cells) for row in titles], request)
+    facts = [" ".join(row.cells) for row in titles]
+    request = stated_epoch(facts, request)
     stages = choose_stages(columns, request)
     table = _Table(rows, [c for c in columns if c is not stages], stages, request)
-    return table.read(has_lines=names is None)
+    return with_stated_start(table.read(has_lines=names is None), facts, request.name)
 
 
 def _numbers_epochs(column: Column) -> bool:
@@ -75,6 +65,30 @@ class _Table:
             meanings[text].stage is not None or meanings[text].is_number
             for text in stages.cells
         ]
+        self.others = [self._settled(c) if c.role == "unit" else c for c in others]
+
+    def _settled(self, column: Column) -> Column:
+        """Take a column named by a unit alone for times, or else for lengths."""
+        as_times = "epoch" if "epochs" in column.words else "time"
+        if column.kind != "number":
+            return column._replace(role=as_times)
+        is_times = is_monotonic(column.numbers) and (
+            len(column.numbers) > 1 or not column.numbers[0]
+        )
+        # Beside other times, it must keep step with them. A few lengths may well rise.
+        other = self._find("clock", "start", "time", "") or self._find(
+            "number", "start"
+        )
+        if other:
+            theirs, own = (
+                np.array([*map(self._parser(c), c.cells)], dtype=float)
+                for c in (other, column)
+            )
+            lags = (theirs - own)[~np.isnan(theirs - own)]
+            # The nearest way round the clock, and within the rounding of the unit.
+            drifts = (lags - lags[:1] + DAY / 2) % DAY - DAY / 2
+            is_times &= not np.any(np.abs(drifts) > (self._unit(column) or 1) / 2 + 1)
+        return column._replace(role=as_times if is_times else "duration")
 
     def read(self, has_lines: bool) -> Scoring:
         clock = self._find("clock", "start", "time", "epoch", "")
@@ -98,19 +112,26 @@ class _Table:
         ]
         onsets, start = self._onsets(onset, clock, count)
         durations = self._durations(timing, onsets)
+        if timing is not clock and not durations.any():
+            of_stages = onsets[np.take(self.is_stage, self.kept)]
+            doubts.check_onsets(timing, of_stages, self.request.name)
         if timing is count and not durations.any():
             durations += self.request.epoch
         elif timing is count and np.ptp(durations) == 0 and self._counts_epochs(timing):
             onsets *= durations[0] / self.request.epoch  # the table's own epochs
-        texts = [self.stages.cells[i] for i in self.kept]
-        events = list(map(Annotation, onsets.tolist(), durations.tolist(), texts))
+        events = self._events(onsets, durations)
         has_unit = timing is not onset or self._unit(timing) is not None
         bouts = from_events(events, self.request, has_unit=has_unit)
         if bouts and start and timing is clock:
             zero = bouts[0].start
             bouts = [bout.shifted(-zero) for bout in bouts]
+            events = [event._replace(onset=event.onset - zero) for event in events]
             start = start._replace(time=start.time + zero)
-        return Scoring(bouts, start)
+        return Scoring(bouts, start, annotations=events)
+
+    def _events(self, onsets: np.ndarray, durations: np.ndarray) -> list[Annotation]:
+        texts = [self.stages.cells[i] for i in self.kept]
+        return list(map(Annotation, onsets.tolist(), durations.tolist(), texts))
 
     def _onsets(
         self, onset: Column | None, clock: Column | None, count: Column | None
@@ -156,21 +177,45 @@ class _Table:
         return np.nan_to_num(durations).clip(min=0).round(6)
 
     def _without_onsets(self, has_lines: bool) -> Scoring:
+        """Read rows that follow each other, by their lengths or ends or as epochs."""
+        name = self.request.name
+        end = self._find("number", "end")
+        if self._find("clock", "end"):
+            raise ValueError(
+                f"{name} says when each stage ends, but not when the first begins. "
+                "Add a column 'start'."
+            )
         for column in self.others:
             is_time = column.role in ("start", "time") or "sample" in column.words
             if is_time or re.search(r"\d:\d\d", column.cells[-1]):
                 # To ignore times that cannot be read would close the gaps.
                 self._cells(column, lambda cell: None if cell else 0)
-        if length := self._find("number", "duration"):
-            durations = self._seconds(length)
-            onsets = (np.cumsum(durations) - durations).tolist()
-            events = list(map(Annotation, onsets, durations, self.stages.cells))
-            has_unit = self._unit(length) is not None
-            bouts = from_events(events, self.request, has_unit=has_unit)
+        if timing := self._find("number", "duration"):
+            durations = self._seconds(timing)
+            doubts.check_lengths(timing, durations, name)
+            ends = np.cumsum(durations)
+        elif end and any(end.numbers):
+            timing, ends = end, self._seconds(end)
+            durations = self._lengths_up_to(end, ends)
         else:
+            doubts.check_rows_are_epochs(self.stages, self.others, name)
             lines = [row.line for row in self.rows] if has_lines else None
             bouts = from_sequence(self.stages.cells, self.request, lines)
+            return Scoring(bouts, is_timed=False)
+        events = self._events(ends - durations, durations)
+        has_unit = self._unit(timing) is not None
+        bouts = from_events(events, self.request, has_unit=has_unit)
         return Scoring(bouts, is_timed=False)
+
+    def _lengths_up_to(self, column: Column, ends: np.ndarray) -> np.ndarray:
+        """Return the lengths of stages that each begin where the one before ends."""
+        lengths = np.diff(ends, prepend=0)
+        # An "offset" is an end to some, and an onset to others.
+        if "offset" in column.words or np.any(lengths <= 0):
+            raise doubts.unnamed(column, self.request.name)
+        if len(lengths) > 2 and np.ptp(lengths[1:]) < SLACK:  # a row for each epoch
+            lengths[0] = min(lengths[:2])
+        return lengths
 
     def _find(self, kind: str, *roles: str) -> Column | None:
         """Return the first column of a kind with one of the roles, in their order."""
@@ -194,15 +239,11 @@ class _Table:
             steps = set(np.diff([to_number(cell) or 0 for cell in column.cells]))
             has_lengths = len(self._unnamed("number")) > 1
             if to_number(column.cells[0]) and len(steps) > 2 and not has_lengths:
-                raise ValueError(
-                    f"{self.request.name} does not say what the numbers in its column "
-                    f"{column.name or column.position!r} are. Call it 'onset', "
-                    "'duration' or 'epoch' in a header."
-                )
+                raise doubts.unnamed(column, self.request.name)
         return next(iter(times + rising), None)
 
     def _counts_epochs(self, column: Column) -> bool:
-        numbers = [n for n in map(to_number, column.cells) if n is not None]
+        numbers = column.numbers
         return len(numbers) > 1 and bool(np.median(np.diff(numbers)) == 1)
 
     def _unnamed_ends(self, timing: Column) -> Column | None:
@@ -236,16 +277,24 @@ class _Table:
         return found[0] if found else None
 
     def _seconds(self, column: Column, blank: float | None = None) -> np.ndarray:
-        unit = self._unit(column) or 1
+        parse = self._parser(column, blank)
+        return np.array(self._cells(column, parse, otherwise=blank), dtype=float)
+
+    def _parser(
+        self, column: Column, blank: float | None = None
+    ) -> Callable[[str], float | None]:
+        """Return a function from one of a column's cells to its seconds."""
+        unit, kind = self._unit(column) or 1, column.kind
 
         def parse(cell: str) -> float | None:
             if clock := to_clock(cell):
-                return clock.time if column.kind == "clock" else None
+                return clock.time if kind == "clock" else None
             if (number := to_number(cell)) is not None:
-                return number * unit
+                # A cell's own unit, as in "30 s", overrules that of its column.
+                return number if cell.endswith(("s", "sec")) else number * unit
             return blank if read_label(cell).is_blank else None
 
-        return np.array(self._cells(column, parse, otherwise=blank), dtype=float)
+        return parse
 
     def _cells(
         self,

@@ -1,0 +1,225 @@
+"""From a folder of nights and their scorings to one table."""
+
+import re
+
+import numpy as np
+import pytest
+from sklearn.metrics import cohen_kappa_score
+from sklearn.utils import Bunch
+
+from sklearn_hetero.sleep import sleep_statistics
+
+pytestmark = pytest.mark.usefixtures("quickly")
+NAMES = np.array(["W", "N1", "N2", "N3", "REM", "?"])
+STAGES = [0, 0, 0, 1, 2, 2, -1, 4, 0, 2]
+SCORED = [-1, 0, 1, 1, 2, 3, 2, 4, 0, 0]
+
+
+@pytest.fixture
+def write_scoring(tmp_path):
+    def write(name, stages=SCORED):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text("\n".join(NAMES[stages]))
+        return name
+
+    return write
+
+
+def test_the_summary_has_a_row_for_each_night_in_order(
+    stage, stage_as, write_psg, write_scoring, rows_of, tmp_path
+):
+    stage_as(STAGES)
+    (tmp_path / "empty.edf").touch()
+    files = [write_psg("b.edf"), "absent.edf", "empty.edf", write_psg("a.edf")]
+    scorings = [*map(write_scoring, "wxy"), write_scoring("z", STAGES)]
+    options = ["--lights", "22:00:30", "270", "--summary", "to/all.csv", "-o", "out"]
+    code, out, err = stage(*files, "--scoring", *scorings, *options)
+    assert code == 1
+    assert len(list((tmp_path / "out").iterdir())) == 4
+    first, absent, empty, last = rows = rows_of("to/all.csv")
+    assert [row["file"] for row in rows] == list(map(str, files))
+    assert "No such file" in absent["error"]
+    assert "it is empty" in empty["error"]
+    assert err == [f"sklearn-hetero: error: {row['error']}" for row in (absent, empty)]
+    assert first["error"] == empty["waso"] == ""
+    assert (first["start"], first["lights_off"]) == ("1989-04-24T22:00:00", "30")
+    for prefix, stages in [("", STAGES), ("scored_", SCORED)]:
+        for name, value in sleep_statistics(stages, lights=(30, 270)).items():
+            assert float(first[prefix + name]) == pytest.approx(value, abs=1e-4)
+
+    pairs = np.array([SCORED + STAGES, STAGES * 2])
+    pairs = pairs[:, pairs.min(axis=0) >= 0]
+    assert (first["accuracy"], last["accuracy"]) == ("0.625", "1")
+    kappa = cohen_kappa_score(*pairs[:, :8])
+    assert float(first["kappa"]) == pytest.approx(kappa, abs=1e-4)
+    pooled = out.partition("Pooled over 2 scored nights\n")[2].splitlines()
+    assert "82.4% of 17" in pooled[0]
+    assert pooled[1].endswith(f"{cohen_kappa_score(*pairs):.3f}")
+    assert pooled[5].split() == ["N1", "1", "2", "0", "0", "0"]
+    assert "Staged 2 of 4" in out
+
+
+def test_statistics_are_printed(stage, stage_as, psg):
+    stage_as(STAGES)
+    assert stage(psg, "--lights", 30, 270)[1].splitlines()[4:-1] == [
+        "  Lights            off at 22:00:30, on at 22:04:30",
+        "  Time in bed       4.0 min",
+        "  Total sleep time  2.0 min",
+        "  Sleep efficiency  50.0%",
+        "  Sleep latency     1.0 min",
+        "  REM latency       2.0 min",
+        "  Wake after onset  0.0 min",
+        "  Minutes by stage  W 1.5, N1 0.5, N2 1.0, N3 0.0, REM 0.5, unstaged 0.5",
+        "  Not counted       0.5 min of sleep with the lights on",
+    ]
+
+
+def test_one_stage_throughout_has_no_kappa(stage, stage_as, psg, write_scoring):
+    stage_as([0])
+    out = stage(psg, "--scoring", write_scoring("s.txt", [0] * 10))[1]
+    assert "Cohen's kappa     undefined" in out
+
+
+@pytest.mark.parametrize(
+    ("marks", "options", "latency", "efficiency"),
+    [
+        ([], [], "", ""),
+        ([(0, None, "Lights off")], [], "0.5", ""),
+        ([(120, None, "Lights on")], [], "", ""),
+        ([(0, None, "Lights off"), (90, None, "Lights on")], [], "0.5", "33.3333"),
+        ([], ["--lights", "0", "end"], "0.5", "50"),
+    ],
+)
+def test_no_efficiency_is_given_without_lights(
+    stage, write_psg, rows_of, marks, options, latency, efficiency
+):
+    out = stage(write_psg(annotations=marks), "--summary", "all.csv", *options)[1]
+    (row,) = rows_of("all.csv")
+    assert (row["sleep_latency"], row["sleep_efficiency"]) == (latency, efficiency)
+    assert ("Sleep efficiency" in out) == bool(efficiency) != ("pass --lights" in out)
+
+
+def test_lights_may_come_from_the_scoring(
+    stage, psg, write_hypnogram, scoring, rows_of, tmp_path
+):
+    edf = write_hypnogram([*scoring, (40, 0, "Lights off"), (280, 0, "Lights on")])
+    (tmp_path / "table.csv").write_text(
+        "time,duration,event\n22:00:40,0,Lights off\n22:01:00,60,W\n22:02:00,60,N2\n"
+        "22:04:40,0,Lights on"
+    )
+    for source in (edf, "table.csv"):
+        stage(psg, "--scoring", source, "--summary", "all.csv", "--overwrite")
+        (row,) = rows_of("all.csv")
+        assert (row["lights_off"], row["lights_on"]) == ("40", "280")
+
+
+def test_corrections_and_warnings_reach_the_user(stage, stage_as, psg, rows_of):
+    corrections = [Bunch(message="The gain doubles."), Bunch(message="A lead fell.")]
+    stage_as(corrections=corrections, warning="So short a night\nis staged less well.")
+    code, out, err = stage(psg.name, "--summary", "all.csv")
+    warning = "So short a night is staged less well."
+    assert (code, err) == (0, [f"sklearn-hetero: warning: psg.edf: {warning}"])
+    assert "  Correction        A lead fell.\n" in out
+    (row,) = rows_of("all.csv")
+    assert row["corrections"] == "The gain doubles. A lead fell."
+    assert row["warnings"] == warning
+
+
+@pytest.mark.parametrize(("late", "words"), [(40, "20 minutes later"), (0, None)])
+def test_a_shifted_scoring_is_pointed_out(
+    stage, stage_as, write_psg, write_scoring, late, words
+):
+    rng = np.random.default_rng(0)
+    stages = np.repeat(rng.integers(5, size=60), 10)
+    stage_as(np.where(rng.random(600) < 0.2, 2, stages))
+    psg = write_psg(seconds=18000, rates=(0.1,) * 3)
+    command = [psg, "--overwrite", "--scoring", write_scoring("s.txt", stages[late:])]
+    _, _, err = stage(*command)
+    assert [words in line for line in err] == [True] * bool(words)
+    # The advice holds whatever offset was tried before.
+    (line,) = stage(*command, "--hypnogram-offset", 1500)[2]
+    assert line.endswith(f"--hypnogram-offset {30 * late}.")
+    assert stage(*command, "--hypnogram-offset", 30 * late)[2] == []
+
+
+@pytest.fixture
+def pair(stage, write_psg, write_scoring):
+    """Run on files of these names. Return the status and the printed pairs."""
+
+    def run(recordings, scorings, *, folder=False):
+        recordings, scorings = recordings.split(), scorings.split()
+        for name in recordings:
+            write_psg(name, rates=(0.1,) * 3)
+        for name in scorings:
+            write_scoring(name)
+        code, out, _ = stage(*recordings, "--scoring", *(["."] if folder else scorings))
+        found = re.findall(r"^\[.*\] \S+(?: with (\S+))?$", out, re.MULTILINE)
+        return code, [scorings.index(name) if name else None for name in found]
+
+    return run
+
+
+@pytest.mark.parametrize("folder", [False, True])
+@pytest.mark.parametrize(
+    ("recordings", "scorings", "expected"),
+    [
+        ("s1.edf s10.edf s2.edf", "s10_hyp.txt s1_hyp.txt s2_hyp.txt", [1, 0, 2]),
+        ("S01-PSG.edf S02-PSG.edf", "hyp_s2.txt hyp_s1.txt", [1, 0]),
+        ("s1.edf s2.edf", "s2_scorer2.txt s1_scorer2.txt", [1, 0]),
+        ("p1_n2.edf p2_n1.edf", "p2_n1_JD.txt p1_n2_AB.txt", [1, 0]),
+        ("ann.edf anna.edf", "anna_hyp.txt ann_hyp.txt", [1, 0]),
+        ("a/psg.edf b/psg.edf", "b/hyp.txt a/hyp.txt", [1, 0]),
+        ("s1/psg.edf s2/psg.edf", "s2.txt s1.txt", [1, 0]),
+        ("SC4001E0.edf SC4261F0.edf", "SC4261FM.txt SC4001EC.txt", [1, 0]),
+    ],
+)
+def test_scorings_are_paired_by_name(pair, recordings, scorings, expected, folder):
+    assert pair(recordings, scorings, folder=folder) == (0, expected)
+
+
+@pytest.mark.parametrize(
+    ("recordings", "scorings", "expected"),
+    [
+        ("a.edf b.edf", "y.txt x.txt", (0, [0, 1])),
+        ("s1.edf s2.edf", "s1.txt other.txt", (0, [0, 1])),
+        ("s1.edf s2.edf s3.edf", "s2.txt s3.txt s4.txt", (2, [])),
+        ("n_ann.edf n_bo.edf", "n_bo.txt n_cy.txt", (2, [])),
+        ("s1_2023.edf s2_2024.edf", "s2_AB.txt s1_JD.txt", (0, [1, 0])),
+        ("site1_s1.edf site1_s2.edf", "s2_v2.txt s1_v2.txt", (0, [1, 0])),
+    ],
+)
+def test_order_counts_unless_names_contradict_it(pair, recordings, scorings, expected):
+    assert pair(recordings, scorings) == expected
+
+
+@pytest.mark.parametrize(
+    ("recordings", "scorings", "expected"),
+    [
+        ("s1.edf s2.edf s3.edf", "s3.txt s1.txt s4.txt", (0, [1, None, 0])),
+        ("n_ann.edf n_bo.edf", "n_ann.txt n_cy.txt", (0, [0, None])),
+        ("s1.edf s2.edf", "s1_a.txt s1_b.txt s2_a.txt", (0, [None, 2])),
+        ("s1.edf", "s2.txt", (2, [])),
+        ("s1_n1.edf s2_n1.edf", "s1_n2.txt s2_n2.txt", (2, [])),
+    ],
+)
+def test_a_folder_may_lack_a_nights_scoring(pair, recordings, scorings, expected):
+    assert pair(recordings, scorings, folder=True) == expected
+
+
+def test_a_folder_is_searched_for_recordings(
+    stage, write_psg, write_hypnogram, rows_of, tmp_path
+):
+    names = ["a/night.edf", "b/night.bdf", "b/night.edf", "s2.EDF", "s10.edf"]
+    for name in [*names, "._s2.edf"]:
+        write_psg(f"study/{name}", bdf=name.endswith("bdf"), rates=(0.1,) * 3)
+    write_hypnogram(name="study/s2-hypnogram.edf")
+    for name in ("notes.txt", "s2-annot.fif"):
+        (tmp_path / "study" / name).touch()
+    assert stage("study", "--summary", "all.csv", "-o", "out")[0] == 0
+    assert [row["file"] for row in rows_of("all.csv")] == [f"study/{n}" for n in names]
+    assert {path.name[:-11] for path in (tmp_path / "out").glob("*.csv")} == {
+        *("a_night", "b_night_bdf", "b_night_edf", "s2", "s10")
+    }
+    code, _, (line,) = stage("study", "--scoring", *"vwxyz")
+    assert code == 2
+    assert "do not pair" in line
