@@ -30,8 +30,8 @@ def to_annotations(night: Bunch) -> Any:
     annotations : mne.Annotations
         They have the standard texts of EDF+: "Sleep stage W", "Sleep stage N1" to
         "Sleep stage N3", "Sleep stage R", and "Sleep stage ?" where there is no stage.
-        Onsets count from the first sample, and `orig_time` is `night.start`, marked
-        as UTC in the way that MNE marks a recording's clock.
+        Onsets count from the first sample. If `night.start` is a whole second, it is
+        their `orig_time`, marked as UTC in the way that MNE marks a recording's clock.
 
     Examples
     --------
@@ -49,10 +49,12 @@ def to_annotations(night: Bunch) -> Any:
         )
     mne = import_optional("mne", extra="sleep")
     start = night.get("start")
-    return mne.Annotations(
-        *zip(*stage_annotations(night), strict=True),
-        orig_time=start and start.replace(tzinfo=datetime.UTC),
+    # MNE drops the fraction of a second from an EDF file's start. Without an origin,
+    # annotations count from the first sample, wherever MNE takes that to be.
+    origin = (
+        start.replace(tzinfo=datetime.UTC) if start and not start.microsecond else None
     )
+    return mne.Annotations(*zip(*stage_annotations(night), strict=True), origin)
 
 
 def stage_annotations(night: Bunch) -> list[Annotation]:

@@ -132,6 +132,13 @@ def test_annotations_fall_on_their_epochs(write_psg, stage_as, began, cropped):
     ]
 
 
+def test_annotations_begin_with_a_file_that_starts_within_a_second(write_psg):
+    path = write_psg(start=START.replace(microsecond=250_000), annotations=[])
+    raw = mne.io.read_raw(path, verbose="error")
+    raw.set_annotations(to_annotations(stage_night(path)))
+    assert raw.annotations.onset[:2].tolist() == [0, 30]
+
+
 def test_annotations_join_those_of_the_raw(write_psg):
     path = write_psg(annotations=[(5, 1, "Cough")])
     raw = mne.io.read_raw(path, verbose="error")

@@ -92,6 +92,11 @@ def test_clock_times_of_the_ends_alone_are_refused(read):
         read({"stage": NAMES, "end": TIMES})
 
 
+def test_stretches_that_lost_their_lengths_are_refused(read):
+    with pytest.raises(ValueError, match="'minutes' is empty"):
+        read({"stage": NAMES, "minutes": None})
+
+
 def test_shuffled_epochs_are_still_read(read):
     assert read({"epoch": [3, 1, 4, 2], "stage": ["N1", "W", "R", "W"]}) == [0, 0, 1, 4]
 

@@ -125,6 +125,8 @@ def test_the_start_that_mne_saves_is_honoured(psg, tmp_path):
     origin = (START + timedelta(seconds=60)).replace(tzinfo=UTC)
     mne.Annotations([0, 60], [60, 30], ["W", "R"], origin).save(tmp_path / "a.txt")
     assert scoring_for(psg, tmp_path / "a.txt").tolist() == [-1, -1, 0, 0, 4, -1, -1]
+    (tmp_path / "b.txt").write_text("sep=,\n" + (tmp_path / "a.txt").read_text())
+    assert scoring_for(psg, tmp_path / "b.txt").tolist() == [-1, -1, 0, 0, 4, -1, -1]
 
 
 YASA = {"values": ["WAKE", "WAKE", "ART", "UNS", "REM", "REM"], "freq": "20s"}
@@ -133,6 +135,8 @@ YASA |= {"n_stages": 5, "start": "2024-02-02T00:00:00", "scorer": None, "proba":
 
 def test_the_start_and_epochs_of_yasas_json_are_honoured(psg, tmp_path):
     (path := tmp_path / "yasa.json").write_text(json.dumps(YASA))
+    assert scoring_for(psg, path).tolist() == [-1, -1, 0, -1, -1, 4, -1]
+    path.write_text(json.dumps(YASA | {"start": "2 Feb 2024 00:00:00"}))
     assert scoring_for(psg, path).tolist() == [-1, -1, 0, -1, -1, 4, -1]
     path.write_text(json.dumps(YASA | {"freq": "1min", "start": None}))
     assert scoring_for(psg, path).tolist() == [0, 0, 0, 0, -1, -1, -1]

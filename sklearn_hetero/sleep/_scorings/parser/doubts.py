@@ -37,6 +37,11 @@ def check_rows_are_epochs(stages: Column, others: list[Column], name: str) -> No
     if len(stages.cells) < _ROWS_TO_REPEAT or repeats:
         return
     for column in others:
+        if column.role in ("start", "time", "end", "duration") and not column.kinds:
+            raise ValueError(
+                f"{name} has a row for each change of stage, but its column "
+                f"{column.name!r} is empty. Fill it in."
+            )
         if column.kind == "number" and not column.role and max(column.numbers) > 1:
             cause = "No stage repeats, so the rows seem not to be epochs. "
             raise unnamed(column, name, cause)

@@ -19,6 +19,8 @@ _MARKS = {
 }
 # A spreadsheet's #N/A or #VALUE! is a cell.
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")
+# Excel's hint at the delimiter, and the fence of text that was pasted as Markdown.
+_WRAPPING = re.compile(r"sep=.|```\w*")
 # Between blanks: a quotation, a stage or a time of several words, or any one word.
 _WORD = re.compile(
     r'"[^"]*"|(?:sleep )?stage (?:[wr?\d]|n\d|rem)(?: sleep)?(?!\S)|rem sleep'
@@ -57,7 +59,9 @@ def split_rows(text: str, request: Request) -> list[Row]:
     check_count(text.count("\n"), request)
     lines, has_begun = text.split("\n"), False
     for i, line in enumerate(lines):
-        if _COMMENT.match(line):
+        if _WRAPPING.fullmatch(line):
+            lines[i] = ""
+        elif _COMMENT.match(line):
             # Above the data, a comment may be the header.
             is_header = not has_begun and names_a_column(line)
             lines[i] = line.lstrip(" #") if is_header else ""

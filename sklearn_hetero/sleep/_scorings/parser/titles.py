@@ -13,7 +13,7 @@ _EPOCH_LENGTH = re.compile(
 )
 _UNITS = {"": 1, "ms": 1e-3, "min": 60}
 # As MNE and YASA call the time of second 0.
-_START = re.compile(r"(?:orig_time[ :]+|start )(\d{4}-\d\d-\d\d[ T]\S+)")
+_START = re.compile(r"(?:orig_time[ :]+|start )(.+)")
 
 
 def stated_epoch(titles: list[str], request: Request) -> Request:
@@ -30,6 +30,7 @@ def with_stated_start(scoring: Scoring, titles: list[str], name: str) -> Scoring
     """Give a scoring without clock times the start that its titles state."""
     for title in titles:
         match = _START.fullmatch(title[:200].strip())
-        if match and not scoring.start and (clock := to_clock(match[1])):
+        clock = match and to_clock(match[1])
+        if clock and clock.date and not scoring.start:
             return scoring._replace(start=timeline([clock], name)[1])
     return scoring
