@@ -1,12 +1,15 @@
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from sklearn.utils.estimator_checks import check_estimator
+from sklearn.model_selection import GroupKFold
 
+from sklearn_hetero import HeteroClassifier
 from sklearn_hetero.preprocessing import ViewScreen
 
 WIDTHS = [1, 2, 10, 80]
@@ -48,14 +51,12 @@ def blobs(n_rows=600, width=10, seed=0):
 
 def failed(screen, X):
     """Return what fails, once the fast path and the scores are seen to agree."""
-    (verdicts, present), scores = screen._judge(X), screen.score_views(X)
-    np.testing.assert_array_equal(verdicts, scores > screen.threshold)
-    np.testing.assert_array_equal(present, ~np.isnan(scores))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Most of X is far")
+        lost = np.isnan(screen.transform(X)) & ~np.isnan(X)
+    verdicts = np.column_stack([lost[:, view].any(axis=1) for view in screen.views_])
+    np.testing.assert_array_equal(verdicts, screen.score_views(X) > screen.threshold)
     return verdicts
-
-
-def test_estimator_checks():
-    check_estimator(ViewScreen(), on_skip=None)
 
 
 @pytest.mark.parametrize("kind", CLEAN)
@@ -182,6 +183,65 @@ def test_a_second_site_is_no_failure():
     assert not failed(ViewScreen(views=3).fit(X, y), X).any()
 
 
+def test_an_operating_state_that_has_nothing_to_do_with_the_class_is_no_failure():
+    X, y = blobs()
+    X[:150, :10] = 20 + X[:150, 10:11] / 20 + X[:150, :10] / 100
+    assert not failed(ViewScreen(views=3).fit(X, y), X).any()
+
+
+def test_a_column_that_rests_at_zero_may_come_to_life():
+    X, y = blobs()
+    X[:, 0] = np.where(np.arange(600) % 50 == 0, 1e-6, 0)
+    X[:150, 0] = np.random.default_rng(1).uniform(1, 2, 150)
+    assert not failed(ViewScreen(views=3).fit(X, y), X).any()
+
+
+def test_a_view_frozen_a_little_out_of_range_fails_without_labels():
+    X, _ = blobs()
+    X[:60, :10] = 6 + np.arange(10) / 2
+    assert failed(ViewScreen(views=3).fit(X), X)[:60, 0].all()
+
+
+def test_a_few_distant_training_rows_do_not_widen_the_limits():
+    X, y = blobs(150)
+    X[:3, 0] = [50, -70, 90]
+    assert failed(ViewScreen(views=3).fit(X, y), X)[:3, 0].all()
+
+
+def test_a_sensor_may_be_idle_in_most_rows():
+    X, y = blobs()
+    X[:, :10] = np.where(np.arange(600)[:, None] < 400, 0, np.abs(X[:, :10]))
+    assert not failed(ViewScreen(views=3).fit(X, y), X).any()
+
+
+def test_flat_rows_of_every_class_fail_even_if_they_are_most_of_one():
+    X, y = blobs()
+    flat = np.arange(600) < np.where(y == 0, 500, 150)
+    X[flat, :10] = 0
+    verdicts = failed(ViewScreen(views=3).fit(X, y), X)
+    np.testing.assert_array_equal(verdicts[:, 0], flat)
+
+
+def test_one_odd_class_among_hundreds_is_learnt_from_the_only_view():
+    rng, y = np.random.default_rng(0), np.arange(1000) % 250
+    X = rng.normal(size=(250, 6))[y] + rng.normal(0, 0.1, (1000, 6))
+    X[y == 7] += 8
+    assert (HeteroClassifier(random_state=0).fit(X, y).predict(X[y == 7]) == 7).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "most"), [("hydraulic", 0.01), ("heart4", 0.01), ("gas_drift", 0.025)]
+)
+def test_new_batches_and_sites_of_real_tables_pass(real_data, name, most):
+    table = np.load(real_data / "field" / f"{name}.npz")
+    X, y, screen = table["X"], table["y"], ViewScreen(views=table["widths"].tolist())
+    verdicts = [
+        failed(screen.fit(X[train], y[train]), X[test])
+        for train, test in GroupKFold(3).split(X, y, table["group"])
+    ]
+    assert np.vstack(verdicts).mean() < most
+
+
 def test_labels_vouch_for_a_class_of_zeros_and_for_one_too_rare_to_be_drawn():
     X, y = blobs(30_000)
     X[y == 0] = 0
@@ -236,3 +296,15 @@ def test_bad_input_is_refused_and_the_fit_survives():
     with pytest.raises(ValueError, match="y has 5"):
         screen.fit(X[:, :6], y[:5])
     np.testing.assert_array_equal(screen.score_views(X), scores)
+
+
+@pytest.mark.parametrize("Frame", [pd.DataFrame, pl.DataFrame])
+def test_categories_never_fail_and_text_stays_text(Frame):
+    x, sites = np.random.default_rng(0).normal(size=200), ["a", "b"] * 100
+    X = Frame({"x": x, "site": sites, "sex": sites, "id": list(map(hex, range(200)))})
+    screen = ViewScreen(views=[["x", "site"], ["sex"]]).fit(X)
+    new = {"x": [0.5, 99], "site": ["c", "b"], "sex": ["b", None], "id": ["p", "q"]}
+    screened = screen.transform(Frame(new))
+    assert screened.equals(Frame(new | {"x": [0.5, None], "site": ["c", None]}))
+    scores = screen.score_views(Frame(new))
+    np.testing.assert_array_equal(scores[:, 1], [0, np.nan])

@@ -9,9 +9,13 @@ from ..._utils.input import read_floats
 from ..._utils.sampling import sample_rows
 from ..._utils.tables import Table
 from ..._utils.views import observed_views
-from ._profile import N_FOLDS, fit_profile, sketch
+from ._profile import fit_profile
+from ._sketch import sketch
+from ._training_faults import FAULTY, find_groups
 
-MAX_ROWS = 2000
+N_FOLDS = 3
+# So many rows fix a 99th percentile well. A wide view takes fewer, to bound the time.
+MIN_ROWS, MAX_ROWS = 300, 2000
 MAX_CELLS = 10**6
 
 
@@ -24,12 +28,14 @@ def fit_views(
     profiles, sketches = [], []
     for view, columns in enumerate(views):
         rows = order[_has_view(table, view, columns)[order]]
-        size = int(np.clip(MAX_CELLS // max(len(columns), 1), 300, MAX_ROWS))
+        size = int(np.clip(MAX_CELLS // max(len(columns), 1), MIN_ROWS, MAX_ROWS))
         rows = rows[sample_rows(labels[rows], size)]
         values = table.values[np.ix_(rows, columns)].astype(np.float64)
-        profile = fit_profile(values, labels[rows], keys[rows] % N_FOLDS)
+        groups = find_groups(values, labels[rows])
+        rows, values, groups = (a[groups != FAULTY] for a in (rows, values, groups))
+        profile = fit_profile(values, groups, keys[rows] % N_FOLDS)
         profiles.append(list(profile))
-        sketches.append(list(sketch(profile, values[::4])))
+        sketches.append(list(sketch(profile, values)))
     return profiles, sketches
 
 

@@ -11,7 +11,8 @@ from ..._utils.tables import Table, n_categories
 from ..._utils.targets import class_numbers
 from ..._utils.views import as_indexer, observed_views
 from ..._utils.warn import warn_user
-from ._profile import Profile, judge
+from ._profile import Profile
+from ._sketch import judge
 
 # In fewer rows than this, a view may fail in most by chance.
 MIN_ROWS_TO_WARN = 10
@@ -49,9 +50,7 @@ class BlockScreen:
         self._counts = np.zeros((2, len(screen.views_)), dtype=int)
         self._lock = threading.Lock()
 
-    def judge(
-        self, block: np.ndarray, leniency: float = 1.0
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def judge(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Tell, as (n_rows, n_views) booleans, which views fail and which are there."""
         screen = self._screen
         failed, present = np.zeros((2, len(block), len(screen.views_)), dtype=bool)
@@ -63,7 +62,7 @@ class BlockScreen:
                         Profile(*screen._profiles[view]),
                         Profile(*screen._sketches[view]),
                         values,
-                        leniency * screen.threshold,
+                        screen.threshold,
                     )
         for view in self._with_categories:
             present[:, view] = observed_views(block, [screen.views_[view]])[:, 0]
@@ -103,12 +102,10 @@ def failed_in_training(screen: FittedScreen, table: Table, y: Any) -> np.ndarray
     failed, present = np.zeros((2, len(X), len(screen.views_)), dtype=bool)
     for rows in row_blocks(len(X), 8 * X.shape[1]):
         failed[rows], present[rows] = blocks.judge(X[rows])
-    # Where few rows fail, one near the threshold is more likely odd than faulty.
-    few = failed.sum(axis=0) < 0.01 * present.sum(axis=0)
-    if len(suspects := np.flatnonzero(failed[:, few].any(axis=1))):
-        failed[suspects] &= blocks.judge(X[suspects], leniency=4)[0] | ~few
-    # What most of a class looks like is no failure, however odd it is.
-    for seen, odd in zip(present.T, failed.T, strict=True):
-        n_seen, n_odd = np.bincount(labels, seen), np.bincount(labels, odd)
-        odd &= (2 * n_odd <= n_seen)[labels]
+    if labels.any():
+        # What most of a class looks like is no failure, however odd it is. Without
+        # this, a small class could lose every view, and so never be learnt.
+        for has_view, fails in zip(present.T, failed.T, strict=True):
+            is_rare = 2 * np.bincount(labels, fails) <= np.bincount(labels, has_view)
+            fails &= is_rare[labels]
     return failed

@@ -1,160 +1,200 @@
-"""Which training rows of a view are themselves faulty."""
+"""Which training rows of a view are faulty, and so must not shape its profile.
+
+Flat rows are found first. A forward search then splits the others into a bulk and
+outliers. An outlier may well be real, so it counts as faulty only if it looks like a
+fault: absurdly large, stuck at one reading, or noise.
+"""
 
 from collections import Counter
 
 import numpy as np
+from scipy.stats import rankdata
 
-from ._usual_range import (
-    caution,
+from ._ranges import (
     column_quantiles,
-    excess,
     excess_limit,
+    excess_over_range,
     range_gain,
     row_spreads,
+    small_sample_factor,
     squares,
     usual_range,
 )
 
 FAULTY = -1
-_MIN_GROUP = 5
-_ABSURD = 1e4  # in half ranges
+
+# Fewer rows than this show nothing about a population.
+MIN_POPULATION = 5
+# What more than this share of a class looks like describes the class, and is no fault.
+MOST_OF_A_CLASS = 0.75
+# Distances from a column's usual range, in half its length. Heavy tails reach the
+# first, but do not repeat a value there. Not even they reach the second.
+OFF_SCALE = 10
+ABSURD = 1e4
+# A fault moves many of a row's cells out of range, and a heavy tail only a few.
+MIN_CELLS_STRUCK = 4
+MIN_SHARE_STRUCK = 0.1
+# A reading is stuck if more than this share of the outliers repeat it.
+STUCK_SHARE = 0.25
+# Rows whose spread is this many times the bulk's, or as much less, have a wrong gain.
+MAX_GAIN = 8
+# A statistic shows structure if it is this many times what noise gives on average.
+TIMES_CHANCE = 4
+# The forward search usually settles within five rounds.
+MAX_ROUNDS = 20
+SETTLED_SHARE = 0.002
 
 
 def find_groups(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Return each row's group: its class, or `FAULTY`.
+    """Return each row's class, or `FAULTY`, or a new class for real outliers.
 
-    `labels` counts classes from 0. Where it is all 0, distant rows may form group 1.
+    `labels` counts classes from 0, and may be 0 throughout.
     """
-    groups = labels.copy()
-    if len(values) < _MIN_GROUP:
-        return groups
-    groups[_is_flat(values, labels)] = FAULTY
-    rows = np.flatnonzero(groups != FAULTY)
-    values, labels = values[rows], labels[rows]
-    sound, low, high = _grow(values, labels, _core(values, np.zeros_like(labels)))
-    # A class that lies apart starts from its own core. Any other may be mostly faulty.
-    apart = _class_shares(sound, labels) < 0.25
-    if apart.any():
-        sound, low, high = _grow(values, labels, sound | apart & _core(values, labels))
-
-    gain = range_gain(low, high)
-    strays = np.flatnonzero(~sound)
-    beyond = np.fmax(np.abs(values[strays] - values[strays].clip(low, high)) * gain, 0)
-    absurd = beyond.max(axis=1) > _ABSURD
-    is_class = (_class_shares(~sound, labels)[strays] > 0.75) & ~absurd
-    groups[rows[strays[~is_class]]] = FAULTY
-
-    unexplained = ~(is_class | absurd | _is_stuck(values[strays], beyond))
-    others = strays[unexplained]
-    if len(others) < _MIN_GROUP:
-        return groups
-    n_outside = np.median((beyond[unexplained] > 0).sum(axis=1))
-    is_tail = n_outside < max(4, len(gain) / 10)  # A fault strikes many cells.
-    if not is_tail and not labels.any():
-        groups[rows[others]] = 1  # For all that is known, they are a class.
-    elif (
-        is_tail
-        or _repeats(labels[others]).max() > 0.8 * len(others)  # a class's second mode
-        or _follow_classes(values * gain, labels, sound, others)
-    ):
-        groups[rows[others]] = labels[others]
+    if len(values) < MIN_POPULATION:
+        return labels
+    groups, varied = np.full(len(values), FAULTY), ~_is_flat(values, labels)
+    groups[varied] = _sort_outliers(values[varied], labels[varied])
     return groups
 
 
-def _is_stuck(strays: np.ndarray, beyond: np.ndarray) -> np.ndarray:
-    """Mark distant rows that repeat each other, wholly or in a cell far off scale."""
-    many = max(2, len(strays) / 4)
-    worst_cells = strays[np.arange(len(strays)), beyond.argmax(axis=1)]
-    stuck = (_repeats(worst_cells) > many) & (beyond.max(axis=1) > 10)
-    if strays.shape[1] > 3:
-        stuck |= _repeats(strays) > many
-    return stuck
-
-
-def _follow_classes(
-    scaled: np.ndarray, labels: np.ndarray, sound: np.ndarray, others: np.ndarray
-) -> bool:
-    """Tell whether `others` vary with the class as the sound rows do, or more.
-
-    So do the rows of a second site, and the real rows where most are faulty.
-    """
-    variances = _variances(scaled[others], labels[others])
-    ratios = variances / _variances(scaled[sound], labels[sound])
-    n_classes = len(set(labels[others]))
-    by_chance = variances[1] * (n_classes - 1) / max(len(others) - n_classes, 1)
-    alike = ((ratios > 0.5) & (ratios < 4)).all()
-    return bool(variances[0] > 4 * by_chance and (alike or ratios[0] > 4 * ratios[1]))
-
-
-def _variances(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Return the variances between and within classes, summed over the columns."""
-    centred = np.nan_to_num(values - column_quantiles(values, [0.5]))
-    centred -= centred.mean(axis=0)
-    sums = np.zeros((labels.max() + 1, values.shape[1]))
-    np.add.at(sums, labels, centred)
-    between = (squares(sums) / np.bincount(labels).clip(1)).sum()
-    return np.array([between, squares(centred).sum() - between]) / len(values)
-
-
 def _is_flat(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Mark rows of one value throughout, unless chance or a class explains them."""
+    """Mark the rows that have one value throughout, unless a working sensor would."""
     flat = row_spreads(values) == 0
-    if not flat.any() or (~flat).sum() < _MIN_GROUP:
+    if not flat.any() or (~flat).sum() < MIN_POPULATION:
         return np.zeros_like(flat)
     others, levels = values[~flat], np.fmax.reduce(values, axis=1)
     if flat.mean() > 0.5:  # A sensor may be idle that often, but only on its scale.
         low, high = np.nanquantile(others, [0.01, 0.99])
         flat &= np.abs(levels - (low + high) / 2) > high - low
-    # Where counts or indicators are often all zero but one or two, all zero is real.
+    # Where one row in a thousand is flat but for a cell or two, as with sparse counts
+    # and indicators, a row that is wholly flat at that level comes by chance.
     for level in np.intersect1d(levels[flat], others):
         n_different = ((others != level) & ~np.isnan(others)).sum(axis=1)
         if np.mean((n_different <= 2) & (others == level).any(axis=1)) > 1e-3:
             flat &= levels != level
-    is_class = flat & (_class_shares(flat, labels) > 0.75)
-    return flat & ~is_class if is_class.sum() > 0.75 * flat.sum() else flat
+    is_class = _describes_its_class(flat, labels)
+    is_confined = is_class.sum() > MOST_OF_A_CLASS * flat.sum()
+    return flat & ~is_class if is_confined else flat
 
 
-def _core(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Mark the half of each class that lies nearest to the class's median."""
-    labels = np.where(_repeats(labels) < _MIN_GROUP, -1, labels)
-    classes = [np.flatnonzero(labels == label) for label in np.unique(labels)]
-    gaps = values.copy()
-    for rows in classes:
-        gaps[rows] -= column_quantiles(values[rows], [0.5])
-    # Zeros are left out, or a sparse column would have no scale.
-    gaps = np.where(gaps == 0, np.nan, np.abs(gaps))
-    scaled = np.fmax(gaps / column_quantiles(gaps, [0.5]), 0)
-    distances = squares(scaled) / (~np.isnan(values)).sum(axis=1)
-    core = np.empty(len(values), dtype=bool)
-    for rows in classes:
-        core[rows] = distances[rows] <= np.median(distances[rows])
-    return core
+def _sort_outliers(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Return the groups of `find_groups`, for rows that are not flat."""
+    bulk, low, high = _forward_search(values, labels)
+    distances = np.abs(values - values.clip(low, high)) * range_gain(low, high)
+    distances = np.fmax(distances, 0)
+    # A column that mostly rests at one value has no scale by which to be absurd.
+    has_scale = _quartile_range(values[bulk]) > 0
+    faulty = ~bulk & (distances[:, has_scale] > ABSURD).any(axis=1)
+
+    suspects = np.flatnonzero(~bulk & ~faulty & ~_describes_its_class(~bulk, labels))
+    faulty[suspects] = _is_stuck(values[suspects], distances[suspects])
+    suspects = suspects[~faulty[suspects]]
+    groups = np.where(faulty, FAULTY, labels)
+    if len(suspects) < MIN_POPULATION:
+        groups[suspects] = FAULTY
+    elif not _are_a_tail(distances[suspects]):
+        # Without labels, noise cannot be told from a class.
+        is_real = not labels.any() or _is_another_state(values, labels, suspects, bulk)
+        groups[suspects] = labels.max() + 1 if is_real else FAULTY
+    return groups
 
 
-def _grow(
-    values: np.ndarray, labels: np.ndarray, sound: np.ndarray
+def _are_a_tail(distances: np.ndarray) -> bool:
+    """Tell whether outliers mostly leave the usual range in only a few cells."""
+    n_struck = np.median((distances > 0).sum(axis=1))
+    return n_struck < max(MIN_CELLS_STRUCK, MIN_SHARE_STRUCK * distances.shape[1])
+
+
+def _forward_search(
+    values: np.ndarray, labels: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Admit the rows near the range of the sound ones, again and again."""
-    for _ in range(20):
-        low, high = usual_range(values[sound], labels[sound])
+    """Return the bulk of the rows, and the usual range of its columns.
+
+    It starts as the half nearest to the median, which outliers cannot have moved, and
+    takes in the rows near its range until no more come.
+    """
+    # Zeros are left out, or a sparse column would have no scale.
+    deviations = np.abs(values - column_quantiles(values, [0.5]))
+    deviations[deviations == 0] = np.nan
+    scaled = np.fmax(deviations / column_quantiles(deviations, [0.5]), 0)
+    distances = squares(scaled) / (~np.isnan(values)).sum(axis=1)
+    bulk = distances <= np.median(distances)
+    for _ in range(MAX_ROUNDS):
+        low, high = usual_range(values[bulk], labels[bulk])
         gain = range_gain(low, high)
-        excesses = excess(values * gain, low * gain, high * gain)
-        limit = excess_limit(excesses[sound], labels[sound], len(gain))
-        before, sound = sound, excesses <= limit * caution(len(values))
-        if sound.sum() < _MIN_GROUP / 2:
+        excesses = excess_over_range(values * gain, low * gain, high * gain)
+        limit = excess_limit(excesses[bulk], labels[bulk], len(gain))
+        before, bulk = bulk, excesses <= limit * small_sample_factor(len(values))
+        if bulk.sum() < MIN_POPULATION / 2:
             return before, low, high
-        if (sound != before).mean() < 0.002:
+        if (bulk != before).mean() < SETTLED_SHARE:
             break
-    return sound, low, high
+    return bulk, low, high
 
 
-def _class_shares(marked: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Return, for each row, the share of its class that is marked."""
-    return np.bincount(labels, marked)[labels] / np.bincount(labels)[labels]
+def _is_stuck(outliers: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    """Mark outliers that repeat each other, wholly or in a cell that is off scale."""
+    often = max(2, STUCK_SHARE * len(outliers))
+    farthest = outliers[np.arange(len(outliers)), distances.argmax(axis=1)]
+    stuck = (_repeats(farthest) > often) & (distances.max(axis=1) > OFF_SCALE)
+    if outliers.shape[1] >= MIN_CELLS_STRUCK:
+        stuck |= _repeats(outliers) > often
+    return stuck
 
 
-def _repeats(values: np.ndarray) -> np.ndarray:
+def _repeats(items: np.ndarray) -> np.ndarray:
     """Return how often each value, or each row, occurs."""
-    keys = [row.tobytes() for row in values] if values.ndim > 1 else values.tolist()
-    counts = Counter(keys)
+    counts = Counter(keys := [item.tobytes() for item in items])
     return np.array([counts[key] for key in keys], dtype=int)
+
+
+def _is_another_state(
+    values: np.ndarray, labels: np.ndarray, outliers: np.ndarray, bulk: np.ndarray
+) -> bool:
+    """Tell whether outliers are real rows, as of another site or operating state.
+
+    They are if their columns vary together. They are also if they vary with the class,
+    and either have about the spread of the bulk or show that the bulk is the noise.
+    """
+    if _correlation(values[outliers]) > TIMES_CHANCE:
+        return True
+    if _class_effect(values[outliers], labels[outliers]) < TIMES_CHANCE:
+        return False
+    gain = np.median(_quartile_range(values[outliers]) / _quartile_range(values[bulk]))
+    is_other_gain = gain > MAX_GAIN or gain < 1 / MAX_GAIN
+    return not is_other_gain or _class_effect(values[bulk], labels[bulk]) < TIMES_CHANCE
+
+
+def _correlation(values: np.ndarray) -> float:
+    """Return the mean square of Spearman's correlations, over what noise gives."""
+    ranks = _unit_ranks(values)
+    n_rows, n_columns = ranks.shape
+    gram = ranks.T @ ranks if n_rows > n_columns else ranks @ ranks.T
+    n_pairs = max(n_columns * (n_columns - 1), 1)
+    return ((gram**2).sum() - n_columns) / n_pairs * (n_rows - 1)
+
+
+def _class_effect(values: np.ndarray, labels: np.ndarray) -> float:
+    """Return the columns' mean Kruskal-Wallis statistic, over what noise gives."""
+    ranks = _unit_ranks(values)
+    classes = [ranks[labels == label] for label in np.unique(labels)]
+    between = sum((rows.sum(axis=0) ** 2).sum() / len(rows) for rows in classes)
+    return between * (len(ranks) - 1) / max(ranks.shape[1] * (len(classes) - 1), 1)
+
+
+def _unit_ranks(values: np.ndarray) -> np.ndarray:
+    """Rank the columns that vary, and give each a mean of 0 and a length of 1."""
+    ranks = rankdata(values, axis=0, nan_policy="omit")
+    ranks = np.nan_to_num(ranks - (np.isfinite(ranks).sum(axis=0) + 1) / 2)
+    ranks = ranks[:, ranks.any(axis=0)]
+    return ranks / np.linalg.norm(ranks, axis=0)
+
+
+def _quartile_range(values: np.ndarray) -> np.ndarray:
+    return np.diff(column_quantiles(values, [0.25, 0.75]), axis=0)[0]
+
+
+def _describes_its_class(marked: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Return the marked rows of those classes that are mostly marked."""
+    shares = np.bincount(labels, marked)[labels] / np.bincount(labels)[labels]
+    return marked & (shares > MOST_OF_A_CLASS)
