@@ -114,7 +114,10 @@ def read_codes(X: Any, coding: Coding, *, min_rows: int = 1) -> np.ndarray:
     refuse_dates(X, numeric)
     part = get_columns(X, numeric) if numeric else np.zeros((len(X), 1))
     numbers = read_numbers(part, min_rows=min_rows)
-    table = np.full(X.shape, np.nan, "f4" if numbers.dtype in ("f2", "f4") else "f8")
+    dtype = np.result_type(numbers.dtype, np.float32)
+    if not skipped:
+        return numbers.astype(dtype, copy=False)
+    table = np.full(X.shape, np.nan, dtype)
     table[:, numeric] = numbers
     for column, categories in zip(coding.columns, coding.categories, strict=True):
         table[:, column] = _codes(cells(get_columns(X, column)), categories)

@@ -41,6 +41,19 @@ def column_kinds(X: Any, positions: list[int]) -> list[Kind]:
     ]
 
 
+def column_kind(column: Any) -> Kind:
+    """Tell what one column holds."""
+    return _declared_kind(column.dtype) or _kind_of_cells(cells(column))
+
+
+def text_columns(X: Any) -> list[int]:
+    """Return the positions of the columns that hold text or categories."""
+    if holds_only_numbers(X):
+        return []
+    kinds = column_kinds(X, list(range(X.shape[1])))
+    return [i for i, kind in enumerate(kinds) if kind in ("text", "category")]
+
+
 def cells(column: Any) -> list[Any]:
     """Return a column's values as Python objects."""
     return column.to_list() if hasattr(column, "to_list") else column.tolist()

@@ -4,33 +4,35 @@ from typing import Any
 
 import numpy as np
 
-from .blocks import row_blocks
-from .columns import get_columns, is_frame
+from .categories import Coding, read_codes
+from .columns import cells, get_columns, is_frame, is_missing, text_columns
+from .containers import as_table
 from .input import check_table
 from .validation import check_result_size
 from .views import Views, as_indexer, dataframe_columns, resolve_views
+from .writing import blank_cells
 
 
 def read_views(
-    X: Any, views: Views, *, allow_signals: bool = False
+    X: Any, views: Views, *, allow_signals: bool = False, allow_text: bool = False
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """Return X as an array, and the columns of each view.
 
     A DataFrame's columns outside the views may hold anything, and are read as NaN. With
     `allow_signals`, X may be (n_rows, n_channels, n_times), with channels for columns.
+    With `allow_text`, text and categories are read as 0, or NaN where they are missing.
     """
-    names = dataframe_columns(X)
-    if names is None:
+    X = as_table(X, allow_signals=allow_signals)
+    text = text_columns(X) if allow_text else []
+    if not (is_frame(X) or text):
         table = check_table(None, X, allow_signals=allow_signals)
         return table, resolve_views(views, table.shape[1])
-    columns = resolve_views(views, len(names), names)
-    used = np.unique(np.concatenate(columns)).tolist()
-    values = check_table(None, getattr(X, "iloc", X)[:, used])
-    dtype = np.result_type(values.dtype, np.float32)
-    if len(used) == len(names):
-        return values.astype(dtype, copy=False), columns
-    table = np.full(X.shape, np.nan, dtype=dtype)
-    table[:, used] = values
+    columns = resolve_views(views, X.shape[1], dataframe_columns(X))
+    table = read_codes(X, Coding([], [], text + _outside(columns, X.shape[1])))
+    for i in text:
+        table[:, i] = np.where(
+            list(map(is_missing, cells(get_columns(X, i)))), np.nan, 0
+        )
     return table, columns
 
 
@@ -50,36 +52,15 @@ def blank_views(
             f"View {stuck[0]} shares all its columns with other views, so it cannot go "
             "missing alone. Drop views from the encoder's output instead."
         )
-    dtype = np.result_type(table.dtype, np.float32)
-    check_result_size("The copy of X", table.size * dtype.itemsize)
-    blanked = table.astype(dtype)
-    for rows in row_blocks(len(table), table.shape[1], min_rows=1024):
-        lost = np.tile(uses > 0, (rows.stop - rows.start, 1))
-        for view, selected in enumerate(map(as_indexer, columns)):
-            lost[:, selected] &= ~kept[rows, view, None]
-        blanked[rows][lost] = np.nan
-    names = dataframe_columns(X)
-    if names is None:
-        return blanked
-    outside = np.flatnonzero(uses == 0).tolist()
-    if hasattr(X, "iloc"):
-        frame = type(X)(blanked, index=X.index, columns=X.columns, copy=False)
-        if outside:
-            frame.isetitem(outside, X.iloc[:, outside])  # pandas allows a name twice
-        return frame
-    series = list(blanked.T)
-    for i in outside:
-        series[i] = X[:, i]
-    return type(X)(dict(zip(names, series, strict=True)))
+    itemsize = np.result_type(table.dtype, np.float32).itemsize
+    check_result_size("The copy of X", table.size * itemsize)
+    lost = np.tile(uses > 0, (len(table), 1))
+    for view, selected in enumerate(map(as_indexer, columns)):
+        lost[:, selected] &= ~kept[:, view, None]
+    X = as_table(X, allow_signals=True)
+    outside = _outside(columns, table.shape[1]) if is_frame(X) else []
+    return blank_cells(X, table, lost, text_columns(X) + outside)
 
 
-def blank_cells(X: Any, lost: np.ndarray) -> Any:
-    """Return a copy of a table in which some cells are missing, and text stays text."""
-    if not is_frame(X):
-        return np.where(lost, np.nan, X if X.dtype.kind == "f" else X.astype(object))
-    if hasattr(X, "iloc"):
-        return X.mask(lost)
-    return X.with_columns(
-        get_columns(X, i).clone().scatter(np.flatnonzero(lost[:, i]), None)
-        for i in np.flatnonzero(lost.any(axis=0)).tolist()
-    )
+def _outside(views: list[np.ndarray], n_columns: int) -> list[int]:
+    return np.setdiff1d(np.arange(n_columns), np.concatenate(views)).tolist()

@@ -37,7 +37,9 @@ def resolve_views(
         check_view_count(n_views := check_integer("views", views))
         return _equal_blocks(n_views, n_features)
     is_list = isinstance(views, Sequence) and not isinstance(views, str)
-    is_array = isinstance(views, np.ndarray) and views.ndim > 0
+    is_array = hasattr(views, "to_list") or (
+        isinstance(views, np.ndarray) and views.ndim
+    )
     entries = list(views) if is_list or is_array else []  # type: ignore[arg-type]
     if not entries:
         raise ValueError(

@@ -11,6 +11,7 @@ from sklearn.metrics import get_scorer
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._utils.storing import PlainParamsMixin
+from .._utils.targets import warn_if_reordered
 from .._utils.validation import check_integer, check_list
 from .._utils.view_tables import blank_views, read_views
 from .._utils.views import Views
@@ -34,7 +35,7 @@ def make_view_scorer(
         The columns of each view in the X that the search is given, or the channels
         if X is (n_rows, n_channels, n_times). See :ref:`views`.
     scoring : str or callable, default="accuracy"
-        Any scikit-learn scorer, or its name.
+        Any scikit-learn scorer, or its name, such as "r2" for a regressor.
 
     Returns
     -------
@@ -93,8 +94,9 @@ class _ViewScorer(PlainParamsMixin):
         sample_weight: Any = None,
         **metadata: Any,
     ) -> float:
-        table, columns = read_views(X, self.views, allow_signals=True)
+        table, columns = read_views(X, self.views, allow_signals=True, allow_text=True)
         _check_range(self.keep, len(columns))
+        warn_if_reordered(X, y)
         kept = np.zeros((len(table), len(columns)), dtype=bool)
         kept[:, self.keep] = True
         if sample_weight is not None:

@@ -35,7 +35,8 @@ def drop_views(
     Returns
     -------
     dropped : ndarray or DataFrame, shaped like X
-        NaN in the dropped views. A DataFrame keeps its columns and index.
+        NaN in the dropped views. A DataFrame keeps its columns and index, and text
+        and categories keep their types.
 
     Examples
     --------
@@ -46,7 +47,7 @@ def drop_views(
     [4, 4, 4, 4]
     """
     check_real("probability", probability, maximum=1)
-    table, columns = read_views(X, views, allow_signals=True)
+    table, columns = read_views(X, views, allow_signals=True, allow_text=True)
     if len(columns) < 2:
         raise ValueError(
             "There is only one view, and every row keeps one. Say which columns form "

@@ -15,8 +15,8 @@ from .._utils.storing import PlainParamsMixin
 from .._utils.tables import read_training_table
 from .._utils.targets import class_numbers, warn_if_reordered
 from .._utils.validation import check_real, check_result_size, unchanged_on_error
-from .._utils.view_tables import blank_cells
 from .._utils.views import Views, observed_views
+from .._utils.writing import blank_cells
 from ._screening import BlockScreen
 from ._screening._fitting import fit_views
 from ._screening._policy import numeric_columns
@@ -153,18 +153,17 @@ class ViewScreen(
         check_result_size(
             "The screened table", len(table) * table.shape[1] * dtype.itemsize
         )
-        has_text = recorded_coding(self).applies_to(X)
-        # A table with text stays as it is, so for that only the lost cells are noted.
-        result = np.zeros(table.shape, bool if has_text else dtype)
+        screened, lost = np.empty(table.shape, dtype), np.zeros(table.shape, bool)
         for rows in row_blocks(len(table), 8 * table.shape[1]):
-            failed = screen.judge(table[rows])[0]
-            if not has_text:
-                result[rows] = table[rows]
+            screened[rows] = table[rows]
+            failed = screen.judge(screened[rows])[0]
             for view in np.flatnonzero(failed.any(axis=0)):
-                lost = np.ix_(failed[:, view], self.views_[view])
-                result[rows][lost] = True if has_text else np.nan
+                lost[rows][np.ix_(failed[:, view], self.views_[view])] = True
         screen.warn()
-        return blank_cells(X, result) if has_text else result
+        if (coding := recorded_coding(self)).applies_to(X):
+            return blank_cells(X, screened, lost, coding.columns + coding.unused)
+        screened[lost] = np.nan
+        return screened
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

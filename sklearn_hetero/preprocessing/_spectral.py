@@ -1,6 +1,5 @@
 """Short-time Fourier features of signals."""
 
-import warnings
 from functools import partial
 from typing import Any, Self
 
@@ -22,6 +21,7 @@ from .._utils.validation import (
     unchanged_on_error,
 )
 from .._utils.views import Views, as_indexer, dataframe_columns, resolve_views
+from .._utils.warn import warn_user
 from ._frames import STRETCH, Frames, signal_variances
 
 _TAPERS = ("hann", "hamming", "blackman", "boxcar")
@@ -263,10 +263,9 @@ class SpectralFeatures(PlainParamsMixin, TransformerMixin, BaseEstimator):
                 f"views={views!r}. Leave views at None."
             )
         if n_times < min(n_channels, self.window):
-            warnings.warn(
+            warn_user(
                 f"X is read as {n_channels} channels of only {n_times} samples. If "
-                "time is its second axis, pass X.transpose(0, 2, 1).",
-                stacklevel=3,
+                "time is its second axis, pass X.transpose(0, 2, 1)."
             )
         return []
 

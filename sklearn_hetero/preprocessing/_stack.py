@@ -1,18 +1,23 @@
 """One table from a table for each view."""
 
-import warnings
-from collections import Counter
 from collections.abc import Mapping
+from itertools import count
 from typing import Any
 
 import numpy as np
 from scipy.sparse import issparse
 
+from .._utils.categories import Coding, read_codes
+from .._utils.columns import get_columns, is_frame, text_columns
+from .._utils.containers import as_table
 from .._utils.input import check_table
-from .._utils.validation import check_result_size
+from .._utils.validation import check_list, check_result_size
+from .._utils.warn import warn_user
+from .._utils.writing import build_table
+from ._stacked_names import check_list_length, find_columns, stacked_names, view_widths
 
 
-def stack_views(tables: Any) -> tuple[Any, list[int]]:
+def stack_views(tables: Any, *, columns: Any = None) -> tuple[Any, list[int]]:
     """Put one table for each view side by side, as the estimators expect.
 
     pandas tables are joined on their index, with NaN for a sample that a view lacks.
@@ -24,16 +29,21 @@ def stack_views(tables: Any) -> tuple[Any, list[int]]:
     ----------
     tables : list or dict of array-like of shape (n_rows, n_columns) or (n_rows,)
         Arrays, or DataFrames or Series of pandas or Polars. The views come in the order
-        given, so keep to one order for training and prediction.
+        given. With `columns`, a table may be None, or be left out of a dict.
+    columns : list of str, default=None
+        The columns that X must have, such as a fitted model's `feature_names_in_`.
+        Those that the tables lack are NaN, and any others are left out.
 
     Returns
     -------
     X : ndarray or DataFrame of shape (n_samples, n_features)
-        Floats. A DataFrame if any table is a DataFrame or a Series. Its columns keep
-        their names if all are distinct strings. Otherwise each gains the name of its
-        view, as in ``"rna_TP53"`` for a dict and ``"view0_TP53"`` for a list.
+        Numbers become floats, and text and categories stay as they are. A DataFrame if
+        any table is a DataFrame or a Series. Its columns keep their names if all are
+        distinct strings. Otherwise each gains the name of its view, as in
+        ``"rna_TP53"`` for a dict and ``"view0_TP53"`` for a list.
     views : list of int
-        The width of each view, to pass as an estimator's `views`.
+        The width of each view, to pass as an estimator's `views`. A column that no
+        table has, and whose name does not tell its view, is counted with a neighbour.
 
     Examples
     --------
@@ -49,60 +59,135 @@ def stack_views(tables: Any) -> tuple[Any, list[int]]:
     s3       NaN      NaN           6.0
     >>> views
     [2, 1]
+    >>> stack_views({"protein": protein}, columns=X.columns)[0]
+        rna_TP53  rna_MYC  protein_TP53
+    s1       NaN      NaN           5.0
+    s3       NaN      NaN           6.0
     """
+    titles = _titles(tables)
+    given = tables.values() if isinstance(tables, Mapping) else tables
+    parts = {
+        view: _as_columns(title, table)
+        for (view, title), table in zip(titles.items(), given, strict=True)
+        if table is not None or columns is None
+    }
+    labels = {view: _labels(parts.get(view)) for view in titles}
+    if columns is None:
+        names, widths = stacked_names(labels), list(map(len, labels.values()))
+        place = count()
+        places = {
+            view: {i: next(place) for i in range(len(labels[view]))} for view in parts
+        }
+    else:
+        names = _check_columns(columns)
+        if not isinstance(tables, Mapping):
+            check_list_length(len(tables), names)
+        places = find_columns(labels, names)
+        widths = view_widths(places, names)
+    return _stack(
+        {titles[view]: table for view, table in parts.items()},
+        {titles[view]: places[view] for view in parts},
+        names,
+    ), widths
+
+
+def _titles(tables: Any) -> dict[str, str]:
+    """Return what to call each table in a message, under the prefix of its view."""
     if isinstance(tables, Mapping) and not issparse(tables):
-        keys, prefixes = list(tables), list(map(str, tables))
+        titles = {str(key): f"tables[{key!r}]" for key in tables}
     elif isinstance(tables, list | tuple):
-        keys = list(range(len(tables)))
-        prefixes = [f"view{key}" for key in keys]
+        titles = {f"view{i}": f"tables[{i}]" for i in range(len(tables))}
     else:
         raise ValueError(
             "tables must be a list or dict with one table for each view; got a "
             f"{type(tables).__name__}."
         )
-    if not keys:
+    if not titles:
         raise ValueError("tables is empty. Give one table for each view.")
-    named = {f"tables[{key!r}]": _as_columns(tables[key]) for key in keys}
-    arrays = {name: _read(name, table) for name, table in named.items()}
-    indexed = {name: table for name, table in named.items() if hasattr(table, "iloc")}
-    index = _join({name: table.index for name, table in indexed.items()})
-    if len(indexed) < len(named):
-        _check_positions(arrays, indexed)
-
-    widths = [array.shape[1] for array in arrays.values()]
-    n_rows = max(map(len, arrays.values())) if index is None else len(index)
-    dtype = np.result_type(np.float32, *{array.dtype for array in arrays.values()})
-    check_result_size("The stacked views", n_rows * sum(widths) * dtype.itemsize)
-    X = np.full((n_rows, sum(widths)), np.nan, dtype)
-    for name, block in zip(named, np.hsplit(X, np.cumsum(widths)[:-1]), strict=True):
-        rows = index.get_indexer(named[name].index) if name in indexed else slice(None)
-        block[rows] = arrays[name]
-
-    frames = [*indexed.values(), *(t for t in named.values() if hasattr(t, "columns"))]
-    if not frames:
-        return X, widths
-    names = _column_names(prefixes, list(named.values()), widths)
-    if index is None:
-        return type(frames[0])(X, schema=names, orient="row"), widths
-    return type(frames[0])(X, index=index, columns=names, copy=False), widths
+    return titles
 
 
-def _as_columns(table: Any) -> Any:
-    return table.to_frame() if hasattr(table, "to_frame") else table
+def _check_columns(columns: Any) -> list[str]:
+    names = check_list("columns", columns, of="column names")
+    if not names or not all(isinstance(name, str) for name in names):
+        raise ValueError(
+            "columns must list names that are strings, such as a fitted model's "
+            f"feature_names_in_; got {names[:3]}."
+        )
+    if len(set(names)) < len(names):
+        raise ValueError("columns lists a name twice. Give each name once.")
+    return list(map(str, names))
 
 
-def _read(name: str, table: Any) -> np.ndarray:
-    if table is None or issparse(table):
-        remedy = "Fill a missing view with NaN" if table is None else "Call toarray()"
-        raise ValueError(f"{name} is not a dense table, but {table!r:.60}. {remedy}.")
+def _as_columns(title: str, table: Any) -> Any:
+    """Return a DataFrame or a 2-D array."""
+    if table is None:
+        raise ValueError(
+            f"{title} is None, so its columns are unknown. Pass "
+            "columns=model.feature_names_in_, or a table of NaN."
+        )
+    if issparse(table):
+        raise ValueError(f"{title} is sparse. Call toarray().")
+    table = table.to_frame() if hasattr(table, "to_frame") else table
+    if is_frame(table):
+        return table
+    try:
+        table = np.asanyarray(as_table(table))
+    except ValueError as error:
+        raise ValueError(f"{title} is not a table. {error}") from error
+    if table.ndim not in (1, 2):
+        raise ValueError(f"{title} is not a table: it has {table.ndim} dimensions.")
+    return table[:, None] if table.ndim == 1 else table
+
+
+def _labels(table: Any) -> list[Any]:
+    return (
+        [] if table is None else list(getattr(table, "columns", range(table.shape[1])))
+    )
+
+
+def _stack(
+    tables: dict[str, Any], places: dict[str, dict[int, int]], names: list[str]
+) -> Any:
+    """Line the rows up, and put column i of each table at ``places[title][i]``."""
+    indexed = {title: t for title, t in tables.items() if hasattr(t, "iloc")}
+    index = _join({title: table.index for title, table in indexed.items()})
+    if len(indexed) < len(tables):
+        _check_positions(tables, indexed)
+    used = {
+        title: get_columns(table, list(places[title]))
+        for title, table in tables.items()
+        if places[title]
+    }
+    numbers = {title: _read_numbers(title, table) for title, table in used.items()}
+
+    n_rows = max(map(len, tables.values())) if index is None else len(index)
+    dtype = np.result_type(np.float32, *{array.dtype for array in numbers.values()})
+    check_result_size("The stacked views", n_rows * len(names) * dtype.itemsize)
+    X, texts = np.full((n_rows, len(names)), np.nan, dtype), {}
+    for title, table in used.items():
+        where = list(places[title].values())
+        rows = index.get_indexer(table.index) if title in indexed else range(n_rows)
+        X[np.ix_(rows, where)] = numbers[title]
+        for i in text_columns(table):
+            column = get_columns(table, i)
+            texts[where[i]] = column.reindex(index) if title in indexed else column
+    frames = [*indexed.values(), *filter(is_frame, tables.values()), None]
+    return build_table(frames[0], X, texts, names=names, index=index)
+
+
+def _read_numbers(title: str, table: Any) -> np.ndarray:
+    """Return a table's numbers, with NaN in place of its text and categories."""
     if hasattr(table, "iloc") and table.columns.has_duplicates:
         table = table.set_axis(range(table.shape[1]), axis=1)
     try:
-        if not hasattr(table, "columns") and np.ndim(table) == 1:
-            table = np.asanyarray(table)[:, None]
+        if text := text_columns(table):
+            return read_codes(table, Coding([], [], text), min_rows=0)
         return check_table(None, table, min_rows=0)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} is not a table of numbers. {error}") from error
+        raise ValueError(
+            f"{title} is not a table of numbers and text. {error}"
+        ) from error
 
 
 def _join(indexes: dict[str, Any]) -> Any:
@@ -117,11 +202,10 @@ def _join(indexes: dict[str, Any]) -> Any:
     if sum(len(index) > 0 for index in indexes.values()) > 1:
         for name, index in indexes.items():
             if len(index) and not index.isin(shared).any():
-                warnings.warn(
+                warn_user(
                     f"{name} shares no sample with the other tables: its index begins "
                     f"with {index[:3].tolist()}. Check that all spell their labels "
-                    "alike, and with one type.",
-                    stacklevel=3,
+                    "alike, and with one type."
                 )
                 break
     return joined
@@ -144,41 +228,20 @@ def _check_index(name: str, index: Any, first: Any) -> None:
         )
 
 
-def _check_positions(arrays: dict[str, np.ndarray], indexed: dict[str, Any]) -> None:
+def _check_positions(tables: dict[str, Any], indexed: dict[str, Any]) -> None:
     """Refuse tables whose rows cannot be matched by position."""
     indexes = [table.index for table in indexed.values()]
     if not all(index.equals(indexes[0]) for index in indexes):
-        bare = next(name for name in arrays if name not in indexed)
+        bare = next(name for name in tables if name not in indexed)
         raise ValueError(
             f"{bare} has no index, and the DataFrames beside it differ in theirs, so "
             "its rows cannot be matched. Make it a pandas DataFrame with an index."
         )
-    first, *others = arrays
+    first, *others = tables
     for name in others:
-        if len(arrays[name]) != len(arrays[first]):
+        if len(tables[name]) != len(tables[first]):
             raise ValueError(
-                f"{name} has {len(arrays[name])} rows, but {first} has "
-                f"{len(arrays[first])}. Give a row of NaN for each sample that a view "
+                f"{name} has {len(tables[name])} rows, but {first} has "
+                f"{len(tables[first])}. Give a row of NaN for each sample that a view "
                 "lacks, or pass pandas DataFrames, which are joined on their index."
             )
-
-
-def _column_names(
-    prefixes: list[str], tables: list[Any], widths: list[int]
-) -> list[str]:
-    """Return distinct strings, the only names that scikit-learn keeps."""
-    labels = [
-        (prefix, label)
-        for prefix, table, width in zip(prefixes, tables, widths, strict=True)
-        for label in getattr(table, "columns", range(width))
-    ]
-    names = [str(label) for _, label in labels if isinstance(label, str)]
-    if len(set(names)) == len(labels):
-        return names
-    names = [
-        "_".join(map(str, (prefix, *(label if isinstance(label, tuple) else [label]))))
-        for prefix, label in labels
-    ]
-    while len(counts := Counter(names)) < len(names):
-        names = [f"{n}_{i}" if counts[n] > 1 else n for i, n in enumerate(names)]
-    return names

@@ -55,3 +55,26 @@ def test_raw_signals_lose_whole_channels():
     missing = np.isnan(drop_views(np.ones((20, 3, 7)), 1.0, views=3, random_state=0))
     assert_array_equal(missing.all(axis=2), missing.any(axis=2))
     assert (missing.all(axis=2).sum(axis=1) == 2).all()
+
+
+@pytest.mark.parametrize(
+    "X",
+    [
+        pd.DataFrame({"x": 1.0, "sex": ["f", None] * 20}).assign(
+            site=pd.Categorical([3, None] * 20)
+        ),
+        pl.DataFrame({"x": 1.0, "sex": ["f", None] * 20}).with_columns(
+            site=pl.Series(["3", None] * 20, dtype=pl.Categorical)
+        ),
+        np.array([[1.0, "f", "3"], [1.0, None, None]] * 20, dtype=object),
+    ],
+    ids=["pandas", "polars", "array"],
+)
+def test_text_and_categories_are_dropped_and_keep_their_types(X):
+    dropped = drop_views(X, 1.0, views=[1, 2], random_state=0)
+    assert list(getattr(dropped, "dtypes", [])) == list(getattr(X, "dtypes", []))
+    before, after = np.asarray(X), np.asarray(dropped)
+    kept = pd.notna(after)
+    assert set(map(tuple, kept[::2].tolist())) == {(1, 0, 0), (0, 1, 1)}
+    assert kept[1::2, 0].all()
+    assert_array_equal(after[kept], before[kept])

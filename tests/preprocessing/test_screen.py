@@ -305,6 +305,6 @@ def test_categories_never_fail_and_text_stays_text(Frame):
     screen = ViewScreen(views=[["x", "site"], ["sex"]]).fit(X)
     new = {"x": [0.5, 99], "site": ["c", "b"], "sex": ["b", None], "id": ["p", "q"]}
     screened = screen.transform(Frame(new))
-    assert screened.equals(Frame(new | {"x": [0.5, None], "site": ["c", None]}))
+    assert screened.equals(Frame(new | {"x": [0.5, np.nan], "site": ["c", None]}))
     scores = screen.score_views(Frame(new))
     np.testing.assert_array_equal(scores[:, 1], [0, np.nan])

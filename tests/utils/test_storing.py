@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 import skops.io
 from numpy.testing import assert_array_equal
@@ -44,3 +45,22 @@ def test_weights_of_boolean_classes_round_trip_through_skops():
     loaded = round_trip(memory)
     assert loaded.class_weight == {False: 5, True: 1}
     assert_array_equal(loaded.fit(X, Y).class_prior_, [5 / 6, 1 / 6])
+
+
+@pytest.mark.parametrize("Estimator", [SimHashEncoder, HeteroImputer])
+@pytest.mark.parametrize(
+    "views",
+    [
+        [X.columns[:6].values, X.columns[6:].values],
+        [pl.Series(list(X.columns[:6])), pd.array(range(6, 32))],
+        pd.Series([6, 26], index=["a", "b"]),
+    ],
+    ids=["values", "arrays", "widths"],
+)
+def test_pandas_and_polars_parameters_round_trip_through_skops(Estimator, views):
+    n_spins = pd.Series([16, 24], index=["a", "b"])
+    estimator = Estimator(views=views, n_spins=n_spins).fit(X)
+    loaded = round_trip(estimator)
+    assert_array_equal(loaded.transform(X), estimator.transform(X))
+    assert loaded.n_spins == [16, 24]
+    clone(loaded).fit(X)

@@ -77,7 +77,7 @@ def score(profile: Profile, values: np.ndarray) -> np.ndarray:
 
 
 def deviations(profile: Profile, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each row's excess over the usual range, and if it is whole its distance."""
+    """Return each row's excess over the usual range, and a whole row's distance."""
     u = np.empty(values.shape, profile.gain.dtype)
     np.subtract(values, profile.centre, out=u)
     u *= profile.gain
@@ -115,7 +115,7 @@ def _mahalanobis_axes(u: np.ndarray) -> np.ndarray:
 
 
 def _max_distance(distances: np.ndarray, labels: np.ndarray) -> float:
-    """Return the limit on the distance; infinity if few rows are whole, or none vary."""
+    """Return the limit on the distance; infinity if few rows are whole or vary."""
     n_whole = np.isfinite(distances).sum()
     if n_whole < FEW_ROWS or not (usual := usual_maximum(distances, labels)):
         return np.inf
