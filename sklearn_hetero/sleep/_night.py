@@ -27,7 +27,7 @@ def stage_night(
     ----------
     recording : str, path-like or mne.io.Raw
         An EDF or BDF file, any other file that ``mne.io.read_raw`` opens, or a Raw.
-        Pauses, and stretches annotated as "BAD_...", count as missing.
+        Pauses, and stretches annotated as ``BAD_``, count as missing.
     channels : str or list of str, default=None
         None chooses a frontal EEG, a posterior EEG and an EOG. Three names are taken
         in that order, with None for any to leave out. One or two are placed by their

@@ -139,7 +139,10 @@ def _stage(
         )
     if source is None:
         if options.scoring:
-            warnings.warn("No one scoring has this night's name.", stacklevel=1)
+            warnings.warn(
+                "It is staged alone, since no scoring has its name, or several have.",
+                stacklevel=1,
+            )
         return night, None
 
     request = make_request(

@@ -17,7 +17,8 @@ from .._recordings.recording import as_recording, is_edf_file
 from .bouts import Bout, read_bouts, warn_of_unread_stages
 from .grid import grid_start, stage_of_each, to_classes
 from .pairing import find_shift
-from .parser.formats import read_file, read_object
+from .parser.formats import read_file
+from .parser.objects import read_object
 from .request import MAX_DAYS, Request, Scoring
 from .stage_names import check_labels
 

@@ -97,6 +97,10 @@ def test_stretches_that_lost_their_lengths_are_refused(read):
         read({"stage": NAMES, "minutes": None})
 
 
+def test_a_subjects_number_is_no_length(read):
+    assert read({"stage": NAMES, "subject": 12}) == [0, 1, 2, 3, 2, 4, 0]
+
+
 def test_shuffled_epochs_are_still_read(read):
     assert read({"epoch": [3, 1, 4, 2], "stage": ["N1", "W", "R", "W"]}) == [0, 0, 1, 4]
 
@@ -121,6 +125,7 @@ def test_an_unnamed_index_may_hold_the_onsets(read):
         assert read_hypnogram(table).target.tolist() == TARGET
         assert read(table.to_json(orient="split")) == TARGET
         assert read(table.to_json()) == TARGET
+    assert read_hypnogram(frame, column=0).target.tolist() == TARGET
     dated = frame.set_axis(CLOCKS).to_json(orient="split", date_format="iso")
     assert read(dated) == TARGET
 

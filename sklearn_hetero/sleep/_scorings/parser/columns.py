@@ -13,7 +13,7 @@ from .cells import to_clock, to_number, ungroup
 # The first that fits a column's name is its role.
 _ROLES = {
     # A unit alone may head onsets or lengths. Its numbers tell which.
-    "unit": r"^(s|secs?|seconds|mins?|minutes|hours|((n|num|number of) )?epochs)$",
+    "unit": r"^(s|secs?|seconds|mins?|minutes|((n|num|number of) )?epochs)$",
     "other": r"sample|position|channel|location|\bside\b|proba|confidence|\bid\b",
     "duration": r"\bdur|dauer|length",
     "end": r"\b(ends?|ende|stop|fin|offset|to|until)\b|endtime|stoptime",

@@ -42,7 +42,8 @@ def check_rows_are_epochs(stages: Column, others: list[Column], name: str) -> No
                 f"{name} has a row for each change of stage, but its column "
                 f"{column.name!r} is empty. Fill it in."
             )
-        if column.kind == "number" and not column.role and max(column.numbers) > 1:
+        # Neither a subject's number nor a probability varies so much.
+        if column.kind == "number" and not column.role and np.ptp(column.numbers) > 1:
             cause = "No stage repeats, so the rows seem not to be epochs. "
             raise unnamed(column, name, cause)
 

@@ -76,10 +76,8 @@ class _Table:
             len(column.numbers) > 1 or not column.numbers[0]
         )
         # Beside other times, it must keep step with them. A few lengths may well rise.
-        other = self._find("clock", "start", "time", "") or self._find(
-            "number", "start"
-        )
-        if other:
+        clock = self._find("clock", "start", "time", "")
+        if other := clock or self._find("number", "start"):
             theirs, own = (
                 np.array([*map(self._parser(c), c.cells)], dtype=float)
                 for c in (other, column)
