@@ -101,6 +101,17 @@ def test_a_subjects_number_is_no_length(read):
     assert read({"stage": NAMES, "subject": 12}) == [0, 1, 2, 3, 2, 4, 0]
 
 
+def test_changes_of_stage_may_be_given_by_their_epochs(read):
+    with pytest.warns(UserWarning, match="until the next"):
+        assert read({"epoch": ONSETS // 30 + 1, "stage": NAMES}) == TARGET
+
+
+def test_further_times_do_no_harm(read):
+    assert read({"onset": ONSETS, "stage": NAMES, "seconds": ENDS}) == TARGET
+    for offset in (0, [0, 30, 60]):
+        assert read({"offset": offset, "stage": ["W", "W", "R"]}) == [0, 0, 4]
+
+
 def test_shuffled_epochs_are_still_read(read):
     assert read({"epoch": [3, 1, 4, 2], "stage": ["N1", "W", "R", "W"]}) == [0, 0, 1, 4]
 

@@ -4,6 +4,7 @@ Each check refuses, and says what to call the column. None guesses.
 """
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,17 @@ from .columns import Column, is_monotonic
 _TOO_MANY_TO_RISE = 6
 # A scoring of each epoch repeats a stage within this many rows.
 _ROWS_TO_REPEAT = 5
+
+
+def lists_changes(stages: Column) -> bool:
+    """Tell whether each row has a new stage, as no scoring of every epoch has."""
+    repeats = any(a == b for a, b in pairwise(stages.cells))
+    return len(stages.cells) >= _ROWS_TO_REPEAT and not repeats
+
+
+def cannot_be_lengths(numbers: Any) -> bool:
+    """Tell whether numbers rise in too many rows for that to be chance."""
+    return len(numbers) >= _TOO_MANY_TO_RISE and bool(np.all(np.diff(numbers) > 0))
 
 
 def check_onsets(column: Column, onsets: np.ndarray, name: str) -> None:
@@ -27,14 +39,13 @@ def check_onsets(column: Column, onsets: np.ndarray, name: str) -> None:
 
 def check_lengths(column: Column, lengths: np.ndarray, name: str) -> None:
     """Refuse lengths that only grow: some programs call a stage's end its duration."""
-    if len(lengths) >= _TOO_MANY_TO_RISE and np.all(np.diff(lengths) > 0):
+    if cannot_be_lengths(lengths):
         raise unnamed(column, name, "They rise in every row, as ends would. ")
 
 
 def check_rows_are_epochs(stages: Column, others: list[Column], name: str) -> None:
     """Refuse to pass over numbers, if the rows look like stretches and not epochs."""
-    repeats = any(a == b for a, b in pairwise(stages.cells))
-    if len(stages.cells) < _ROWS_TO_REPEAT or repeats:
+    if not lists_changes(stages):
         return
     for column in others:
         if column.role in ("start", "time", "end", "duration") and not column.kinds:

@@ -86,7 +86,8 @@ class _Table:
             # The nearest way round the clock, and within the rounding of the unit.
             drifts = (lags - lags[:1] + DAY / 2) % DAY - DAY / 2
             is_times &= not np.any(np.abs(drifts) > (self._unit(column) or 1) / 2 + 1)
-        return column._replace(role=as_times if is_times else "duration")
+        otherwise = "" if doubts.cannot_be_lengths(column.numbers) else "duration"
+        return column._replace(role=as_times if is_times else otherwise)
 
     def read(self, has_lines: bool) -> Scoring:
         clock = self._find("clock", "start", "time", "epoch", "")
@@ -114,7 +115,9 @@ class _Table:
             of_stages = onsets[np.take(self.is_stage, self.kept)]
             doubts.check_onsets(timing, of_stages, self.request.name)
         if timing is count and not durations.any():
-            durations += self.request.epoch
+            # Numbers that skip are unscored epochs, unless the rows are the changes.
+            if self._counts_epochs(timing) or not doubts.lists_changes(self.stages):
+                durations += self.request.epoch
         elif timing is count and np.ptp(durations) == 0 and self._counts_epochs(timing):
             onsets *= durations[0] / self.request.epoch  # the table's own epochs
         events = self._events(onsets, durations)
@@ -192,7 +195,7 @@ class _Table:
             durations = self._seconds(timing)
             doubts.check_lengths(timing, durations, name)
             ends = np.cumsum(durations)
-        elif end and any(end.numbers):
+        elif end and not self._counts_from_zero(end):
             timing, ends = end, self._seconds(end)
             durations = self._lengths_up_to(end, ends)
         else:
@@ -204,6 +207,12 @@ class _Table:
         has_unit = self._unit(timing) is not None
         bouts = from_events(events, self.request, has_unit=has_unit)
         return Scoring(bouts, is_timed=False)
+
+    def _counts_from_zero(self, column: Column) -> bool:
+        """Tell an "offset" that adds nothing: all 0, or the onsets of whole epochs."""
+        numbers = column.numbers
+        onsets = self.request.epoch * np.arange(len(numbers))
+        return not any(numbers) or np.array_equal(numbers, onsets)
 
     def _lengths_up_to(self, column: Column, ends: np.ndarray) -> np.ndarray:
         """Return the lengths of stages that each begin where the one before ends."""
