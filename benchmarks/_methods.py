@@ -1,7 +1,7 @@
 """Ways of classifying from a subset of the views.
 
-A method trains on whole rows. It returns a function from held-out rows, NaN outside the
-subset, and the subset's column mask to class probabilities.
+A method takes a task's training rows. It returns a function from held-out rows, NaN
+outside the subset, and the subset's column mask to class probabilities.
 """
 
 from collections.abc import Callable
@@ -11,9 +11,9 @@ import numpy as np
 from _tasks import Task
 from scipy.special import softmax
 from sklearn.base import BaseEstimator
-from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression
-from sklearn.neighbors import KNeighborsRegressor
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -25,29 +25,39 @@ from sklearn_hetero import (
     LDASimHashEncoder,
     SimHashEncoder,
 )
-from sklearn_hetero.preprocessing import drop_views
 
 Predictor = Callable[[np.ndarray, np.ndarray], np.ndarray]
+Builder = Callable[[Task], BaseEstimator]
+
+# On more rows, refitting the SVC and the forest for every subset would take hours.
+MANY_ROWS = 10_000
 
 
-def logistic() -> Pipeline:
-    return make_pipeline(StandardScaler(), LogisticRegression(max_iter=2000))
+def standardised(model: BaseEstimator) -> Pipeline:
+    """Give a model that cannot read NaN the column means, and a mark of each gap."""
+    imputer = SimpleImputer(add_indicator=True, keep_empty_features=True)
+    return make_pipeline(imputer, StandardScaler(), model)
 
 
-def trees() -> HistGradientBoostingClassifier:
-    return HistGradientBoostingClassifier(random_state=0)
+def logistic(task: Task) -> Pipeline:
+    return standardised(LogisticRegression(max_iter=2000))
 
 
-def network() -> Pipeline:
-    return make_pipeline(StandardScaler(), _Network((256,), random_state=0))
+def forest(task: Task) -> RandomForestClassifier:
+    per_tree = min(len(task.X), MANY_ROWS)
+    return RandomForestClassifier(max_samples=per_tree, random_state=0)
 
 
-class _Network(MLPClassifier):
-    def fit(self, X: np.ndarray, y: np.ndarray) -> MLPClassifier:
-        # A small table has too few rows to spare for deciding when to stop.
-        self.early_stopping, self.n_iter_no_change = len(X) > 10_000, 3
-        self.max_iter = 500
-        return super().fit(X, y)
+def lightgbm(task: Task) -> BaseEstimator:
+    from lightgbm import LGBMClassifier
+
+    return LGBMClassifier(random_state=0, verbose=-1)
+
+
+def network(task: Task) -> Pipeline:
+    # A small table has too few rows to spare for deciding when to stop.
+    stopping = {"early_stopping": len(task.X) > MANY_ROWS, "n_iter_no_change": 3}
+    return standardised(MLPClassifier((256,), max_iter=500, random_state=0, **stopping))
 
 
 def classifier(task: Task) -> HeteroClassifier:
@@ -59,7 +69,7 @@ def accurate_memory(task: Task) -> Pipeline:
         LDASimHashEncoder(views=task.widths, offsets=True, random_state=0),
         HeteroAssociativeMemory(
             views=len(task.widths),
-            n_archetypes=16 if len(task.X) > 10_000 else 4,
+            n_archetypes=16 if len(task.X) > MANY_ROWS else 4,
             readout="ridge",
             random_state=0,
         ),
@@ -73,35 +83,38 @@ def paper_memory(task: Task) -> Pipeline:
     )
 
 
-def one_model(
-    build: Callable[[Task], BaseEstimator], task: Task, X: np.ndarray, y: np.ndarray
-) -> Predictor:
-    model = build(task).fit(X, y)
+def ours(task: Task) -> Predictor:
+    model = classifier(task).fit(task.X, task.y, groups=task.groups)
     return lambda rows, kept: model.predict_proba(rows)
 
 
-def refitted(
-    build: Callable[[], BaseEstimator], task: Task, X: np.ndarray, y: np.ndarray
-) -> Predictor:
-    return lambda rows, kept: build().fit(X[:, kept], y).predict_proba(rows[:, kept])
+def one_model(build: Builder, task: Task) -> Predictor:
+    model = build(task).fit(task.X, task.y)
+    return lambda rows, kept: model.predict_proba(rows)
 
 
-def refitted_svc(task: Task, X: np.ndarray, y: np.ndarray) -> Predictor:
+def refitted(build: Builder, task: Task) -> Predictor:
+    def predict(rows: np.ndarray, kept: np.ndarray) -> np.ndarray:
+        return build(task).fit(task.X[:, kept], task.y).predict_proba(rows[:, kept])
+
+    return predict
+
+
+def refitted_svc(task: Task) -> Predictor:
     """It gives no probabilities, so only its accuracy and kappa mean anything."""
+    some = np.linspace(0, len(task.X) - 1, min(len(task.X), MANY_ROWS)).astype(int)
 
     def predict(rows: np.ndarray, kept: np.ndarray) -> np.ndarray:
-        model = make_pipeline(StandardScaler(), SVC(C=10)).fit(X[:, kept], y)
+        model = standardised(SVC(C=10)).fit(task.X[some][:, kept], task.y[some])
         return 1.0 * (model.predict(rows[:, kept])[:, None] == model.classes_)
 
     return predict
 
 
-def late_fusion(
-    build: Callable[[], BaseEstimator], task: Task, X: np.ndarray, y: np.ndarray
-) -> Predictor:
+def late_fusion(build: Builder, task: Task) -> Predictor:
     """Average the log-probabilities of one model per view."""
-    views = np.split(np.arange(X.shape[1]), np.cumsum(task.widths)[:-1])
-    models = [build().fit(X[:, view], y) for view in views]
+    views = np.split(np.arange(task.X.shape[1]), np.cumsum(task.widths)[:-1])
+    models = [build(task).fit(task.X[:, view], task.y) for view in views]
 
     def predict(rows: np.ndarray, kept: np.ndarray) -> np.ndarray:
         scores = [
@@ -114,42 +127,12 @@ def late_fusion(
     return predict
 
 
-def mean_imputation(task: Task, X: np.ndarray, y: np.ndarray) -> Predictor:
-    model = logistic().fit(X, y)
-    return lambda rows, kept: model.predict_proba(np.where(kept, rows, X.mean(axis=0)))
-
-
-def knn_imputation(task: Task, X: np.ndarray, y: np.ndarray) -> Predictor:
-    """KNNImputer on standardised features, but with one search for all columns."""
-    model = logistic().fit(X, y)
-
-    def predict(rows: np.ndarray, kept: np.ndarray) -> np.ndarray:
-        rows = rows.copy()
-        if not kept.all():
-            imputer = make_pipeline(StandardScaler(), KNeighborsRegressor())
-            rows[:, ~kept] = imputer.fit(X[:, kept], X[:, ~kept]).predict(rows[:, kept])
-        return model.predict_proba(rows)
-
-    return predict
-
-
-def trees_given_nan(task: Task, X: np.ndarray, y: np.ndarray) -> Predictor:
-    """Trees learn where to send NaN only by seeing it, so add rows that lack views."""
-    dropped = drop_views(X, 0.5, views=task.widths, random_state=0)
-    model = trees().fit(np.vstack([X, dropped]), np.tile(y, 2))
-    return lambda rows, kept: model.predict_proba(rows)
-
-
 METHODS = {
-    "classifier": partial(one_model, classifier),
-    "ridge": partial(one_model, accurate_memory),
-    "paper": partial(one_model, paper_memory),
+    "classifier": ours,
     "logistic-refit": partial(refitted, logistic),
     "svc-refit": refitted_svc,
-    "trees-refit": partial(refitted, trees),
-    "trees-nan": trees_given_nan,
+    "forest-refit": partial(refitted, forest),
+    "lightgbm-refit": partial(refitted, lightgbm),
     "network-fusion": partial(late_fusion, network),
-    "logistic-fusion": partial(late_fusion, logistic),
-    "mean-impute": mean_imputation,
-    "knn-impute": knn_imputation,
+    "paper": partial(one_model, paper_memory),
 }

@@ -2,13 +2,16 @@
 
 import os
 from collections.abc import Sequence
+from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from sklearn.model_selection import (
     GroupKFold,
+    KFold,
     StratifiedGroupKFold,
+    StratifiedKFold,
     StratifiedShuffleSplit,
 )
 
@@ -25,7 +28,13 @@ class Task(NamedTuple):
     widths: list[int]
     names: list[str]
     splits: list[tuple[np.ndarray, np.ndarray]]
-    every_subset: bool = True  # or only each view alone, and all views
+    subsets: list[tuple[int, ...]]  # the sets of views that are scored
+    groups: np.ndarray | None = None  # given to a method that can use them
+
+
+def every_subset(n_views: int) -> list[tuple[int, ...]]:
+    sizes = range(1, n_views + 1)
+    return [views for size in sizes for views in combinations(range(n_views), size)]
 
 
 def band_powers(n_stages: int = 4, *, context: bool = True) -> Task:
@@ -55,7 +64,7 @@ def night() -> Task:
     spectra = load_sleep_spectra()
     X, y = spectra.data, spectra.target
     splits = StratifiedGroupKFold(5).split(X, y, spectra.onset // 600)
-    return Task(X, y, [X.shape[1] // 3] * 3, CHANNELS, list(splits))
+    return Task(X, y, [X.shape[1] // 3] * 3, CHANNELS, list(splits), every_subset(3))
 
 
 def table(name: str, *, held_out: float = 0.4) -> Task:
@@ -70,12 +79,29 @@ def table(name: str, *, held_out: float = 0.4) -> Task:
     )
     splits = StratifiedShuffleSplit(3, test_size=held_out, random_state=0).split(X, y)
     names = [f"view {view}" for view in range(len(widths))]
-    return Task(X, y, widths, names, list(splits), every_subset=False)
+    subsets = [*combinations(range(len(widths)), 1), tuple(range(len(widths)))]
+    return Task(X, y, widths, names, list(splits), subsets)
+
+
+def field(name: str) -> Task:
+    """A sensor, clinical or omics table in three folds, by group where it has any."""
+    data = np.load(_data_file(f"field/{name}.npz"))
+    X, y, groups = data["X"].astype(float), data["y"], data.get("group")
+    if y.dtype.kind == "f":
+        shuffled, grouped = KFold, GroupKFold
+    else:
+        shuffled, grouped = StratifiedKFold, StratifiedGroupKFold
+    folds = shuffled(3, shuffle=True, random_state=0) if groups is None else grouped(3)
+    views = range(len(data["widths"]))
+    singles = [(view,) for view in views[:: -(-len(views) // 5)]]
+    subsets = list(dict.fromkeys([*singles, tuple(views[::2]), tuple(views)]))
+    widths, names = data["widths"].tolist(), data["view_names"].tolist()
+    return Task(X, y, widths, names, list(folds.split(X, y, groups)), subsets, groups)
 
 
 def _by_subject(X: np.ndarray, y: np.ndarray, subject: np.ndarray) -> Task:
     splits = GroupKFold(min(5, len(set(subject)))).split(X, y, subject)
-    return Task(X, y, [X.shape[1] // 3] * 3, CHANNELS, list(splits))
+    return Task(X, y, [X.shape[1] // 3] * 3, CHANNELS, list(splits), every_subset(3))
 
 
 def _data_file(name: str) -> Path:

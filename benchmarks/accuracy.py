@@ -1,13 +1,13 @@
 """Held-out accuracy for every subset of views, beside the usual alternatives."""
 
 import argparse
-from itertools import combinations
 
 import _tasks
 import numpy as np
 from _methods import METHODS
 from sklearn.metrics import cohen_kappa_score, f1_score, log_loss
 
+FIELD = ["hydraulic", "emg_gestures", "gas_drift", "support2", "heart4", "breast_tcga"]
 TASKS = {
     "bands4": lambda options: _tasks.band_powers(4),
     "bands5": lambda options: _tasks.band_powers(5),
@@ -16,6 +16,7 @@ TASKS = {
     "leaves100": lambda options: _tasks.table("leaves100"),
     "bbcsport": lambda options: _tasks.table("bbcsport"),
     "night": lambda options: _tasks.night(),
+    **{name: lambda options: _tasks.field(options.task) for name in FIELD},
     "cohort": lambda options: _tasks.cohort(options.subjects, options.data_home),
 }
 METRICS = ["Accuracy", "Macro-F1", "Kappa", "Log-loss", "ECE"]
@@ -29,13 +30,15 @@ def calibration_error(y: np.ndarray, proba: np.ndarray) -> float:
     return np.abs(np.bincount(bins, excess)).sum() / len(y)
 
 
-def evaluate(task: _tasks.Task, method: str, subsets: list) -> np.ndarray:
+def evaluate(task: _tasks.Task, method: str) -> np.ndarray:
     """Return the metrics of each subset, on the pooled held-out predictions."""
     classes, y = np.unique(task.y, return_inverse=True)
     view_of = np.repeat(np.arange(len(task.widths)), task.widths)
-    probas = []
+    probas, subsets = [], task.subsets
     for train, test in task.splits:
-        predict = METHODS[method](task, task.X[train], y[train])
+        groups = None if task.groups is None else task.groups[train]
+        training = task._replace(X=task.X[train], y=y[train], groups=groups)
+        predict = METHODS[method](training)
         probas.append(np.zeros((len(subsets), len(test), len(classes))))
         for proba, subset in zip(probas[-1], subsets, strict=True):
             kept = np.isin(view_of, subset)
@@ -71,16 +74,14 @@ def main() -> None:
     options = parser.parse_args()
 
     task = TASKS[options.task](options)
-    views = range(len(task.widths))
-    sizes = range(1, len(views) + 1) if task.every_subset else [1, len(views)]
-    subsets = [subset for size in sizes for subset in combinations(views, size)]
-    names = ["+".join(task.names[view] for view in subset) for subset in subsets]
+    names = ["+".join(task.names[view] for view in views) for views in task.subsets]
+    names = [name[:10] for name in names]
     names[-1] = "all"
 
     print(f"{options.task}: accuracy in % by subset, then means over all subsets")
     print(" " * 15, *(f"{c:>10}" for c in names), "".join(f"{m:>9}" for m in METRICS))
     for method in options.methods:
-        scores = evaluate(task, method, subsets)
+        scores = evaluate(task, method)
         cells = [f"{accuracy:10.1f}" for accuracy in scores[:, 0]]
         print(f"{method:15}", *cells, format_metrics(scores.mean(axis=0)), flush=True)
         for name, row in zip(names, scores, strict=True) if options.details else []:
