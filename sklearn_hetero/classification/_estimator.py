@@ -1,44 +1,33 @@
 """The screen, the encoder and the memory as one classifier."""
 
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, clone
-from sklearn.utils import Tags
+from sklearn.base import clone
 
-from .._utils.blocks import row_blocks, run_tasks
-from .._utils.classifying import BlockFunction, LogitClassifierMixin
-from .._utils.input import check_labels, check_table
-from .._utils.storing import PlainParamsMixin
+from .._composite.base import BaseHeteroEstimator
+from .._composite.choice import choose_encoder, choose_memory, is_small
+from .._composite.cross_validation import cut_folds, encode, for_each_fold
+from .._utils.classifying import BlockFunction, LogitClassifierMixin, check_fitted_table
+from .._utils.input import check_labels
+from .._utils.tables import Table, read_training_table
+from .._utils.targets import warn_if_reordered
 from .._utils.validation import (
     RandomStateLike,
-    check_flag,
     check_n_jobs,
     check_result_size,
     draw_seed,
     unchanged_on_error,
 )
-from .._utils.views import Views, resolve_views
-from ..encoding._base import BaseSimHashEncoder
-from ..memory import HeteroAssociativeMemory
-from ..memory._learning import class_weights
+from .._utils.views import Views
+from .._utils.warn import quiet
+from ..encoding import BaseSimHashEncoder
+from ..memory import BlockMemory, HeldOut, HeteroAssociativeMemory, calibrate
 from ..preprocessing import ViewScreen
-from ..preprocessing._screen import warn_if_far
-from ._choice import choose_encoder, choose_memory, is_small
-from ._training import fold_tasks, masked_encoder, packed_spins, usable_views
-
-_EXAMPLES = {
-    "screen": "ViewScreen",
-    "encoder": "LDASimHashEncoder",
-    "memory": "HeteroAssociativeMemory",
-}
 
 
-class HeteroClassifier(PlainParamsMixin, LogitClassifierMixin, BaseEstimator):
+class HeteroClassifier(LogitClassifierMixin, BaseHeteroEstimator):
     """Classify rows from whichever of their views are present and working.
 
     A screen sets failed views aside, an encoder turns the others into spins, and a
@@ -136,48 +125,15 @@ class HeteroClassifier(PlainParamsMixin, LogitClassifierMixin, BaseEstimator):
         """
         self._check_params()
         with unchanged_on_error(self):
-            table = check_table(self, X, reset=True, min_rows=2)
-            y = check_labels(self, table, y)
-            self.classes_, labels = np.unique(y, return_inverse=True)
-            if len(self.classes_) < 2:
-                raise ValueError(
-                    "y has only one class. A classifier needs two or more."
-                )
-            class_weights(self.class_weight, self.classes_, np.bincount(labels))
-            names = getattr(self, "feature_names_in_", None)
-            views = (
-                getattr(self.encoder, "views", None)
-                if self.views is None
-                else self.views
-            )
-            views = resolve_views(views, table.shape[1], names)
-
-            self.screen_ = None
-            if self.screen:
-                screen = (
-                    self.screen if isinstance(self.screen, ViewScreen) else ViewScreen()
-                )
-                self.screen_ = clone(screen).set_params(views=views).fit(X, labels)
-            usable = usable_views(table, labels, views, self.screen_)
-
-            encoder = self.encoder or choose_encoder(
-                table, labels, views, usable, self.n_jobs
-            )
-            small, seed = is_small(len(table), len(views)), draw_seed(self.random_state)
-            memory = self.memory or choose_memory(small, len(self.classes_))
-            self.encoder_ = self._fill_in(encoder, seed).set_params(views=views)
-            self.memory_ = self._fill_in(memory, seed)
-            if self.class_weight is not None:
-                self.memory_.set_params(class_weight=self.class_weight)
-            check_table(self.encoder_, X, reset=True)
-
-            data = table, labels, usable
-            tasks: list[Callable[[], Any]] = [partial(self._fit_parts, *data)]
-            tasks += fold_tasks(self.encoder_, self.memory_, *data, self.classes_)
-            messages, *held_out = run_tasks(tasks, n_jobs=self.n_jobs)
-            self.memory_._fuse(held_out)
-            for message in messages:
-                warnings.warn(message, stacklevel=2)
+            table, labels = self._read(X, y)
+            table = self._screen_rows(table, labels)
+            encoder, memory = self._choose_parts(table, labels)
+            self.encoder_ = encoder.fit(table, labels)
+            self.memory_ = _store(memory, self.encoder_, table, self.classes_[labels])
+            small = len(table) <= 1600 or memory.n_archetypes is None
+            folds = cut_folds(table, labels, *((1600, 4) if small else (12_000, 3)))
+            score = partial(self._score_fold, table, labels)
+            calibrate(self.memory_, for_each_fold(score, folds, self.n_jobs))
         return self
 
     def complete(self, X: Any, *, clamp: bool = True) -> np.ndarray:
@@ -197,37 +153,25 @@ class HeteroClassifier(PlainParamsMixin, LogitClassifierMixin, BaseEstimator):
         spins : float32 ndarray of shape (n_rows, n_spins)
             The ±1 spins of all views.
         """
-        X = self._check_rows(X)
+        X = check_fitted_table(self, X)
         shape = len(X), self.memory_.n_features_in_
         check_result_size(f"The spins of {len(X):,} rows", 4 * shape[0] * shape[1])
-        spins = np.empty(shape, dtype=np.float32)
-        with self._screened_encoder(stacklevel=5) as encode:
-            for rows in row_blocks(len(X), 4 * shape[1], min_rows=4096):
-                spins[rows] = self.memory_.complete(encode(X[rows]), clamp=clamp)
-        return spins
+        completed = np.empty(shape, dtype=np.float32)
+        memory = BlockMemory(self.memory_)
 
-    def set_params(self, **params: Any) -> Self:
-        """Set parameters, among them those of a part that was passed.
+        def recall(rows: slice, spins: np.ndarray) -> None:
+            completed[rows] = self.memory_.complete(spins, clamp=clamp)
 
-        Parameters
-        ----------
-        **params : dict
-            Such as ``views=3`` or ``encoder__n_spins=256``.
+        self._for_each_encoded(X, recall, memory.row_bytes)
+        return completed
 
-        Returns
-        -------
-        self : object
-            The classifier.
-        """
-        for part, example in _EXAMPLES.items():
-            nested = [name for name in params if name.startswith(f"{part}__")]
-            given = params.get(part, getattr(self, part))
-            if nested and not isinstance(given, BaseEstimator):
-                raise ValueError(
-                    f"{nested[0]} cannot be set while {part}={given!r}, which leaves "
-                    f"that part to fit. Pass one, as in {part}={example}()."
-                )
-        return super().set_params(**params)
+    def _classify(self, X: np.ndarray, answer: BlockFunction, out: np.ndarray) -> None:
+        memory = BlockMemory(self.memory_)
+
+        def classify(rows: slice, spins: np.ndarray) -> None:
+            out[rows] = answer(memory.logits(spins))
+
+        self._for_each_encoded(X, classify, memory.row_bytes)
 
     def _check_params(self) -> None:
         if not isinstance(self.encoder, BaseSimHashEncoder | None):
@@ -241,54 +185,55 @@ class HeteroClassifier(PlainParamsMixin, LogitClassifierMixin, BaseEstimator):
                 "memory must be None or a HeteroAssociativeMemory; "
                 f"got {self.memory!r}."
             )
-        if not isinstance(self.screen, ViewScreen):
-            check_flag("screen", self.screen)
         check_n_jobs(self.n_jobs)
 
-    def _fill_in(self, part: Any, seed: int) -> Any:
-        part = clone(part)
-        if part.random_state is None:
-            part.set_params(random_state=seed)
-        return part if self.n_jobs is None else part.set_params(n_jobs=self.n_jobs)
+    def _read(self, X: Any, y: Any) -> tuple[Table, np.ndarray]:
+        """Record the columns and the classes. Return each row's class as a number."""
+        views = (
+            getattr(self.encoder, "views", None) if self.views is None else self.views
+        )
+        table = read_training_table(self, X, views, min_rows=2)
+        warn_if_reordered(X, y)
+        y = check_labels(self, table.values, y)
+        self.classes_, labels = np.unique(y, return_inverse=True)
+        if len(self.classes_) < 2:
+            raise ValueError("y has only one class. A classifier needs two or more.")
+        return table, labels
 
-    def _fit_parts(
-        self, X: np.ndarray, labels: np.ndarray, usable: np.ndarray
-    ) -> list[str]:
-        """Fit the encoder and the memory to all rows, and return the warnings."""
-        messages, sizes = self.encoder_._fit(X, labels, usable), self.encoder_.n_spins_
-        rows = packed_spins(self.encoder_, X, labels, usable)
-        self.memory_.set_params(views=sizes)._fit_rows(rows, self.classes_, sum(sizes))
-        return messages
+    def _choose_parts(
+        self, table: Table, labels: np.ndarray
+    ) -> tuple[BaseSimHashEncoder, HeteroAssociativeMemory]:
+        """Return the user's encoder and memory, or else suitable ones, unfitted."""
+        assert table.hidden is not None
+        encoder = self.encoder or choose_encoder(
+            table.values, labels, table.views, ~table.hidden, self.n_jobs
+        )
+        small = is_small(len(table), len(table.views))
+        memory = self.memory or choose_memory(small, len(self.classes_))
+        seed = draw_seed(self.random_state)
+        memory = self._fill_in(memory, seed, calibrate=False)
+        if self.class_weight is not None:
+            memory.set_params(class_weight=self.class_weight)
+        return self._fill_in(encoder, seed, views=table.views), memory
 
-    @contextmanager
-    def _screened_encoder(self, stacklevel: int) -> Iterator[BlockFunction]:
-        """Give a function from a block to its spins, and then warn of failures."""
-        encode, screen, counts = masked_encoder(self.encoder_), self.screen_, []
+    def _score_fold(
+        self, table: Table, labels: np.ndarray, train: np.ndarray, test: np.ndarray
+    ) -> HeldOut:
+        """Score the test rows with clones of the parts that have not seen them."""
+        known = table.take(train)
+        encoder = clone(self.encoder_).set_params(n_jobs=1).fit(known, labels[train])
+        memory = clone(self.memory_).set_params(n_jobs=1, class_weight=None)
+        memory = _store(memory, encoder, known, labels[train])
+        spins = encode(encoder, table.take(test))
+        return BlockMemory(memory).hold_out(spins, labels[test], len(self.classes_))
 
-        def screened(block: np.ndarray) -> np.ndarray:
-            if screen is None:
-                return encode(block, np.zeros((1, len(self.encoder_.views_)), bool))
-            failed, observed = screen._judge(block)
-            counts.append([failed.sum(axis=0), observed.sum(axis=0)])
-            # A row that would lose every view keeps what it has.
-            return encode(block, failed & (observed & ~failed).any(axis=1)[:, None])
 
-        yield screened
-        if counts:
-            warn_if_far(*np.sum(counts, axis=0), stacklevel=stacklevel)
-
-    @contextmanager
-    def _block_logits(self) -> Iterator[BlockFunction]:
-        with (
-            self.memory_._block_logits() as logits,
-            self._screened_encoder(stacklevel=8) as encode,
-        ):
-            yield lambda block: logits(encode(block))
-
-    def _row_bytes(self) -> int:
-        return self.encoder_._row_bytes() + self.memory_._row_bytes()
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
+def _store(
+    memory: HeteroAssociativeMemory,
+    encoder: BaseSimHashEncoder,
+    table: Table,
+    y: np.ndarray,
+) -> HeteroAssociativeMemory:
+    # The memory would warn of views that tell little, which the calibration discounts.
+    with quiet():
+        return memory.set_params(views=encoder.n_spins_).fit(encode(encoder, table), y)

@@ -1,10 +1,9 @@
 """What every SimHash encoder does once its whitening is chosen."""
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from itertools import accumulate, pairwise
-from typing import Any, Self
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
@@ -12,15 +11,10 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._utils.blocks import for_each_block, row_blocks
-from .._utils.input import (
-    check_labels,
-    check_table,
-    input_feature_names,
-    read_floats,
-    read_spins,
-    refuse_infinity,
-)
+from .._utils.input import check_labels, check_table, input_feature_names, read_spins
 from .._utils.storing import PlainParamsMixin
+from .._utils.tables import Table, n_categories, read_training_table
+from .._utils.targets import warn_if_reordered
 from .._utils.validation import (
     RandomStateLike,
     check_flag,
@@ -31,11 +25,30 @@ from .._utils.validation import (
     draw_seed,
     unchanged_on_error,
 )
-from .._utils.views import Views, as_indexer, resolve_views
+from .._utils.views import Views, as_indexer
+from .._utils.warn import warn_user
+from ._blocks import BlockEncoder, ViewEncoder
 from ._decoding import decode
+from ._features import Features, signed_power
 from ._hyperplanes import Hyperplanes
+from ._params import per_view
 from ._shortcut import Shortcut
-from ._training import TrainingView, centre, per_view, remove_absurd_cells, signed_power
+from ._training import TrainingView, read_view
+
+# Views are read on demand, so that an encoder need hold only those that it works on.
+ViewReader = Callable[[], TrainingView]
+
+
+class Hash(NamedTuple):
+    """All that is learnt about one view."""
+
+    mean: np.ndarray
+    whitening: np.ndarray
+    hyperplanes: np.ndarray
+    offsets: np.ndarray
+    loadings: np.ndarray  # from whitened coordinates back to the features
+    radius: float  # the mean length of the whitened training rows
+    warnings: list[str]
 
 
 class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC):
@@ -48,14 +61,14 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
     n_jobs: int | None
 
     @abstractmethod
-    def _start(self) -> None:
-        """Check the parameters of the subclass, and reset what it learns."""
+    def _start(self, table: Table) -> None:
+        """Check the parameters of the subclass, and set any that shape the features."""
 
     @abstractmethod
-    def _fit_whitening(self, view: TrainingView) -> np.ndarray:
-        """Append to `whitenings_`, and return the whitened training rows."""
+    def _fit_hashes(self, readers: list[ViewReader]) -> list[Hash]:
+        """Whiten each view, and pass it to `_hash`."""
 
-    def _project(self, rows: np.ndarray, view: int) -> np.ndarray:
+    def _project(self, view: int, rows: np.ndarray) -> np.ndarray:
         """Whiten centred rows."""
         return rows @ self.whitenings_[view]
 
@@ -75,59 +88,63 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
             The fitted encoder.
         """
         with unchanged_on_error(self):
-            X = check_table(self, X, reset=True, min_rows=2)
-            supervised = self.__sklearn_tags__().target_tags.required
-            labels = _number_classes(check_labels(self, X, y)) if supervised else None
-            for message in self._fit(X, labels):
-                warnings.warn(message, stacklevel=2)
+            table = read_training_table(self, X, self.views, min_rows=2)
+            labels = self._read_labels(X, table, y)
+            self._reset(table)
+            seed = draw_seed(self.random_state)
+            readers: list[ViewReader] = [
+                partial(read_view, table, labels, index, features, seed)
+                for index, features in enumerate(self._features())
+            ]
+            self._store(self._fit_hashes(readers))
         return self
 
-    def _fit(
-        self, X: np.ndarray, labels: np.ndarray | None, usable: np.ndarray | None = None
-    ) -> list[str]:
-        """Fit a checked table, and return what the user should be warned of.
+    def _read_labels(self, X: Any, table: Table, y: Any) -> np.ndarray:
+        """Return each row's class number, or zeros if the encoder needs no labels."""
+        if not self.__sklearn_tags__().target_tags.required:
+            return np.zeros(len(table), dtype=int)
+        warn_if_reordered(X, y)
+        y = check_labels(self, table.values, y)
+        classes, labels = np.unique(y, return_inverse=True)
+        if len(classes) < 2:
+            raise ValueError(
+                "y has only one class, so there is no discriminant axis. Use "
+                "SimHashEncoder, which needs no labels."
+            )
+        return labels
 
-        `usable`, of shape (n_rows, n_views), can leave views out of some rows.
-        """
+    def _reset(self, table: Table) -> None:
         check_flag("offsets", self.offsets)
         check_n_jobs(self.n_jobs)
-        names = getattr(self, "feature_names_in_", None)
-        self.views_ = resolve_views(self.views, X.shape[1], names)
+        self.views_ = table.views
         self.n_spins_ = per_view("n_spins", self.n_spins, self.views_, check_integer)
-        self._check_hyperplanes([1] * len(self.views_))
-        self.means_: list[np.ndarray] = []
-        self.whitenings_: list[np.ndarray] = []
-        self.hyperplanes_: list[np.ndarray] = []
-        self.offsets_: list[np.ndarray] = []
-        self._loadings: list[np.ndarray] = []
-        self._radii: list[float] = []
+        self._check_hyperplanes(sum(self.n_spins_), n_components=1)
         self._powers = [1.0] * len(self.views_)
-        self._start()
-        seed, messages = draw_seed(self.random_state), []
-        for index, columns in enumerate(self.views_):
-            rows = read_floats(X[:, as_indexer(columns)])
-            if usable is not None:
-                rows[~usable[:, index]] = np.nan
-            messages += remove_absurd_cells(rows, columns, names)
-            rows = signed_power(rows, self._powers[index])
-            rng = np.random.default_rng([seed, index])
-            messages += self._fit_view(centre(index, rows, labels, X.dtype, rng))
-        self.n_components_ = [axes.shape[1] for axes in self.whitenings_]
-        return messages
+        self._marked = [np.zeros(0, dtype=int)] * len(self.views_)
+        self._start(table)
 
-    def _check_hyperplanes(self, n_components: list[int]) -> None:
-        pairs = zip(n_components, self.n_spins_, strict=False)
+    def _features(self) -> list[Features]:
+        counts = n_categories(self)
+        per_column = [counts[columns] for columns in self.views_]
+        return list(map(Features, self._powers, per_column, self._marked))
+
+    def _check_hyperplanes(self, n_spins: int, n_components: int) -> None:
         check_size(
-            f"The hyperplanes of {sum(self.n_spins_):,} spins",
-            8 * sum((3 * n + 2) * size for n, size in pairs),
+            f"The hyperplanes of {n_spins:,} spins",
+            8 * (3 * n_components + 2) * n_spins,
             remedy="Lower n_spins.",
         )
 
-    def _fit_view(self, view: TrainingView) -> list[str]:
-        self.means_.append(view.mean)
-        points = self._fit_whitening(view)
-        self._check_hyperplanes([axes.shape[1] for axes in self.whitenings_])
-        n_spins = self.n_spins_[view.index]
+    def _linear_hash(self, view: TrainingView, axes: np.ndarray) -> Hash:
+        """Hash a view whose rows are whitened by one matrix."""
+        return self._hash(view, axes / view.scale, view.rows @ axes)
+
+    def _hash(
+        self, view: TrainingView, whitening: np.ndarray, points: np.ndarray
+    ) -> Hash:
+        """Draw a view's hyperplanes, given its whitened training rows."""
+        n_spins, warnings = self.n_spins_[view.index], view.warnings
+        self._check_hyperplanes(n_spins, points.shape[1])
         hyperplanes = view.rng.standard_normal((points.shape[1], n_spins))
         offsets = np.zeros(n_spins)
         if self.offsets:
@@ -135,18 +152,30 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
             ranked = np.argsort(points @ hyperplanes[:, 0])
             anchors = points[view.rng.choice(ranked, size=n_spins)]
             offsets = np.einsum("ij,ji->i", anchors, hyperplanes)
-        self.hyperplanes_.append(hyperplanes)
-        self.offsets_.append(offsets)
-        loadings = np.linalg.solve(points.T @ points, points.T @ view.rows)
-        self._loadings.append(view.scale * loadings)
-        self._radii.append(float(np.linalg.norm(points, axis=1).mean()))
-        if points.size:
-            return []
-        return [
-            f"View {view.index} is constant over the training rows, or has no axis to "
-            "whiten along, so every row gets the same code there. Check that sensor, "
-            "or leave the view out."
-        ]
+        loadings = view.scale * np.linalg.solve(points.T @ points, points.T @ view.rows)
+        radius = float(np.linalg.norm(points, axis=1).mean())
+        if not points.size:
+            constant = (
+                f"View {view.index} is constant over the training rows, or has no axis "
+                "to whiten along, so every row gets the same code there. Check that "
+                "sensor, or leave the view out."
+            )
+            warnings = [*warnings, constant]
+        return Hash(
+            view.mean, whitening, hyperplanes, offsets, loadings, radius, warnings
+        )
+
+    def _store(self, hashes: list[Hash]) -> None:
+        self.means_ = [view.mean for view in hashes]
+        self.whitenings_ = [view.whitening for view in hashes]
+        self.n_components_ = [view.whitening.shape[1] for view in hashes]
+        self.hyperplanes_ = [view.hyperplanes for view in hashes]
+        self.offsets_ = [view.offsets for view in hashes]
+        self._loadings = [view.loadings for view in hashes]
+        self._radii = [view.radius for view in hashes]
+        for view in hashes:
+            for message in view.warnings:
+                warn_user(message)
 
     def transform(self, X: Any) -> np.ndarray:
         """Encode rows as spins.
@@ -167,10 +196,14 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
             f"The spins of {len(X):,} rows", 4 * len(X) * sum(self.n_spins_)
         )
         spins = np.empty((len(X), sum(self.n_spins_)), dtype=np.float32)
-        encode = self._block_encoder()
+        encode = BlockEncoder(self)
+
+        def work(rows: slice) -> None:
+            encode(X[rows], out=spins[rows])
+
         # A block is cut up again, so what grows with it is little more than its input.
         for_each_block(
-            lambda rows: encode(X[rows], spins[rows]),
+            work,
             len(X),
             8 * X.shape[1] + 1024,
             n_jobs=self.n_jobs,
@@ -178,44 +211,32 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
         )
         return spins
 
-    def _block_encoder(self) -> Callable[[np.ndarray, np.ndarray], None]:
-        """Return a function that writes the spins of a block of rows to an array."""
-        hyperplanes = list(map(Hyperplanes, self.hyperplanes_, self.offsets_))
-        columns, row_bytes = list(map(as_indexer, self.views_)), self._row_bytes()
-        shortcuts: dict[int, Shortcut | None] = {}
+    def _view_encoders(self) -> list[ViewEncoder]:
+        encoders = []
+        for view, features in enumerate(self._features()):
+            width = max(len(self.means_[view]), len(self.whitenings_[view]))
+            encoder = ViewEncoder(
+                self.views_[view],
+                features,
+                self.means_[view],
+                partial(self._project, view),
+                Hyperplanes(self.hyperplanes_[view], self.offsets_[view]),
+                partial(self._shortcut, view, features),
+                row_bytes=9 * width + 7 * self.n_spins_[view],
+            )
+            encoders.append(encoder)
+        return encoders
 
-        def encode(block: np.ndarray, out: np.ndarray) -> None:
-            for view, layer in enumerate(self._split(out)):
-                table, planes = block[:, columns[view]], hyperplanes[view]
-                # For fewer rows, setting a shortcut up costs more than it saves.
-                if view not in shortcuts and len(block) >= 512:
-                    shortcuts[view] = self._shortcut(view, planes)
-                shortcut = shortcuts.get(view)
-                undone = shortcut.encode(table, layer) if shortcut else None
-                n_rows = len(block) if undone is None else len(undone)
-                for part in row_blocks(n_rows, row_bytes, min_rows=2048):
-                    rows = part if undone is None else undone[part]
-                    points, missing = self._whiten_view(table[rows], view)
-                    if missing.any():
-                        rows = np.arange(len(block))[rows]
-                        layer[rows[missing]] = np.nan
-                        rows, points = rows[~missing], points[~missing]
-                    layer[rows] = planes.sides(points)
-
-        return encode
-
-    def _shortcut(self, view: int, hyperplanes: Hyperplanes) -> Shortcut | None:
+    def _shortcut(
+        self, view: int, features: Features, hyperplanes: Hyperplanes
+    ) -> Shortcut | None:
         """Return the way through float32, for a view that is whitened linearly."""
         linear = type(self)._project is BaseSimHashEncoder._project
+        linear &= features.are_columns and features.power == 1
         whitening = self.means_[view], self.whitenings_[view], self._loadings[view]
-        if linear and self._powers[view] == 1 and Shortcut.suits(*whitening):
+        if linear and Shortcut.suits(*whitening):
             return Shortcut(*whitening, hyperplanes)
         return None
-
-    def _row_bytes(self) -> int:
-        """The temporaries that encoding one row needs, roughly."""
-        widest = max(*map(len, self.views_), *map(len, self.whitenings_))
-        return 9 * widest + 7 * max(self.n_spins_)
 
     def whiten(self, X: Any) -> list[np.ndarray]:
         """Return the whitened coordinates, whose angles the codes preserve.
@@ -234,28 +255,14 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
         X = check_table(self, X, reset=False)
         widths = [axes.shape[1] for axes in self.whitenings_]
         check_result_size(f"The points of {len(X):,} rows", 8 * len(X) * sum(widths))
-        result = [np.empty((len(X), width)) for width in widths]
-        for rows in row_blocks(len(X), self._row_bytes(), min_rows=2048):
+        result = [np.full((len(X), width), np.nan) for width in widths]
+        views = self._view_encoders()
+        for rows in row_blocks(len(X), max(v.row_bytes for v in views), min_rows=2048):
             block = X[rows]
-            for view, columns in enumerate(map(as_indexer, self.views_)):
-                points, missing = self._whiten_view(block[:, columns], view)
-                result[view][rows] = np.where(missing[:, None], np.nan, points)
+            for view, out in zip(views, result, strict=True):
+                points, present = view.whiten(block[:, as_indexer(view.columns)])
+                out[rows][present] = points
         return result
-
-    def _whiten_view(
-        self, block: np.ndarray, view: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the whitened points of one view's columns, and which rows lack it."""
-        # float64, because in float32 a row's batch decides a few spins in ten million.
-        rows = signed_power(block.astype(np.float64, order="C"), self._powers[view])
-        rows -= self.means_[view]
-        missing = np.zeros(len(rows), dtype=bool)
-        if not np.isfinite(block).all():
-            refuse_infinity(block)
-            holes = np.isnan(block)
-            rows[holes] = 0
-            missing = holes.all(axis=1)
-        return self._project(rows, view), missing
 
     def inverse_transform(self, X: Any) -> np.ndarray:
         """Return the approximate signal of each code.
@@ -272,7 +279,7 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
         -------
         signal : ndarray of shape (n_rows, n_features)
             In the units of the training rows. A column that several views share is
-            their mean, and one that no known view covers is NaN.
+            their mean. One that no known view covers, or that holds categories, is NaN.
         """
         check_is_fitted(self)
         X = check_table(None, X)
@@ -285,9 +292,12 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
             f"The signal of {len(X):,} rows", 8 * len(X) * self.n_features_in_
         )
         signal = np.empty((len(X), self.n_features_in_))
+        numeric = [features.numeric for features in self._features()]
         for rows in row_blocks(len(X), 32 * (X.shape[1] + signal.shape[1])):
             total, count = np.zeros_like(signal[rows]), np.zeros_like(signal[rows])
-            for view, codes in enumerate(self._split(X[rows])):
+            for view, codes in enumerate(
+                np.hsplit(X[rows], np.cumsum(self.n_spins_)[:-1])
+            ):
                 spins, known = read_spins(codes)
                 points = decode(
                     spins,
@@ -295,10 +305,10 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
                     self.offsets_[view],
                     self._radii[view],
                 )
-                cells = np.ix_(known.any(axis=1), self.views_[view])
+                cells = np.ix_(known.any(axis=1), self.views_[view][numeric[view]])
                 decoded = points @ self._loadings[view] + self.means_[view]
                 decoded = signed_power(decoded, 1 / self._powers[view])
-                total[cells] += decoded[known.any(axis=1)]
+                total[cells] += decoded[known.any(axis=1), : len(numeric[view])]
                 count[cells] += 1
             signal[rows] = total / np.where(count, count, np.nan)
         return signal
@@ -324,13 +334,10 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
         ]
         return np.array(names, dtype=object)
 
-    def _split(self, spins: np.ndarray) -> list[np.ndarray]:
-        edges = accumulate(self.n_spins_, initial=0)
-        return [spins[:, start:stop] for start, stop in pairwise(edges)]
-
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "views_" in state:  # The first stored version has no powers.
-            state = {"_powers": [1.0] * len(state["views_"])} | state
+        if "views_" in state:  # Earlier stored versions lack these.
+            n_views, none = len(state["views_"]), np.zeros(0, dtype=int)
+            state = {"_powers": [1.0] * n_views, "_marked": [none] * n_views} | state
         super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Tags:
@@ -338,13 +345,3 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
         tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float32"]
         return tags
-
-
-def _number_classes(y: np.ndarray) -> np.ndarray:
-    classes, labels = np.unique(y, return_inverse=True)
-    if len(classes) < 2:
-        raise ValueError(
-            "y has only one class, so there is no discriminant axis. Use "
-            "SimHashEncoder, which needs no labels."
-        )
-    return labels

@@ -1,11 +1,14 @@
 """The encoder that hashes the hidden layer of a trained network."""
 
 from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from sklearn.utils import Tags
 
-from .._utils.blocks import row_blocks
+from .._utils.blocks import row_blocks, run_tasks
+from .._utils.tables import Table
 from .._utils.validation import (
     RandomStateLike,
     check_flag,
@@ -14,13 +17,26 @@ from .._utils.validation import (
     check_size,
 )
 from .._utils.views import Views
-from ._base import BaseSimHashEncoder
+from ._base import BaseSimHashEncoder, Hash, ViewReader
 from ._network import train_network
-from ._training import TrainingView, check_power, per_view
+from ._params import check_power, per_view
 from ._whitening import column_spreads, lda_whitening
 
 # Rows enough to estimate the covariance of a few hundred hidden units.
 WHITENING_ROWS = 20_000
+
+
+class HiddenLayer(NamedTuple):
+    """One view's network, up to its whitened units."""
+
+    weights: np.ndarray
+    intercepts: np.ndarray
+    whitening: np.ndarray
+    centre: np.ndarray  # of the whitened units
+
+    def project(self, rows: np.ndarray) -> np.ndarray:
+        units = _hidden(rows, self.weights, self.intercepts)
+        return units @ self.whitening - self.centre
 
 
 class LearnedHashEncoder(BaseSimHashEncoder):
@@ -59,8 +75,8 @@ class LearnedHashEncoder(BaseSimHashEncoder):
     random_state : int, RandomState, Generator or None, default=None
         Seeds the networks and the hyperplanes.
     n_jobs : int, default=None
-        Threads for `transform`. None takes as many as BLAS may use, and -1 one per
-        core. The codes do not depend on it.
+        Threads over views in `fit`, and over rows in `transform`. None takes as many
+        as BLAS may use, and -1 one per core. The codes do not depend on it.
 
     Attributes
     ----------
@@ -125,7 +141,7 @@ class LearnedHashEncoder(BaseSimHashEncoder):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def _start(self) -> None:
+    def _start(self, table: Table) -> None:
         n_hidden = check_integer("n_hidden", self.n_hidden)
         check_size(
             f"A network of {n_hidden:,} hidden units",
@@ -140,11 +156,17 @@ class LearnedHashEncoder(BaseSimHashEncoder):
         check_integer("n_residual", self.n_residual, minimum=0)
         per_view("standardize", self.standardize, self.views_, check_flag)
         self._powers = per_view("power", self.power, self.views_, check_power)
-        self.coefs_: list[np.ndarray] = []
-        self.intercepts_: list[np.ndarray] = []
-        self._centres: list[np.ndarray] = []
 
-    def _fit_whitening(self, view: TrainingView) -> np.ndarray:
+    def _fit_hashes(self, readers: list[ViewReader]) -> list[Hash]:
+        tasks = [partial(self._fit_view, read) for read in readers]
+        layers, hashes = zip(*run_tasks(tasks, n_jobs=self.n_jobs), strict=True)
+        self.coefs_ = [layer.weights for layer in layers]
+        self.intercepts_ = [layer.intercepts for layer in layers]
+        self._centres = [layer.centre for layer in layers]
+        return list(hashes)
+
+    def _fit_view(self, read: ViewReader) -> tuple[HiddenLayer, Hash]:
+        view = read()
         standardize = per_view("standardize", self.standardize, self.views_, check_flag)
         spread = column_spreads(view.rows, standardize[view.index])
         weights, intercepts = train_network(
@@ -170,18 +192,16 @@ class LearnedHashEncoder(BaseSimHashEncoder):
             shrinkage=0.1,
             standardize=False,
         )
-        self.coefs_.append(weights / view.scale)
-        self.intercepts_.append(intercepts)
-        self.whitenings_.append(whitening)
-        self._centres.append(centre @ whitening)
-        blocks = row_blocks(len(view.rows), 8 * (self.n_hidden + len(spread)))
-        return np.vstack(
-            [self._project(view.scale * view.rows[rows], view.index) for rows in blocks]
+        layer = HiddenLayer(
+            weights / view.scale, intercepts, whitening, centre @ whitening
         )
+        blocks = row_blocks(len(view.rows), 8 * (self.n_hidden + len(spread)))
+        points = [layer.project(view.scale * view.rows[rows]) for rows in blocks]
+        return layer, self._hash(view, whitening, np.vstack(points))
 
-    def _project(self, rows: np.ndarray, view: int) -> np.ndarray:
-        units = _hidden(rows, self.coefs_[view], self.intercepts_[view])
-        return units @ self.whitenings_[view] - self._centres[view]
+    def _project(self, view: int, rows: np.ndarray) -> np.ndarray:
+        parts = self.coefs_, self.intercepts_, self.whitenings_, self._centres
+        return HiddenLayer(*(part[view] for part in parts)).project(rows)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,5 +1,6 @@
 """The two linear encoders, which differ only in their whitening."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Tags
 
+from .._utils.tables import Table
 from .._utils.validation import (
     RandomStateLike,
     check_flag,
@@ -15,12 +17,25 @@ from .._utils.validation import (
     check_real,
 )
 from .._utils.views import Views
-from ._base import BaseSimHashEncoder
-from ._training import TrainingView, check_power, per_view
+from ._base import BaseSimHashEncoder, Hash, ViewReader
+from ._params import check_power, per_view
+from ._training import TrainingView
 from ._whitening import lda_whitening, pca_whitening
 
 
-class SimHashEncoder(BaseSimHashEncoder):
+class LinearEncoder(BaseSimHashEncoder):
+    """Whitens each view by itself, with one matrix."""
+
+    @abstractmethod
+    def _whitening(self, view: TrainingView) -> np.ndarray:
+        """Return the matrix that whitens `view.rows`."""
+
+    def _fit_hashes(self, readers: list[ViewReader]) -> list[Hash]:
+        views = (read() for read in readers)
+        return [self._linear_hash(view, self._whitening(view)) for view in views]
+
+
+class SimHashEncoder(LinearEncoder):
     """Encode each view as ±1 spins, by PCA whitening and random hyperplanes.
 
     Two rows at an angle θ in whitened space get codes whose expected overlap is
@@ -97,16 +112,14 @@ class SimHashEncoder(BaseSimHashEncoder):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def _start(self) -> None:
+    def _start(self, table: Table) -> None:
         check_integer("n_components", self.n_components)
 
-    def _fit_whitening(self, view: TrainingView) -> np.ndarray:
-        whitening = pca_whitening(view.rows, view.noise, self.n_components)
-        self.whitenings_.append(whitening / view.scale)
-        return view.rows @ whitening
+    def _whitening(self, view: TrainingView) -> np.ndarray:
+        return pca_whitening(view.rows, view.noise, self.n_components)
 
 
-class LDASimHashEncoder(BaseSimHashEncoder):
+class LDASimHashEncoder(LinearEncoder):
     """Encode each view as ±1 spins, along the axes that separate the classes.
 
     `shrinkage`, `axes`, `standardize` and `power` each take one value, or a list with
@@ -199,7 +212,7 @@ class LDASimHashEncoder(BaseSimHashEncoder):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def _start(self) -> None:
+    def _start(self, table: Table) -> None:
         if self.n_components is not None:
             check_integer("n_components", self.n_components)
         check_integer("n_residual", self.n_residual, minimum=0)
@@ -218,8 +231,8 @@ class LDASimHashEncoder(BaseSimHashEncoder):
             for name, check in checks.items()
         }
 
-    def _fit_whitening(self, view: TrainingView) -> np.ndarray:
-        whitening = lda_whitening(
+    def _whitening(self, view: TrainingView) -> np.ndarray:
+        return lda_whitening(
             view.rows,
             view.noise,
             view.labels,
@@ -227,8 +240,6 @@ class LDASimHashEncoder(BaseSimHashEncoder):
             n_residual=self.n_residual,
             **{name: values[view.index] for name, values in self._options().items()},
         )
-        self.whitenings_.append(whitening / view.scale)
-        return view.rows @ whitening
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # The first stored version lacks these parameters.

@@ -7,8 +7,8 @@ per axis. `noise` is the rounding error of each feature, in the same units.
 import numpy as np
 from scipy import linalg
 
-# A covariance in float64 resolves no variance below about this share of its largest.
-RANK_CUTOFF = 1e-13
+from .._utils.axes import RANK_CUTOFF, orient, principal_axes
+
 # Residual axes say less about the class than discriminant ones, so they count for less.
 RESIDUAL_SCALE = 0.5
 # Keeps the within-class scatter invertible when a class has no spread at all.
@@ -17,8 +17,8 @@ SCATTER_FLOOR = 1e-10
 
 def pca_whitening(rows: np.ndarray, noise: np.ndarray, n_components: int) -> np.ndarray:
     """Return V Λ^(-1/2) for the leading principal axes that are not null."""
-    variances, axes = _principal_axes(rows, noise)
-    return _orient(axes[:, :n_components] / np.sqrt(variances[:n_components]))
+    variances, axes = principal_axes(rows, noise=noise)
+    return axes[:, :n_components] / np.sqrt(variances[:n_components])
 
 
 def lda_whitening(
@@ -38,7 +38,7 @@ def lda_whitening(
     """
     spread = column_spreads(rows, standardize)
     rows = rows / spread
-    total, basis = _principal_axes(rows, noise / spread)
+    total, basis = principal_axes(rows, noise=noise / spread)
     if not len(total):
         return basis
 
@@ -56,17 +56,17 @@ def lda_whitening(
 
     if axes == "all":
         kept = slice(n_components)
-        whitening = _orient(basis[:, kept]) if shrinkage == 1 else basis[:, kept]
+        whitening = basis[:, kept]
         if shrinkage != 1:
             variances, rotation = np.linalg.eigh(within[kept, kept])
-            whitening = _orient(whitening @ (rotation / np.sqrt(variances)))
+            whitening = orient(whitening @ (rotation / np.sqrt(variances)))
         size = np.sqrt((total @ (basis.T @ whitening) ** 2).mean())
         return whitening / size / spread[:, None]
     discriminant = _discriminant_axes(total, between, within, len(counts) - 1)
     discriminant = discriminant[:, :n_components]
     residual = _residual_axes(total, discriminant)[:, :n_residual]
     whitening = np.hstack([discriminant, RESIDUAL_SCALE * residual])
-    return _orient(basis @ whitening) / spread[:, None]
+    return orient(basis @ whitening) / spread[:, None]
 
 
 def column_spreads(rows: np.ndarray, standardize: bool) -> np.ndarray:
@@ -77,20 +77,6 @@ def column_spreads(rows: np.ndarray, standardize: bool) -> np.ndarray:
     variances = np.einsum("ij,ij->j", rows, rows) / len(rows)
     spread = np.sqrt(variances if standardize else variances.mean())
     return np.where(variances > 0, spread, np.inf)
-
-
-def _principal_axes(rows: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Return variances, largest first, and their axes, without null directions."""
-    n_rows, n_features = rows.shape
-    if n_rows >= n_features:
-        scatter, axes = linalg.eigh(rows.T @ rows)
-        scatter, axes = scatter[::-1], axes[:, ::-1]
-    else:
-        axes, singular_values, _ = linalg.svd(rows.T, full_matrices=False)
-        scatter = singular_values**2
-    variances = scatter / max(n_rows - 1, 1)
-    keep = variances > np.maximum(RANK_CUTOFF * variances[0], noise**2 @ axes**2)
-    return variances[keep], axes[:, keep]
 
 
 def _auto_shrinkage(deviations: np.ndarray) -> float:
@@ -133,13 +119,3 @@ def _residual_axes(total: np.ndarray, discriminant: np.ndarray) -> np.ndarray:
     keep = np.flatnonzero(variances > RANK_CUTOFF * total[0])[::-1]
     keep = keep[: len(total) - discriminant.shape[1]]
     return leftover @ axes[:, keep] / np.sqrt(variances[keep])
-
-
-def _orient(axes: np.ndarray) -> np.ndarray:
-    """Fix the sign of each axis, which the eigensolver leaves to rounding.
-
-    The usual rule, a positive largest entry, is itself decided by rounding when two
-    entries tie. No symmetry of the data lines up with this reference direction.
-    """
-    reference = np.cos(np.arange(1, len(axes) + 1) ** 2)
-    return axes * np.where(reference @ axes < 0, -1, 1)

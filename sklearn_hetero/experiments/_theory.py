@@ -10,10 +10,10 @@ from scipy.optimize import brentq, minimize_scalar, root
 from scipy.special import erf
 
 from .._utils.validation import check_integer, check_option
-from ..memory._langevin import WALL
-from ..memory._network import COLDEST
-from ..memory._params import UPDATES, coupling_matrix
-from ..memory._rules import layer_weights
+from ..memory._field.langevin import WALL
+from ..memory._field.network import COLDEST
+from ..memory._field.params import UPDATES, coupling_matrix
+from ..memory._field.rules import layer_weights
 
 
 def mean_field_overlap(

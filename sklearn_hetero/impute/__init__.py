@@ -24,7 +24,7 @@ from .._utils.validation import (
     unchanged_on_error,
 )
 from .._utils.views import Views, resolve_views
-from ..encoding._training import remove_absurd_cells
+from ..encoding._outliers import remove_absurd_cells
 from ._blend import Blend, blend_rows
 from ._encoder import PredictiveEncoder
 from ._fitting import fit_parts

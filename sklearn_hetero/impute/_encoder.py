@@ -1,7 +1,10 @@
 """An encoder whose codes are close where rows would be filled alike."""
 
+from typing import Any
+
 import numpy as np
 
+from .._utils.tables import Table
 from ..encoding import SimHashEncoder
 from ..encoding._training import TrainingView
 from ._moments import column_moments, eigenpairs, principal_axes
@@ -17,10 +20,13 @@ OWN_SHARE = 0.1
 class PredictiveEncoder(SimHashEncoder):
     """Weighs the axes of a standardised view by what they tell about the table.
 
-    In place of labels, its `_fit` takes the table's principal components.
+    In place of labels, its `fit` takes the table's principal components.
     """
 
-    def _fit_whitening(self, view: TrainingView) -> np.ndarray:
+    def _read_labels(self, X: Any, table: Table, y: Any) -> np.ndarray:
+        return super()._read_labels(X, table, y) if np.ndim(y) < 2 else y
+
+    def _whitening(self, view: TrainingView) -> np.ndarray:
         spread = column_moments(view.rows)[1]
         spread[spread < 1e-290] = np.inf  # Their inverse could overflow.
         rows = view.rows / spread
@@ -32,8 +38,7 @@ class PredictiveEncoder(SimHashEncoder):
             if view.labels.ndim == 2:
                 metric = _metric(scores, variances, view.labels)
             axes = axes @ metric @ principal_axes(scores @ metric, n_axes)[1]
-        self.whitenings_.append(axes / spread[:, None] / view.scale)
-        return rows @ axes
+        return axes / spread[:, None]
 
 
 def _metric(scores: np.ndarray, variances: np.ndarray, table: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.base import clone
 
-from .._utils.input import check_table
+from .._utils.warn import quiet
 from ..memory import HeteroAssociativeMemory
 from ._blend import Blend, Trials
 from ._encoder import PredictiveEncoder
@@ -95,7 +95,8 @@ def _fit_once(
 
     factors = [list(fit_factors(first[:, view])) for view in views]
     whole = guess_gaps(first, views, factors)
-    encoder._fit(check_table(encoder, whole, reset=True), targets)
+    with quiet():
+        encoder.fit(whole, targets)
     memory = HeteroAssociativeMemory(
         views=encoder.n_spins_,
         rule="dense",
@@ -105,7 +106,8 @@ def _fit_once(
         n_jobs=encoder.n_jobs,
     )
     # Archetypes that coincide spoil a classifier, but not an average.
-    memory._fit(encoder.transform(whole), labels, warn=False)
+    with quiet():
+        memory.fit(encoder.transform(whole), labels)
     return Parts(linear, *fit_signals(rows, factors, encoder, memory, sharpness), rough)
 
 

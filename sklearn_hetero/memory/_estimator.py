@@ -1,19 +1,18 @@
 """The memory as a scikit-learn classifier."""
 
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
 from typing import Any, Self
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
+from .._utils.blocks import for_each_block
 from .._utils.classifying import BlockFunction, LogitClassifierMixin
 from .._utils.input import check_labels, check_table
 from .._utils.storing import PlainParamsMixin
+from .._utils.targets import warn_if_reordered
 from .._utils.validation import (
     RandomStateLike,
     check_flag,
@@ -26,21 +25,22 @@ from .._utils.validation import (
     unchanged_on_error,
 )
 from .._utils.views import Views, resolve_views
-from . import _recall
-from ._archetypes import Tally, dataset_entropy, find_degeneracy, majority
-from ._fusion import Fusion, HeldOut, fit_fusion, hold_out
-from ._gains import Gains, default_gains, fit_gains, safe_log
-from ._learning import Votes, check_weights, class_weights, folds, label_rows, vote
-from ._network import Layer, Network, build_network
-from ._params import Dynamics, check_dynamics
-from ._readouts import READOUTS, Readout, Stored, Training
-from ._rules import NEEDS_GRAM, inverse_gram
-from ._sample import Sample, pack
+from .._utils.warn import warn_user
+from ._answer.calibrated import CalibratedReadout
+from ._answer.loss import safe_log
+from ._answer.readouts import READOUTS
+from ._answer.readouts.base import Readout, Stored, Training
+from ._answer.stacking import HeldOut, Stacking, fit_stacking
+from ._answer.temperature import TemperatureScaling, default_scaling, fit_scaling
+from ._retrieval import RetrievalMixin
 from ._state import compact, restore
+from ._storage.archetypes import Tally, dataset_entropy, find_degeneracy, majority
+from ._storage.packing import PackedRows, PackedSpins, pack
+from ._storage.votes import Votes, label_rows, split_rows, vote
+from ._storage.weights import check_weights, class_weights
 
+# Each fold's memory then has three quarters of the rows, and is nearly as good.
 N_FOLDS = 4
-# A readout keeps what it has solved between calls. That is no part of a fitted state.
-_readouts_in_use: WeakKeyDictionary[BaseEstimator, Readout] = WeakKeyDictionary()
 
 
 def _can_learn_in_batches(memory: "HeteroAssociativeMemory") -> bool:
@@ -53,7 +53,9 @@ def _can_learn_in_batches(memory: "HeteroAssociativeMemory") -> bool:
     return True
 
 
-class HeteroAssociativeMemory(PlainParamsMixin, LogitClassifierMixin, BaseEstimator):
+class HeteroAssociativeMemory(
+    PlainParamsMixin, RetrievalMixin, LogitClassifierMixin, BaseEstimator
+):
     """Recall missing views from the others, and name the class.
 
     One Ising layer per view stores the majority-vote archetypes of each class. The
@@ -102,6 +104,9 @@ default="dynamics"
     class_weight : dict, "balanced" or None, default=None
         How many times each class's rows count in the readout. "balanced" makes the
         classes equally likely beforehand, as the overlap readout does anyway.
+    calibrate : bool, default=True
+        Fit the probabilities to held-out rows. False is faster, and scales the scores
+        by a constant.
     random_state : int, RandomState, Generator or None, default=None
         Seeds the clustering in `fit`, and `simulate` if that is given no seed.
     n_jobs : int, default=None
@@ -174,6 +179,7 @@ default="dynamics"
         readout: str = "dynamics",
         sharpness: float = 40.0,
         class_weight: dict[Any, float] | str | None = None,
+        calibrate: bool = True,
         random_state: RandomStateLike = None,
         n_jobs: int | None = None,
     ) -> None:
@@ -190,6 +196,7 @@ default="dynamics"
         self.readout = readout
         self.sharpness = sharpness
         self.class_weight = class_weight
+        self.calibrate = calibrate
         self.random_state = random_state
         self.n_jobs = n_jobs
 
@@ -215,7 +222,7 @@ default="dynamics"
             raise ValueError("patterns contains NaN. A stored pattern must be whole.")
         labels = np.arange(len(patterns))
         memory._reset(labels)
-        rows = Sample(pack(patterns), labels, np.ones(len(labels)))
+        rows = PackedRows(pack(patterns), labels, np.ones(len(labels)))
         memory._learn(rows, calibrate=False)
         memory._warn_if_degenerate()
         return memory
@@ -237,17 +244,13 @@ default="dynamics"
         self : object
             The fitted memory.
         """
-        return self._fit(X, y, sample_weight, warn=True)
-
-    def _fit(self, X: Any, y: Any, sample_weight: Any = None, *, warn: bool) -> Self:
         with unchanged_on_error(self):
-            X = check_table(self, X, reset=True)
-            y, weights = check_labels(self, X, y), check_weights(sample_weight, len(X))
+            bits, y, weights = self._read_rows(X, y, sample_weight, reset=True)
             self._reset(np.unique(y[weights > 0]))
-            self._learn(label_rows(pack(X), y, weights, self.classes_))
+            rows = label_rows(bits, y, weights, self.classes_)
+            self._learn(rows, calibrate=self.calibrate)
             self._check_all_seen()
-            if warn:
-                self._warn_if_degenerate()
+            self._warn_if_degenerate()
         return self
 
     @available_if(_can_learn_in_batches)
@@ -278,8 +281,7 @@ default="dynamics"
         if first and classes is None:
             raise ValueError("classes must be passed on the first call to partial_fit.")
         with unchanged_on_error(self):
-            X = check_table(self, X, reset=first)
-            y, weights = check_labels(self, X, y), check_weights(sample_weight, len(X))
+            bits, y, weights = self._read_rows(X, y, sample_weight, reset=first)
             if first:
                 self._reset(np.unique(list(classes)))
             elif classes is not None and set(classes) != set(self.classes_):
@@ -287,135 +289,25 @@ default="dynamics"
                     f"classes={classes!r} differs from the first call's "
                     f"{self.classes_.tolist()}. Call fit to start again."
                 )
-            self._learn(label_rows(pack(X), y, weights, self.classes_))
+            rows = label_rows(bits, y, weights, self.classes_)
+            self._learn(rows, calibrate=self.calibrate)
             self._warn_if_degenerate()
         return self
 
-    def overlaps(self, X: Any) -> np.ndarray:
-        """Return the Mattis overlaps ξ·s / N of each view with each archetype.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_spins)
-            Spins. An unknown one counts as 0, so a missing view has overlaps of 0.
-
-        Returns
-        -------
-        overlaps : ndarray of shape (n_rows, n_views, n_stored)
-            Values between -1 and 1.
-        """
-        return _recall.overlaps(self._check_rows(X), self._layers(), n_jobs=self.n_jobs)
-
-    def complete(self, X: Any, *, clamp: bool = True) -> np.ndarray:
-        """Fill every unknown spin by mean-field retrieval.
-
-        Unknown spins start at 0, follow <s> = tanh(βh) for `n_steps`, and end as the
-        sign of their mean. A row with no view gets the commonest class's archetype.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_spins)
-            Spins, NaN where unknown.
-        clamp : bool, default=True
-            Hold the known spins. If False, they are held for one extra sweep and then
-            released, which cleans the cue too.
-
-        Returns
-        -------
-        spins : float32 ndarray of shape (n_rows, n_spins)
-            Only ±1.
-        """
-        return _recall.complete(
-            self._check_rows(X),
-            self._network(),
-            clamp=check_flag("clamp", clamp),
-            fallback=self._commonest,
-            n_jobs=self.n_jobs,
+    def _read_rows(
+        self, X: Any, y: Any, sample_weight: Any, *, reset: bool
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the packed spins, the labels and the weights."""
+        warn_if_reordered(X, y)
+        if isinstance(X, PackedSpins):
+            bits, self.n_features_in_ = X
+        else:
+            bits = pack(check_table(self, X, reset=reset))
+        return (
+            bits,
+            check_labels(self, bits, y),
+            check_weights(sample_weight, len(bits)),
         )
-
-    def simulate(
-        self,
-        X: Any,
-        *,
-        clamp: bool = False,
-        return_spins: bool = False,
-        random_state: RandomStateLike = None,
-        trajectory: bool = True,
-    ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
-        """Run the Monte Carlo dynamics, one independent run per row.
-
-        Each step draws s = sign(tanh(βh) + u), with u uniform on [-1, 1]. With
-        ``update="langevin"`` the spins are continuous, and the results describe their
-        signs.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_spins)
-            Initial spins. Unknown ones start at random.
-        clamp : bool, default=False
-            Hold the known spins throughout.
-        return_spins : bool, default=False
-            Also return the final spins. The overlaps stay the same.
-        random_state : int, RandomState, Generator or None, default=None
-            Seeds the runs. None falls back on the memory's `random_state`.
-        trajectory : bool, default=True
-            Keep the overlaps of every step. If False, keep only the last.
-
-        Returns
-        -------
-        overlaps : ndarray of shape (n_rows, n_steps + 1, n_views, n_stored)
-            Step 0 is the initial state. Without `trajectory` there is no step axis.
-        final_spins : float32 ndarray of shape (n_rows, n_spins)
-            Only with `return_spins`.
-        """
-        return _recall.simulate(
-            self._check_rows(X),
-            self._network(),
-            clamp=check_flag("clamp", clamp),
-            return_spins=check_flag("return_spins", return_spins),
-            trajectory=check_flag("trajectory", trajectory),
-            random_state=self.random_state if random_state is None else random_state,
-            n_jobs=self.n_jobs,
-        )
-
-    def energy(self, X: Any) -> np.ndarray:
-        """Return the energy E of each row, whose gradient is minus the field.
-
-        Under the linear rules E = -Σ s_i h_i / 2, summed over all spins. It exists for
-        a single view, for the Hebbian rule, and for the other two linear rules if the
-        views share one Gram matrix. Otherwise a ValueError says why there is none. Read
-        more in the :ref:`user guide <energy>`.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_spins)
-            Spins. An unknown one counts as 0.
-
-        Returns
-        -------
-        energy : ndarray of shape (n_rows,)
-            The total, which grows with the number of spins.
-        """
-        return _recall.energy(self._check_rows(X), self._network(), n_jobs=self.n_jobs)
-
-    def _check_dynamics(self) -> Dynamics:
-        return check_dynamics(self, len(self.views_))
-
-    def _invert_grams(self) -> list[np.ndarray]:
-        if self.rule not in NEEDS_GRAM:
-            return []
-        self._check_capacity(len(self.archetypes_[0]))
-        return [inverse_gram(patterns, self.gamma) for patterns in self.archetypes_]
-
-    def _layers(self) -> list[Layer]:
-        pairs = zip(self.archetypes_, self.views_, strict=True)
-        return [Layer(patterns, columns, group=False) for patterns, columns in pairs]
-
-    def _network(self) -> Network:
-        dynamics = self._check_dynamics()
-        current = self._inverse_grams and self._inverse_gamma == self.gamma
-        grams = self._inverse_grams if current else self._invert_grams()
-        return build_network(dynamics, self.archetypes_, self.views_, self.rho_, grams)
 
     def _reset(self, classes: np.ndarray) -> None:
         """Forget all rows."""
@@ -435,42 +327,22 @@ default="dynamics"
         self._tally: list[np.ndarray] = []
         self._sample: list[np.ndarray] = []
 
-    def _learn(self, rows: Sample, *, calibrate: bool = True) -> None:
-        """Add rows, grouped by class, to those seen so far."""
-        kind, earlier = self._check_learning(rows), None
-        if self._tally:
-            labels = np.arange(len(self.classes_))
-            earlier = Votes(Tally(*self._tally), Sample(*self._sample), labels)
+    def _learn(self, rows: PackedRows, *, calibrate: bool) -> None:
+        """Add rows, with classes for groups, to those seen so far."""
+        readout_type = self._check_learning(rows)
         class_weight = self._count_classes(rows)
-        votes = vote(
-            rows,
-            len(self.classes_),
-            self.views_,
-            self.n_archetypes,
-            self.random_state,
-            earlier,
-        )
-        if self.n_archetypes == 1 and kind.incremental:
-            self._tally, self._sample = list(votes.tally), list(votes.sample)
-        votes = votes.without_empty_groups()
+        votes = self._vote(rows, can_add_more=readout_type.incremental)
         self._store(votes)
+        stored = self._stored(readout_type.needs_network)
+        training = Training(rows, votes, self._class_counts, class_weight)
+        readout = readout_type.fit(stored, training)
+        calibration = self._calibration(readout, stored, training, calibrate)
+        self._answer = CalibratedReadout(readout, calibration)
 
-        self._fitted_readout = str(self.readout)
-        training = Training(rows, votes.tally, class_weight)
-        self._readout_arrays = kind.fit(self._stored(), training)
-        if kind.calibration == "fusion":
-            parts = folds(rows, N_FOLDS) if calibrate else ()
-            self._fuse(self._refit(train)._hold_out(test) for train, test in parts)
-            return
-        readout, balanced = self._readout(), self.class_weight == "balanced"
-        gains = default_gains(readout, class_weight > 0 if balanced else class_weight)
-        if calibrate:
-            gains = fit_gains(gains, readout, votes, self._class_counts, class_weight)
-        self._calibration, self._is_fused = list(gains), False
-
-    def _check_learning(self, rows: Sample) -> type[Readout]:
+    def _check_learning(self, rows: PackedRows) -> type[Readout]:
         self._check_dynamics()
-        kind = READOUTS[check_option("readout", self.readout, READOUTS)]
+        check_flag("calibrate", self.calibrate)
+        readout_type = READOUTS[check_option("readout", self.readout, READOUTS)]
         check_n_jobs(self.n_jobs)
         check_seed(self.random_state)
         if self._class_counts.any() and not self._tally:
@@ -486,24 +358,12 @@ default="dynamics"
         self._check_capacity(n_stored)
         check_size(
             f"The covariance of {len(self.views_)} x {n_stored:,} overlaps",
-            kind.working_bytes(n_stored, len(self.views_)),
+            readout_type.working_bytes(n_stored, len(self.views_)),
             remedy="Lower n_archetypes, or use readout='overlap'.",
         )
-        return kind
+        return readout_type
 
-    def _check_capacity(self, n_stored: int) -> None:
-        check_size(
-            f"{n_stored:,} archetypes of {self.n_features_in_:,} spins",
-            16 * n_stored * self.n_features_in_,
-            remedy="Lower n_archetypes, or the encoder's n_spins.",
-        )
-        check_size(
-            f"The Gram matrices of {n_stored:,} archetypes",
-            8 * n_stored**2 * (len(self.views_) + 4) * (self.rule in NEEDS_GRAM),
-            remedy="Store fewer, or use rule='dense' or 'hebbian', which build none.",
-        )
-
-    def _count_classes(self, rows: Sample) -> np.ndarray:
+    def _count_classes(self, rows: PackedRows) -> np.ndarray:
         """Update the prior, and return the weight of each class."""
         added = np.bincount(rows.groups, rows.weights, minlength=len(self.classes_))
         self._class_counts = counts = self._class_counts + added
@@ -514,6 +374,18 @@ default="dynamics"
         self.class_prior_ = counts * class_weight / (counts @ class_weight)
         self._log_prior = safe_log(self.class_prior_)
         return class_weight
+
+    def _vote(self, rows: PackedRows, *, can_add_more: bool) -> Votes:
+        n_classes, earlier = len(self.classes_), None
+        if self._tally:
+            sample = PackedRows(*self._sample)
+            earlier = Votes(Tally(*self._tally), sample, np.arange(n_classes))
+        votes = vote(
+            rows, n_classes, self.views_, self.n_archetypes, self.random_state, earlier
+        )
+        if self.n_archetypes == 1 and can_add_more:
+            self._tally, self._sample = list(votes.tally), list(votes.sample)
+        return votes.without_empty_groups()
 
     def _store(self, votes: Votes) -> None:
         tally, _, labels = votes
@@ -538,62 +410,44 @@ default="dynamics"
     def _warn_if_degenerate(self) -> None:
         classes = self.archetype_classes_
         if message := find_degeneracy(self.archetypes_, self._support, classes):
-            warnings.warn(message, stacklevel=4)
+            warn_user(message)
 
-    def _fit_rows(self, rows: Sample, classes: np.ndarray, n_spins: int) -> Self:
-        """Fit packed rows, and leave the calibration to the caller."""
-        self.n_features_in_ = n_spins
-        self._reset(classes)
-        self._learn(rows, calibrate=False)
-        return self
+    def _calibration(
+        self, readout: Readout, stored: Stored, training: Training, calibrate: bool
+    ) -> Stacking | TemperatureScaling:
+        if readout.is_stacked:
+            folds = self._cross_validate(training.rows) if calibrate else ()
+            return fit_stacking(folds, self._class_counts, len(self.views_))
+        weight, is_balanced = training.class_weight, self.class_weight == "balanced"
+        scaling = default_scaling(
+            readout, stored, weight > 0 if is_balanced else weight
+        )
+        return fit_scaling(scaling, readout, stored, training) if calibrate else scaling
 
-    def _refit(self, rows: Sample) -> Self:
-        """Return a memory like this one, of other rows."""
-        memory = clone(self).set_params(views=self.views_)
-        return memory._fit_rows(rows, self.classes_, self.n_features_in_)
+    def _cross_validate(self, rows: PackedRows) -> Iterator[HeldOut]:
+        # Not through `fit`, because a fold may lack a class or a view.
+        for train, test in split_rows(rows, N_FOLDS):
+            memory = clone(self).set_params(views=self.views_)
+            memory.n_features_in_ = self.n_features_in_
+            memory._reset(self.classes_)
+            memory._learn(train, calibrate=False)
+            stored = memory._stored(with_network=False)
+            yield memory._answer.hold_out(stored, test, memory._row_bytes())
 
-    def _hold_out(self, rows: Sample) -> HeldOut:
-        return hold_out(self._readout(), rows, self._row_bytes())
-
-    def _fuse(self, held_out: Iterable[HeldOut]) -> None:
-        """Weigh the views by the scores that memories like this gave to new rows."""
-        fusion = fit_fusion(held_out, self._class_counts, len(self.views_))
-        self._calibration, self._is_fused = list(fusion), True
-
-    def _stored(self) -> Stored:
-        needs_network = READOUTS[self._fitted_readout].needs_network
-        network = self._network() if needs_network else None
+    def _stored(self, with_network: bool) -> Stored:
+        network = self._network() if with_network else None
         layers = network.layers if network else self._layers()
-        labels = self._archetype_labels
-        return Stored(layers, labels, self._log_prior, self.gamma, network)
-
-    def _readout(self) -> Readout:
-        kind, last = READOUTS[self._fitted_readout], _readouts_in_use.get(self)
-        if kind.incremental:
-            return kind(self._stored(), self._readout_arrays)
         gamma = check_real("gamma", self.gamma)
-        if (
-            not last
-            or last.arrays is not self._readout_arrays
-            or last.stored.gamma != gamma
-        ):
-            last = _readouts_in_use[self] = kind(self._stored(), self._readout_arrays)
-        return last
+        return Stored(layers, self._archetype_labels, self._log_prior, gamma, network)
 
-    @contextmanager
-    def _block_logits(self) -> Iterator[BlockFunction]:
-        readout = self._readout()
-        calibration = (Fusion if self._is_fused else Gains)(*self._calibration)
+    def _classify(self, X: np.ndarray, answer: BlockFunction, out: np.ndarray) -> None:
+        stored = self._stored(self._answer.readout.needs_network)
 
-        def logits(spins: np.ndarray) -> np.ndarray:
-            measured = [layer.measure(spins) for layer in readout.stored.layers]
-            overlaps, known = zip(*measured, strict=True)
-            shares = np.column_stack(known)
-            result = calibration.logits(readout, overlaps, shares)
-            result[~shares.any(axis=1)] = self._log_prior
-            return result
+        def classify(rows: slice) -> None:
+            out[rows] = answer(self._answer.logits(stored, X[rows]))
 
-        yield logits
+        row_bytes = self._row_bytes()
+        for_each_block(classify, len(X), row_bytes, n_jobs=self.n_jobs, min_rows=1024)
 
     def _row_bytes(self) -> int:
         n_overlaps = (len(self.views_) + 4) * len(self.archetype_classes_)

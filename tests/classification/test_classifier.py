@@ -23,7 +23,6 @@ from sklearn_hetero import (
     SimHashEncoder,
     complete,
 )
-from sklearn_hetero.classification._folds import assign_folds, sample_rows
 from sklearn_hetero.preprocessing import ViewScreen, drop_views, stack_views
 
 RIDGE = {
@@ -264,21 +263,6 @@ def test_separate_tables_and_absent_views_are_refused(blobs):
     X[:, 10:20] = np.nan
     with pytest.raises(ValueError, match="View 1 is missing"):
         fit(X, y)
-
-
-def test_folds_are_stretches_that_share_out_classes_and_views():
-    labels, observed = np.arange(240) % 2, np.ones((240, 2), dtype=bool)
-    observed[40:, 1] = False
-    folds = assign_folds(labels, observed, 4)
-    assert_array_equal(folds, np.r_[np.repeat(range(4), 10), np.repeat(range(4), 50)])
-
-
-def test_a_sample_keeps_rare_classes_and_scarce_views():
-    labels, observed = np.zeros(10_000, dtype=int), np.ones((10_000, 2), dtype=bool)
-    labels[-7:], observed[12:, 1] = 1, False
-    rows = sample_rows(labels, observed, 500)
-    assert (labels[rows].sum(), observed[rows, 1].sum()) == (7, 12)
-    assert len(rows) < 550
 
 
 def test_a_hundred_classes_beat_logistic_regression(real_data):

@@ -5,8 +5,8 @@ from scipy import stats
 from sklearn.base import clone
 
 from sklearn_hetero import HeteroAssociativeMemory
-from sklearn_hetero.memory import _network
-from sklearn_hetero.memory._updates import draw_totals
+from sklearn_hetero.memory._field import network as _network
+from sklearn_hetero.memory._field.updates import draw_totals
 
 RULES = ["hebbian", "pseudo_inverse", "projection", "dense"]
 SIZES = [40, 64, 90]
@@ -37,7 +37,7 @@ def uneven(noisy_codes):
 def test_field_equals_the_equations(rule, path, uneven, literal_field):
     memory, row = uneven(rule=rule)
     assert np.ptp(memory.rho_) > 0.5
-    network = memory._network()
+    network = memory._field.network()
     assert [layer.grouped for layer in network.layers] == [path == "by kind"] * 3
     overlaps = list(memory.overlaps([row]).transpose(1, 2, 0))
     for a, layer in enumerate(network.layers):
@@ -225,7 +225,7 @@ def test_many_layers_feel_the_same_field(rule, uniform, noisy_codes, literal_fie
     g = np.random.default_rng(0).random((11, 11))
     params = {"rule": rule, "coupling": 0.3 if uniform else g + g.T, "sharpness": 1.0}
     memory = HeteroAssociativeMemory(views=sizes, **params).fit(X, y)
-    network, overlaps = memory._network(), memory.overlaps(X[:2])[..., None]
+    network, overlaps = memory._field.network(), memory.overlaps(X[:2])[..., None]
     messages = network.messages(list(overlaps[0]))
     assert (messages.total is not None) == uniform
     messages.resend(4, overlaps[1, 4])

@@ -11,8 +11,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn_hetero import HeteroAssociativeMemory as Memory
 from sklearn_hetero import LDASimHashEncoder, SimHashEncoder
 from sklearn_hetero.experiments import flip_spins
-from sklearn_hetero.memory._readouts import RidgeReadout, _kernel
-from sklearn_hetero.memory._readouts._kernel import RIDGES
+from sklearn_hetero.memory._answer.readouts import RidgeReadout
+from sklearn_hetero.memory._answer.readouts import kernel as _kernel
+from sklearn_hetero.memory._answer.readouts.kernel import RIDGES
 from sklearn_hetero.preprocessing import drop_views
 
 READOUTS = ["dynamics", "overlap", "ridge", "logistic", "kernel"]
@@ -134,12 +135,11 @@ def test_class_weight_raises_the_recall_of_a_rare_class(readout, class_weight, c
     assert after > before + 0.1
 
 
-@pytest.mark.parametrize("views", [(1,), (0, 2), (0, 1, 2)])
+@pytest.mark.parametrize("views", [(0,), (1,), (2,)])
 def test_kernel_readout_is_kernel_ridge_at_its_best_left_out_error(views, codes):
     X, y, cues, _ = (part[:40] for part in codes)
-    memory = Memory(views=3, n_archetypes=None, readout="kernel", rule="dense").fit(
-        X, y
-    )
+    memory = Memory(views=3, n_archetypes=None, readout="kernel", calibrate=False)
+    memory.fit(X, y)
     columns = np.isin(np.repeat(range(3), 128), views)
     rows, prior = X[:, columns].astype(float), np.bincount(y) / 40
 
@@ -159,9 +159,8 @@ def test_kernel_readout_is_kernel_ridge_at_its_best_left_out_error(views, codes)
 
     p = estimate(cues[:, columns], np.full(40, True), min(RIDGES, key=error))
     expected = np.log(np.log1p(np.exp(p / 0.06)) / np.log1p(np.exp(prior / 0.06)))
-    overlaps = memory.overlaps(cues).transpose(1, 2, 0)
-    scores = memory._readout().score(overlaps, np.ones((40, 3)), views)
-    assert_allclose(scores, expected, atol=1e-3)
+    scores = memory.decision_function(np.where(columns, cues, np.nan)) - np.log(prior)
+    assert_proportional(scores, expected)
 
 
 def test_kernel_readout_averages_parts_with_little_loss(codes, monkeypatch):
@@ -232,7 +231,9 @@ def test_the_ridge_solves_few_systems_in_fit_and_none_twice(blobs, monkeypatch):
     X = drop_views(X, 0.3, views=40, random_state=0)
     solved, solve = [], RidgeReadout._solve
     monkeypatch.setattr(
-        RidgeReadout, "_solve", lambda self, g: solved.append(g) or solve(self, g)
+        RidgeReadout,
+        "_solve",
+        lambda *args: solved.append(args[-1].tobytes()) or solve(*args),
     )
     memory = Memory(views=40, readout="ridge").fit(X, y)
     assert len(solved) <= 40 + 16

@@ -1,0 +1,1 @@
+"""What the classifier and the regressor share: a screen, an encoder and a memory."""

@@ -1,0 +1,123 @@
+"""The steps that the classifier and the regressor both take."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, clone
+from sklearn.utils import Tags
+
+from .._utils.blocks import for_each_block, row_blocks
+from .._utils.input import refuse_infinity
+from .._utils.storing import PlainParamsMixin
+from .._utils.tables import Table
+from .._utils.validation import RandomStateLike, check_flag
+from .._utils.views import Views, observed_views
+from ..encoding import BaseSimHashEncoder, BlockEncoder
+from ..preprocessing import ViewScreen
+from ..preprocessing._screening import BlockScreen, failed_in_training
+
+# Enough rows that the product of their spins with the archetypes runs at full speed.
+BLOCK_ROWS = 1024
+# The class to suggest for each part, where a search asks for one that was not passed.
+PARTS = {
+    "screen": "ViewScreen",
+    "encoder": "LDASimHashEncoder",
+    "memory": "HeteroAssociativeMemory",
+}
+
+
+class BaseHeteroEstimator(PlainParamsMixin, BaseEstimator):
+    """Passes rows through a screen and an encoder, block by block.
+
+    Each part is fitted through its public `fit`, to a `Table` or to `PackedSpins`. For
+    one call on new rows it is wrapped as a `BlockScreen`, a `BlockEncoder` or a
+    `BlockMemory`, which take one block at a time, so that no table of spins is built.
+    """
+
+    views: Views
+    screen: bool | ViewScreen
+    random_state: RandomStateLike
+    n_jobs: int | None
+    encoder_: BaseSimHashEncoder
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, among them those of a part that was passed.
+
+        Parameters
+        ----------
+        **params : dict
+            Such as ``views=3`` or ``screen__threshold=2``.
+
+        Returns
+        -------
+        self : object
+            The estimator.
+        """
+        current = self.get_params(deep=False) | params
+        for name in params:
+            part, is_nested, _ = name.partition("__")
+            given = current.get(part, self)
+            if is_nested and part in PARTS and not isinstance(given, BaseEstimator):
+                raise ValueError(
+                    f"{name} cannot be set while {part}={given!r}, which leaves that "
+                    f"part to fit. Pass one, as in {part}={PARTS[part]}()."
+                )
+        return super().set_params(**params)
+
+    def _screen_rows(self, table: Table, y: np.ndarray) -> Table:
+        """Fit the screen. Return the table with its missing and failed views hidden."""
+        table, screen = table.hide(_missing_views(table)), self.screen
+        self.screen_ = None
+        if not isinstance(screen, ViewScreen):
+            if not check_flag("screen", screen):
+                return table
+            screen = ViewScreen()
+        self.screen_ = clone(screen).set_params(views=table.views).fit(table, y)
+        return table.hide(failed_in_training(self.screen_, table, y))
+
+    def _fill_in(self, part: Any, seed: int, **params: Any) -> Any:
+        """Clone a part, and give it this estimator's threads and, if need be, seed."""
+        if part.random_state is None:
+            params["random_state"] = seed
+        if self.n_jobs is not None:
+            params["n_jobs"] = self.n_jobs
+        return clone(part).set_params(**params)
+
+    def _for_each_encoded(
+        self,
+        X: np.ndarray,
+        work: Callable[[slice, np.ndarray], None],
+        row_bytes: int,
+    ) -> None:
+        """Call `work` with each block's rows and spins, in which failed views are NaN.
+
+        `row_bytes` is what `work` itself needs for a row.
+        """
+        screen = BlockScreen(self.screen_) if self.screen_ else None
+        spins_of = BlockEncoder(self.encoder_)
+
+        def encode(rows: slice) -> None:
+            block = X[rows]
+            work(rows, spins_of(block, screen.hidden(block) if screen else None))
+
+        row_bytes += spins_of.row_bytes
+        for_each_block(
+            encode, len(X), row_bytes, n_jobs=self.n_jobs, min_rows=BLOCK_ROWS
+        )
+        if screen:
+            screen.warn()
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+def _missing_views(table: Table) -> np.ndarray:
+    missing = np.empty((len(table), len(table.views)), dtype=bool)
+    used = np.unique(np.concatenate(table.views))
+    for rows in row_blocks(len(table), 16 * table.values.shape[1]):
+        refuse_infinity(table.values[rows][:, used])
+        missing[rows] = ~observed_views(table.values[rows], table.views)
+    return missing

@@ -1,0 +1,1 @@
+"""The answer: readouts score the classes, and calibrations make probabilities."""

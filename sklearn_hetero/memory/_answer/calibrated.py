@@ -1,0 +1,60 @@
+"""A fitted readout together with its calibration."""
+
+from dataclasses import fields
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from ..._utils.blocks import row_blocks
+from .._storage.packing import PackedRows, take
+from .readouts import READOUTS
+from .readouts.base import Cues, Readout, Stored, view_sets
+from .stacking import HeldOut, Stacking, set_scores
+from .temperature import TemperatureScaling
+
+CALIBRATIONS: dict[str, Any] = {"stacking": Stacking, "temperature": TemperatureScaling}
+
+
+class CalibratedReadout(BaseEstimator):
+    """Turns spins into log-probabilities. A fitted memory holds one."""
+
+    def __init__(
+        self, readout: Readout, calibration: Stacking | TemperatureScaling
+    ) -> None:
+        self.readout = readout
+        self.calibration = calibration
+
+    def logits(self, stored: Stored, spins: np.ndarray) -> np.ndarray:
+        """Return log-probabilities, up to a constant for each row."""
+        cues = Cues.from_spins(stored.layers, spins)
+        logits = self.calibration.logits(self.readout, stored, cues)
+        logits[~cues.shares.any(axis=1)] = stored.log_prior
+        return logits
+
+    def hold_out(self, stored: Stored, rows: PackedRows, row_bytes: int) -> HeldOut:
+        """Score rows that the readout was not fitted to, for `fit_stacking`."""
+        sets = view_sets(len(stored.layers))
+        scores = np.empty((len(rows.bits), len(sets), len(stored.log_prior)))
+        observed = np.empty((len(rows.bits), len(stored.layers)), dtype=bool)
+        for block in row_blocks(len(rows.bits), row_bytes, min_rows=256):
+            cues = Cues.from_packed(stored.layers, take(rows, block))
+            observed[block] = cues.shares > 0
+            for k, views in enumerate(sets):
+                have = np.logical_and.reduce(observed[block][:, views], axis=1)
+                scores[block, k] = set_scores(self.readout, stored, cues, views, have)
+        # A class that went into this fold whole has no archetype to be recognised by.
+        weights = rows.weights * np.isin(rows.groups, stored.labels)
+        return HeldOut(scores, observed, rows.groups, weights)
+
+    def to_lists(self) -> list[Any]:
+        """Return the names and the arrays of both parts, to be stored."""
+        arrays = [getattr(self.readout, field.name) for field in fields(self.readout)]
+        method = "stacking" if isinstance(self.calibration, Stacking) else "temperature"
+        return [self.readout.name, arrays, method, list(self.calibration)]
+
+    @classmethod
+    def from_lists(cls, state: list[Any]) -> Self:
+        """Undo `to_lists`."""
+        name, arrays, method, parameters = state
+        return cls(READOUTS[name](*arrays), CALIBRATIONS[method](*parameters))

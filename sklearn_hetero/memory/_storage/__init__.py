@@ -1,0 +1,1 @@
+"""What a memory stores: from labelled rows of spins to archetypes."""

@@ -1,0 +1,80 @@
+"""Training rows at two bits a spin, and samples of them.
+
+For a sample, rows are ranked by a hash of their spins, equal rows are merged, and the
+first few are kept. So the order of the rows, their division into batches, and whether a
+row is repeated or weighted all leave the sample as it is.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._utils.blocks import row_blocks
+from ..._utils.input import refuse_infinity
+
+
+class PackedSpins(NamedTuple):
+    """A table of spins that is already packed. A memory's `fit` takes it as X."""
+
+    bits: np.ndarray  # from `pack`
+    n_spins: int
+
+
+class PackedRows(NamedTuple):
+    """Rows of spins, each with a group and a weight."""
+
+    bits: np.ndarray  # from `pack`
+    groups: np.ndarray
+    weights: np.ndarray
+
+    def spins(self, n_spins: int) -> np.ndarray:
+        """Return the rows as float32: ±1, or 0 for unknown."""
+        up, down = (
+            np.unpackbits(half, axis=1, count=n_spins).view(np.int8)
+            for half in np.hsplit(self.bits, 2)
+        )
+        return (up - down).astype(np.float32)
+
+
+def pack(X: np.ndarray) -> np.ndarray:
+    """Store each row's spins as bits: first where it is +1, then where it is -1."""
+    bits = np.empty((len(X), 2, -(-X.shape[1] // 8)), dtype=np.uint8)
+    for rows in row_blocks(len(X), 8 * X.shape[1]):
+        refuse_infinity(X[rows])
+        bits[rows, 0] = np.packbits(X[rows] > 0, axis=1)
+        bits[rows, 1] = np.packbits(X[rows] <= 0, axis=1)
+    return bits.reshape(len(X), -1)
+
+
+def fingerprints(bits: np.ndarray) -> np.ndarray:
+    """Hash each row of bytes to 64 bits."""
+    multipliers = _multipliers(bits.shape[1])
+    blocks = row_blocks(len(bits), 8 * bits.shape[1])
+    return np.concatenate([bits[rows] @ multipliers for rows in blocks])
+
+
+@lru_cache(maxsize=8)
+def _multipliers(size: int) -> np.ndarray:
+    # RandomState's stream is frozen, so a stored sample merges in any later NumPy.
+    return np.random.RandomState(0).randint(2**64, size=size, dtype=np.uint64)
+
+
+def thin(rows: PackedRows, size: int) -> PackedRows:
+    """Keep the `size` distinct rows of lowest hash, merged within each group."""
+    keys = fingerprints(rows.bits)
+    kept = np.flatnonzero(keys <= np.unique(keys)[:size][-1])
+    pairs = np.column_stack([keys[kept], rows.groups[kept].astype(np.uint64)])
+    _, first, merged = np.unique(pairs, True, True, axis=0)
+    weights = np.bincount(merged.ravel(), rows.weights[kept])
+    return PackedRows(rows.bits[kept[first]], rows.groups[kept[first]], weights)
+
+
+def take(rows: PackedRows, which: slice | np.ndarray) -> PackedRows:
+    """Select rows."""
+    return PackedRows(*(column[which] for column in rows))
+
+
+def join(*parts: PackedRows) -> PackedRows:
+    """Put sets of rows together."""
+    return PackedRows(*map(np.concatenate, zip(*parts, strict=True)))
