@@ -99,7 +99,7 @@ def _share(work: Callable[[T], None], items: Iterable[T], n_threads: int) -> Non
                     return
                 work(item)
 
-    if n_threads == 1:
+    if n_threads <= 1:
         return run()
     with single_threaded_blas(), ThreadPoolExecutor(n_threads) as pool:
         try:

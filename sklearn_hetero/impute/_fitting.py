@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.base import clone
 
+from .._utils.tables import read_training_table
 from .._utils.warn import quiet
 from ..memory import HeteroAssociativeMemory
 from ._blend import Blend, Trials
@@ -96,7 +97,7 @@ def _fit_once(
     factors = [list(fit_factors(first[:, view])) for view in views]
     whole = guess_gaps(first, views, factors)
     with quiet():
-        encoder.fit(whole, targets)
+        encoder.fit(read_training_table(encoder, whole, views), targets)
     memory = HeteroAssociativeMemory(
         views=encoder.n_spins_,
         rule="dense",

@@ -4,6 +4,7 @@ from numpy.testing import assert_array_equal
 
 from sklearn_hetero import SimHashEncoder
 from sklearn_hetero.encoding._hyperplanes import MARGIN, Hyperplanes
+from sklearn_hetero.encoding._shortcut import Shortcut
 
 
 @pytest.mark.parametrize("n_components", [1, 3, 32, 300])
@@ -72,7 +73,9 @@ def test_the_shortcut_settles_most_rows_and_leaves_the_unusual_ones():
     encoder = SimHashEncoder(random_state=0).fit(X)
     X[3], X[900, 5], X[901], X[1400] = np.nan, np.nan, 1e200, encoder.means_[0]
     hyperplanes = Hyperplanes(encoder.hyperplanes_[0], encoder.offsets_[0])
-    shortcut = encoder._shortcut(0, hyperplanes)
+    whitening = encoder.whitenings_[0]
+    loadings = np.linalg.pinv(whitening)
+    shortcut = Shortcut(encoder.means_[0], whitening, loadings, hyperplanes)
     undone = shortcut.encode(X, np.empty((len(X), 512), dtype=np.float32))
     assert {3, 900, 901, 1400} <= set(undone)
     assert len(undone) < 0.1 * len(X)

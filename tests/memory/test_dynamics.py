@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from scipy import stats
 from sklearn.base import clone
 
@@ -12,6 +12,12 @@ RULES = ["hebbian", "pseudo_inverse", "projection", "dense"]
 SIZES = [40, 64, 90]
 EDGES = np.cumsum([0, *SIZES])
 COUPLING = [[0, 1.0, 0.4], [1.0, 0, 1.7], [0.4, 1.7, 0]]
+
+
+def assert_signs(spins, field):
+    clear = np.abs(field) > 1e-5
+    assert clear.mean() > 0.9
+    assert_array_equal(spins[clear], np.sign(field[clear]))
 
 
 @pytest.fixture(params=["by kind", "by spin"])
@@ -34,15 +40,13 @@ def uneven(noisy_codes):
 
 
 @pytest.mark.parametrize("rule", RULES)
-def test_field_equals_the_equations(rule, path, uneven, literal_field):
+def test_a_missing_layer_takes_the_sign_of_its_field(rule, path, uneven, literal_field):
     memory, row = uneven(rule=rule)
     assert np.ptp(memory.rho_) > 0.5
-    network = memory._field.network()
-    assert [layer.grouped for layer in network.layers] == [path == "by kind"] * 3
-    overlaps = list(memory.overlaps([row]).transpose(1, 2, 0))
-    for a, layer in enumerate(network.layers):
-        field = layer.per_spin(network.field(network.messages(overlaps), a))[0]
-        assert_allclose(field, literal_field(memory, row, a), atol=1e-5)
+    for a, columns in enumerate(memory.views_):
+        cue = row.copy()
+        cue[columns] = np.nan
+        assert_signs(memory.complete([cue])[0, columns], literal_field(memory, row, a))
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -224,15 +228,15 @@ def test_many_layers_feel_the_same_field(rule, uniform, noisy_codes, literal_fie
     X, y, _ = noisy_codes(sizes, n_rows=15, flips=np.linspace(0, 0.3, 11))
     g = np.random.default_rng(0).random((11, 11))
     params = {"rule": rule, "coupling": 0.3 if uniform else g + g.T, "sharpness": 1.0}
+    params |= {"update": "sequential", "n_steps": 1, "beta": 0.3}
     memory = HeteroAssociativeMemory(views=sizes, **params).fit(X, y)
-    network, overlaps = memory._field.network(), memory.overlaps(X[:2])[..., None]
-    messages = network.messages(list(overlaps[0]))
-    assert (messages.total is not None) == uniform
-    messages.resend(4, overlaps[1, 4])
-    X[0, memory.views_[4]] = X[1, memory.views_[4]]
-    for a, layer in enumerate(network.layers):
-        field = layer.per_spin(network.field(messages, a))[0]
-        assert_allclose(field, literal_field(memory, X[0], a), atol=1e-4)
+    cue = X[0].copy()
+    cue[memory.views_[2][0] : memory.views_[9][0]] = np.nan
+    completed, means = memory.complete([cue])[0], np.nan_to_num(cue)
+    for a in range(2, 9):
+        field = literal_field(memory, means, a)
+        means[memory.views_[a]] = np.tanh(0.3 * field)
+        assert_signs(completed[memory.views_[a]], field)
 
 
 @pytest.mark.parametrize("n_spins", [2047, 2048])

@@ -189,12 +189,12 @@ def test_logistic_readout_agrees_with_a_regression_on_the_overlaps(codes):
 def test_a_view_given_twice_is_not_believed_twice(readout, codes):
     X, y, cues, _ = (part[:600] for part in codes)
     memory = Memory(n_archetypes=8, readout=readout, random_state=0)
-    once = memory.fit(X, y).predict_proba(cues).max(axis=1).mean()
     memory.set_params(views=4).fit(np.tile(X, 4), y)
-    cues = np.where(np.arange(1536) < 1152, np.tile(cues, 4), np.nan)
-    assert memory.predict_proba(cues).max(axis=1).mean() == pytest.approx(
-        once, abs=0.04
+    once, thrice = (
+        memory.predict_proba(np.where(np.arange(1536) < n, np.tile(cues, 4), np.nan))
+        for n in (384, 1152)
     )
+    assert thrice.max(axis=1).mean() == pytest.approx(once.max(axis=1).mean(), abs=0.02)
 
 
 @pytest.mark.parametrize("readout", READOUTS)
