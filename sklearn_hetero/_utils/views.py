@@ -59,7 +59,7 @@ def resolve_views(
         for view, selector in enumerate(entries)
     ]
     if partition:
-        _check_partition(columns, n_features)
+        check_partition(columns, n_features)
     return columns
 
 
@@ -202,7 +202,8 @@ def _position(label: str, name: str, places: dict[str, list[int]], remedy: str) 
     return found[0]
 
 
-def _check_partition(columns: list[np.ndarray], n_features: int) -> None:
+def check_partition(columns: list[np.ndarray], n_features: int) -> None:
+    """Refuse views that overlap, or that leave a column out."""
     uses = np.bincount(np.concatenate(columns), minlength=n_features)
     if (uses != 1).any():
         column = np.flatnonzero(uses != 1)[0]

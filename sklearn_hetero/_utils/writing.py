@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .categories import Coding
 from .columns import cells, column_kind, get_columns, is_frame, is_missing
 from .headers import label_text
 
@@ -62,7 +63,21 @@ def _blank(column: Any, lost: np.ndarray) -> Any:
     return np.where(lost, np.nan, column.astype(object))
 
 
-def fill_categories(column: Any, holes: np.ndarray, fills: list[Any]) -> Any:
+def write_codes(X: Any, table: np.ndarray, holes: np.ndarray, coding: Coding) -> Any:
+    """Return `table` as the kind of table that X is, with categories for its codes.
+
+    `holes` marks, for each categorical column, the cells that X does not give.
+    """
+    others = {}
+    for i, categories, lacks in zip(
+        coding.columns, coding.categories, holes.T, strict=True
+    ):
+        fills = [categories[code] for code in table[lacks, i].astype(int)]
+        others[i] = _fill(get_columns(X, i), lacks, fills)
+    return build_table(X, table, others)
+
+
+def _fill(column: Any, holes: np.ndarray, fills: list[Any]) -> Any:
     """Return a copy of a text or category column, with `fills` in its holes."""
     if not holes.any():
         return column

@@ -1,6 +1,5 @@
 """Filling missing views in the units of the data."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -10,10 +9,12 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._utils.blocks import for_each_block
-from .._utils.exact import product, round_matrix
-from .._utils.input import check_table, read_floats, refuse_infinity
+from .._utils.categories import recorded_coding
+from .._utils.containers import as_table
+from .._utils.input import check_table, refuse_infinity
 from .._utils.storing import PlainParamsMixin
-from .._utils.threads import single_threaded_blas
+from .._utils.tables import read_training_table
+from .._utils.targets import class_numbers, warn_if_reordered
 from .._utils.validation import (
     RandomStateLike,
     check_integer,
@@ -23,16 +24,24 @@ from .._utils.validation import (
     draw_seed,
     unchanged_on_error,
 )
-from .._utils.views import Views, resolve_views
-from ..encoding._outliers import remove_absurd_cells
-from ._blend import Blend, blend_rows
+from .._utils.views import Views, check_partition
+from .._utils.warn import warn_user
+from .._utils.writing import write_codes
+from ._blend import Blend
 from ._encoder import PredictiveEncoder
+from ._features import Features, fit_features
+from ._filling import Filler
 from ._fitting import fit_parts
 from ._linear import Linear
 from ._recall import Recall
-from ._rows import check_columns_seen, class_labels
+from ._rows import read_clean_rows
 
 __all__ = ["HeteroImputer"]
+
+# Time and memory grow with the spins of all views together, while accuracy stops doing
+# so. More views than this therefore share the spins of this many, down to a minimum.
+MAX_FULL_VIEWS = 8
+MIN_SPINS = 32
 
 
 class HeteroImputer(
@@ -53,7 +62,8 @@ class HeteroImputer(
         How finely a view is encoded. Each component brings up to four axes, weighted by
         what they tell about the other views.
     n_spins : int or list of int, default=512
-        Spins per view.
+        Spins per view. Given one number, more than eight views share the spins of
+        eight, but keep 32 each.
     n_archetypes : int, default=512
         Archetypes in all, shared equally between the classes if there are labels.
     sharpness : float, default=20.0
@@ -67,11 +77,12 @@ class HeteroImputer(
     Attributes
     ----------
     encoder_ : SimHashEncoder
-        The fitted encoder.
+        The fitted encoder. It reads categories as indicators, and some skewed
+        columns on a logarithmic scale.
     memory_ : HeteroAssociativeMemory
         The fitted memory.
     signals_ : ndarray of shape (n_stored, n_features)
-        The mean signal of each archetype.
+        The typical signal of each archetype, with categories as codes.
     n_features_in_ : int
         The number of columns seen in `fit`.
     feature_names_in_ : ndarray of str
@@ -113,7 +124,8 @@ class HeteroImputer(
         Parameters
         ----------
         X : array-like of shape (n_rows, n_features)
-            The views side by side. Any row may lack any view or cell.
+            The views side by side. Any row may lack any view or cell. Text and
+            `category` columns are categories.
         y : array-like of shape (n_rows,), default=None
             Class labels. With them, no archetype mixes classes. Any other target, such
             as that of a regression later in a pipeline, is ignored.
@@ -128,43 +140,50 @@ class HeteroImputer(
         sharpness = check_real("sharpness", self.sharpness, include_minimum=False)
         # Inside, tables stay arrays whatever output the user has configured.
         with unchanged_on_error(self), config_context(transform_output="default"):
-            X = check_table(self, X, reset=True, min_rows=2)
-            names = getattr(self, "feature_names_in_", None)
-            views = resolve_views(self.views, X.shape[1], names, partition=True)
-            n_stored = min(n_archetypes, len(X))
-            check_size(
-                f"The overlaps between {n_stored:,} archetypes in {len(views)} view(s)",
-                8 * len(views) * n_stored**2,
-                remedy="Lower n_archetypes.",
+            table = read_training_table(self, X, self.views, min_rows=2)
+            check_partition(table.views, self.n_features_in_)
+            _check_overlaps(min(n_archetypes, len(table)), len(table.views))
+            labels = class_numbers(y, len(table))
+            warn_if_reordered(X, y)
+
+            rows = read_clean_rows(table)
+            features = fit_features(rows, table.n_categories, table.views)
+            encoder = self._make_encoder(features.views(table.views))
+            parts, blend = fit_parts(
+                features.encode(rows), labels, encoder, n_archetypes, sharpness
             )
-            rows, labels = read_floats(X), class_labels(X, y)
-            check_columns_seen(rows, views)
-            messages = remove_absurd_cells(rows, np.arange(X.shape[1]), names)
+
+            self._features = list(features)
             self._range = [np.fmin.reduce(rows), np.fmax.reduce(rows)]
-            encoder = PredictiveEncoder(
-                self.n_components,
-                offsets=True,
-                views=views,
-                n_spins=self.n_spins,
-                random_state=draw_seed(self.random_state),
-                n_jobs=self.n_jobs,
-            )
-            parts, blend = fit_parts(rows, labels, encoder, n_archetypes, sharpness)
-            self._factors, self.encoder_, self.memory_ = parts.recall[:3]
-            self._has_view, self._log_counts = parts.recall[3:]
-            self.signals_ = parts.signals
+            recall = parts.recall
+            self.encoder_, self.memory_ = recall.encoder, recall.memory
+            self._factors, self._has_view = recall.factors, recall.has_view
+            self._log_counts = recall.log_counts
+            self._signals, self.signals_ = parts.signals, features.decode(parts.signals)
             self._linear, self._blend = list(parts.linear), list(blend)
-            messages += [
-                f"View {view} is constant over the training rows, so it tells nothing "
-                "about the others. Check that sensor, or leave the view out."
-                for view, n_axes in enumerate(self.encoder_.n_components_)
-                if not n_axes
-            ]
-            for message in messages:
-                warnings.warn(message, stacklevel=2)
+            for view in np.flatnonzero(np.equal(self.encoder_.n_components_, 0)):
+                warn_user(
+                    f"View {view} is constant over the training rows, so it tells "
+                    "nothing about the others. Check that sensor, or leave it out."
+                )
         return self
 
-    def transform(self, X: Any) -> np.ndarray:
+    def _make_encoder(self, views: list[np.ndarray]) -> PredictiveEncoder:
+        n_spins = self.n_spins
+        if len(views) > MAX_FULL_VIEWS and np.ndim(n_spins) == 0:
+            n_spins = check_integer("n_spins", n_spins)
+            shared = n_spins * MAX_FULL_VIEWS // len(views)
+            n_spins = min(n_spins, max(shared, MIN_SPINS))
+        return PredictiveEncoder(
+            self.n_components,
+            offsets=True,
+            views=views,
+            n_spins=n_spins,
+            random_state=draw_seed(self.random_state),
+            n_jobs=self.n_jobs,
+        )
+
+    def transform(self, X: Any) -> Any:
         """Return a copy of X with every NaN filled.
 
         Parameters
@@ -174,55 +193,74 @@ class HeteroImputer(
 
         Returns
         -------
-        filled : ndarray of shape (n_rows, n_features)
-            Observed values are unchanged, and filled ones stay within the range of the
-            training rows. A row with no view gets their mean.
+        filled : ndarray or DataFrame of shape (n_rows, n_features)
+            Floats, or the kind of table that X was if it has categories. Observed
+            values are unchanged, but a category that `fit` never saw counts as missing.
+            Filled values stay within the range of the training rows. A column of
+            categories, or of 0 and 1, gets one of the values that it had there.
         """
         check_is_fitted(self)
-        X = check_table(self, X)
+        X = as_table(X)
+        table = check_table(self, X)
         sharpness = check_real("sharpness", self.sharpness, include_minimum=False)
-        dtype = np.dtype(np.float32 if X.dtype == np.float32 else np.float64)
-        check_result_size("The filled table", len(X) * X.shape[1] * dtype.itemsize)
-        filled = np.empty(X.shape, dtype)
-        recall = Recall(
-            self._factors, self.encoder_, self.memory_, self._has_view, self._log_counts
+        dtype = np.dtype(np.float32 if table.dtype == np.float32 else np.float64)
+        check_result_size(
+            "The filled table", len(table) * table.shape[1] * dtype.itemsize
         )
-        # Each column is brought to [0, 1], so that rounding costs all of them alike.
-        low, span = self.signals_.min(axis=0), np.ptp(self.signals_, axis=0)
-        signals = round_matrix(((self.signals_ - low) / np.where(span, span, 1)).T)
+        coding, filler = recorded_coding(self), self._filler(sharpness)
+        filled = np.empty(table.shape, dtype)
+        lacks_category = np.empty((len(table), len(coding.columns)), dtype=bool)
 
         def fill(rows: slice) -> None:
             block = filled[rows]
-            block[:] = X[rows]
+            block[:] = table[rows]
             refuse_infinity(block)
             holes = np.isnan(block)
-            lacking = holes.any(axis=1)
-            if lacking.any():
-                weights = recall.weights(block[lacking], sharpness)
-                recalled = low + span * product(signals, weights.T).T
-                block[holes] = self._answer(block[lacking], recalled)[holes[lacking]]
+            lacks_category[rows] = holes[:, coding.columns]
+            if (lacking := holes.any(axis=1)).any():
+                block[holes] = filler.answer(block[lacking])[holes[lacking]]
 
         with config_context(transform_output="default"):
             for_each_block(
-                fill, len(X), recall.row_bytes, n_jobs=self.n_jobs, min_rows=512
+                fill,
+                len(table),
+                filler.recall.row_bytes,
+                n_jobs=self.n_jobs,
+                min_rows=512,
             )
-        return filled
+        return (
+            write_codes(X, filled, lacks_category, coding) if coding.columns else filled
+        )
 
-    def _answer(self, rows: np.ndarray, recalled: np.ndarray) -> np.ndarray:
-        if not self._linear:
-            return recalled
-        linear, blend = Linear(*self._linear), Blend(*self._blend)
-        # BLAS rounds by its number of threads, which differs with the size of a batch.
-        with single_threaded_blas():
-            answer = blend_rows(rows, recalled, linear, blend, self.encoder_.views_)
-        return answer.clip(*self._range)
+    def _filler(self, sharpness: float) -> Filler:
+        recall = Recall(
+            self._factors, self.encoder_, self.memory_, self._has_view, self._log_counts
+        )
+        regression = None
+        if self._linear:
+            regression = Linear(*self._linear), Blend(*self._blend), self._range
+        return Filler(
+            Features(*self._features), recall, self._signals, sharpness, regression
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # The first stored version has no linear part, and answers by recall alone.
-        super().__setstate__({"_linear": []} | state if "signals_" in state else state)
+        if "signals_" in state:
+            # Earlier versions fill every column as it is, and the first by recall alone.
+            features = Features.unchanged(state["n_features_in_"])
+            added = {"_features": list(features), "_signals": state["signals_"]}
+            state = {"_linear": [], **added, **state}
+        super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _check_overlaps(n_stored: int, n_views: int) -> None:
+    check_size(
+        f"The overlaps between {n_stored:,} archetypes in {n_views} view(s)",
+        8 * n_views * n_stored**2,
+        remedy="Lower n_archetypes.",
+    )

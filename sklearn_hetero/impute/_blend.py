@@ -16,9 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._utils.axes import principal_axes
 from ._gaps import Factors, fill_gaps
 from ._linear import Linear, by_pattern, regression
-from ._moments import principal_axes, standardize
+from ._moments import standardize
 
 RIDGES = np.logspace(-6, 4, 21)
 UNTRIED = np.array([np.log(0.1), 0.5, 0.0])
@@ -156,7 +157,7 @@ def _moments(
     """Return the sums of products of (error, a's term, b's term), for each ridge."""
     given = loadings[seen]
     variances, axes = principal_axes(given, loadings.shape[1])
-    variances = variances * len(given)
+    variances = variances * max(len(given) - 1, 1)
     scores, outputs = both[:, :, seen] @ (given @ axes), (loadings[targets] @ axes).T
     known, signal = np.isfinite(truth), both[1][:, targets]
     moments, truth = np.empty((len(RIDGES), 3, 3)), np.nan_to_num(truth)

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from .._utils.axes import eigenpairs, principal_axes
 from .._utils.tables import Table
 from ..encoding import SimHashEncoder
 from ..encoding._training import TrainingView
-from ._moments import column_moments, eigenpairs, principal_axes
+from ._moments import column_moments
 
 # Weak axes blur a whitened code. Here they count for little, so more can be kept.
 AXES_PER_COMPONENT = 4
@@ -50,7 +51,7 @@ def _metric(scores: np.ndarray, variances: np.ndarray, table: np.ndarray) -> np.
     table = table - table.mean(axis=0)
     spreads, axes = principal_axes(table, table.shape[1])
     factors = table @ axes / np.sqrt(spreads)
-    own = scores.T @ factors / len(scores)
+    own = scores.T @ factors / max(len(scores) - 1, 1)
     others = np.diag(spreads) - (1 - OWN_SHARE) * own.T @ own
     spreads, axes = eigenpairs(others, len(others))
     weights = _ridge_weights(scores, variances, factors @ axes * np.sqrt(spreads))
@@ -63,9 +64,9 @@ def _ridge_weights(
 ) -> np.ndarray:
     """Regress on uncorrelated scores, with a ridge by generalised cross-validation."""
     n_rows = len(scores)
-    covariances = scores.T @ targets / n_rows
+    covariances = scores.T @ targets / (n_rows - 1)
     explained = (covariances**2).sum(axis=1) / variances
     kept = variances / (variances + RIDGES[:, None])
-    errors = (targets**2).sum() / n_rows - (2 * kept - kept**2) @ explained
+    errors = (targets**2).sum() / (n_rows - 1) - (2 * kept - kept**2) @ explained
     best = (errors / (n_rows - kept.sum(axis=1)) ** 2).argmin()
     return covariances / (variances + RIDGES[best])[:, None]

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._utils.axes import principal_axes
 from .._utils.blocks import row_blocks
-from ._moments import column_moments, principal_axes, standardize
+from ._moments import column_moments, standardize
 
 N_FACTORS = 16
 N_ROUNDS = 12
@@ -32,7 +33,7 @@ def fit_factors(rows: np.ndarray) -> Factors:
     standard, known = np.nan_to_num(standardize(rows, mean, spread)), ~np.isnan(rows)
     n_factors = min(N_FACTORS, rows.shape[1] - 1, len(rows) // 4)
     variances, axes = principal_axes(standard, n_factors)
-    leftover = (standard**2).sum() / len(rows) - variances.sum()
+    leftover = (standard**2).sum() / max(len(rows) - 1, 1) - variances.sum()
     shared = max(leftover / (rows.shape[1] - n_factors), NOISE_FLOOR)
     loadings = axes * np.sqrt(np.maximum(variances - shared, 0))
     centre, noise = np.zeros(len(mean)), np.full(len(mean), shared)

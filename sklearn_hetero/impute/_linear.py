@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._utils.axes import principal_axes
 from ._gaps import Factors, fill_gaps
-from ._moments import column_moments, principal_axes, standardize
+from ._moments import column_moments, standardize
 
 MAX_RANK = 512
 # Rounds of filling the training rows' holes, and the operations that all may take.
@@ -39,14 +40,14 @@ def fit_linear(
     holes = np.isnan(rows)
     if rough is None:
         standard = standardize(rows, mean, scale)
-        return Linear(mean, scale, _loadings(standard)), standard
+        return Linear(mean, scale, fit_loadings(standard)), standard
 
     noise = standardize(rough.scale, np.zeros_like(scale), scale)
     # A draw from the model, shifted to agree with a row, is a draw given that row.
     draws = rng.standard_normal((len(rows), rough.loadings.shape[1])) @ rough.loadings.T
     draws = rough.scale * (draws + rng.standard_normal(rows.shape))
     standard = standardize(draws + fill_gaps(rows - draws, rough), mean, scale)
-    loadings = _loadings(standard - standard.mean(axis=0))
+    loadings = fit_loadings(standard - standard.mean(axis=0))
     ridge = max((noise**2).sum() / len(rows), 1e-5)
     patterns = list(by_pattern(holes))
     cost = sum(_cost(seen, loadings.shape[1]) for seen, _ in patterns)
@@ -57,12 +58,13 @@ def fit_linear(
             given = (standard[members] - draws[members])[:, seen]
             shift = reduce(np.matmul, regression(loadings, seen, ridge), given)
             standard[np.ix_(members, ~seen)] = draws[members][:, ~seen] + shift
-        loadings = _loadings(standard - standard.mean(axis=0))
+        loadings = fit_loadings(standard - standard.mean(axis=0))
     centre = standard.mean(axis=0)
     return Linear(mean + scale * centre, scale, loadings), standard - centre
 
 
-def _loadings(centred: np.ndarray) -> np.ndarray:
+def fit_loadings(centred: np.ndarray) -> np.ndarray:
+    """Return L, such that L Lᵀ is the covariance of whole rows."""
     variances, axes = principal_axes(centred, MAX_RANK)
     return axes * np.sqrt(variances)
 

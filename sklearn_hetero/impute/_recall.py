@@ -1,6 +1,6 @@
 """The part that is recalled: the mean signals of the archetypes near a row."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +13,8 @@ from ..memory import HeteroAssociativeMemory
 from ._gaps import Factors, fill_gaps
 
 
-class Recall(NamedTuple):
+@dataclass
+class Recall:
     """Takes rows to spins, and spins to a weight for each archetype."""
 
     factors: list[list[np.ndarray]]  # the `Factors` of each view
@@ -21,6 +22,18 @@ class Recall(NamedTuple):
     memory: HeteroAssociativeMemory
     has_view: np.ndarray  # (n_views, n_stored): whether the archetype's rows have it
     log_counts: np.ndarray  # (n_stored,): of the rows behind each archetype
+
+    def __post_init__(self) -> None:
+        sizes = self.encoder.n_spins_
+        patterns = np.hstack(self.memory.archetypes_).T.astype(np.float32)
+        patterns *= np.repeat(self.has_view, sizes, axis=0)
+        # One product sums the overlaps of all views of a size. Its terms are whole
+        # numbers, so it is exact in any batch.
+        size_of_spin = np.repeat(sizes, sizes)
+        groups = {
+            n: as_indexer(np.flatnonzero(size_of_spin == n)) for n in sorted(set(sizes))
+        }
+        self._groups = [(n, spins, patterns[spins]) for n, spins in groups.items()]
 
     def weights(self, rows: np.ndarray, sharpness: float) -> np.ndarray:
         """Return each row's softmax over the archetypes."""
@@ -36,18 +49,19 @@ class Recall(NamedTuple):
         """Sum the overlaps over the views, (n_rows, n_stored)."""
         starts = [view[0] for view in self.memory.views_]
         n_observed = np.maximum((~np.isnan(spins[:, starts])).sum(axis=1), 1)
-        overlaps = self.memory.overlaps(spins)
-        if not self.has_view.all():
-            overlaps *= self.has_view
+        known = np.nan_to_num(spins).astype(np.float32, copy=False)
+        overlaps = np.zeros((len(spins), len(self.log_counts)))
+        for size, columns, patterns in self._groups:
+            overlaps += (known[:, columns] @ patterns).astype(float) / size
         # Views repeat much of each other's evidence; a plain sum would be too sharp.
-        return overlaps.sum(axis=1) / np.sqrt(n_observed)[:, None]
+        return overlaps / np.sqrt(n_observed)[:, None]
 
     @property
     def row_bytes(self) -> int:
         """The temporaries that filling one row needs, roughly."""
-        n_views, n_stored = self.has_view.shape
+        n_stored = len(self.log_counts)
         n_spins, n_features = self.memory.n_features_in_, self.encoder.n_features_in_
-        return 8 * (n_stored * (n_views + 3) + n_spins + 10 * n_features)
+        return 8 * (4 * n_stored + n_spins + 10 * n_features)
 
     def blocks(self, n_rows: int) -> list[slice]:
         """Split rows into blocks of bounded memory."""
@@ -86,7 +100,8 @@ def fit_signals(
     )
     sums, counts = members @ np.nan_to_num(rows), members @ ~np.isnan(rows)
     sizes = np.bincount(nearest, minlength=n_stored)
-    recall = recall._replace(
+    recall = replace(
+        recall,
         # An archetype's spins are arbitrary in a view that none of its rows has.
         has_view=np.array([counts[:, view].any(axis=1) for view in views]),
         log_counts=np.log(sizes, where=sizes > 0, out=np.full(n_stored, -np.inf)),

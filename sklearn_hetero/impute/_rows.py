@@ -1,12 +1,14 @@
 """Choosing the training rows to learn from, and those to hold out."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-from sklearn.utils import check_consistent_length
 
+from .._utils.input import read_floats
+from .._utils.tables import Table
 from .._utils.views import observed_views
+from .._utils.warn import warn_user
+from ..encoding._outliers import remove_absurd_cells
 
 # Each class and view puts this many rows first, so that a sample keeps the rare ones.
 QUOTA = 16
@@ -14,21 +16,16 @@ QUOTA = 16
 MIN_HELD, MAX_HELD = 200, 512
 
 
-def class_labels(X: np.ndarray, y: Any) -> np.ndarray:
-    """Number the classes of y from 0. Without classes, every row gets 0."""
-    unlabelled = np.zeros(len(X), dtype=int)
-    if y is None:
-        return unlabelled
-    y = np.asarray(y)
-    check_consistent_length(X, y)
-    if y.size != len(X) or (y.dtype.kind == "f" and (y != np.rint(y)).any()):
-        return unlabelled
-    classes, labels = np.unique(y.ravel().astype(str), return_inverse=True)
-    # Whole numbers with few rows to a value are counts or measurements.
-    return labels if len(classes) ** 2 <= len(X) else unlabelled
+def read_clean_rows(table: Table) -> np.ndarray:
+    """Return a float64 copy of the table, without the cells that dwarf their column."""
+    rows = read_floats(table.values)
+    _check_columns_seen(rows, table.views)
+    for message in remove_absurd_cells(rows, np.arange(rows.shape[1]), table.names):
+        warn_user(message)
+    return rows
 
 
-def check_columns_seen(X: np.ndarray, views: list[np.ndarray]) -> None:
+def _check_columns_seen(X: np.ndarray, views: list[np.ndarray]) -> None:
     """Refuse a view or a column that no row has."""
     is_unseen = np.isnan(X).all(axis=0)
     for view, columns in enumerate(views):

@@ -192,7 +192,7 @@ def test_an_operating_state_that_has_nothing_to_do_with_the_class_is_no_failure(
 def test_a_column_that_rests_at_zero_may_come_to_life():
     X, y = blobs()
     X[:, 0] = np.where(np.arange(600) % 50 == 0, 1e-6, 0)
-    X[:150, 0] = np.random.default_rng(1).uniform(1, 2, 150)
+    X[:150, :10] = 20 + X[:150, 10:11] + X[:150, :10] / 5
     assert not failed(ViewScreen(views=3).fit(X, y), X).any()
 
 
@@ -220,6 +220,12 @@ def test_flat_rows_of_every_class_fail_even_if_they_are_most_of_one():
     X[flat, :10] = 0
     verdicts = failed(ViewScreen(views=3).fit(X, y), X)
     np.testing.assert_array_equal(verdicts[:, 0], flat)
+
+
+def test_many_small_classes_do_not_each_widen_the_limits():
+    X, y = np.random.default_rng(0).standard_t(3, (1000, 30)), np.arange(1000) % 200
+    scores = [ViewScreen().fit(X, labels).score_views(3 * X) for labels in (y, None)]
+    np.testing.assert_allclose(np.median(scores[0]), np.median(scores[1]), rtol=0.1)
 
 
 def test_one_odd_class_among_hundreds_is_learnt_from_the_only_view():

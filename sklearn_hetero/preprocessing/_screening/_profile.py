@@ -93,8 +93,6 @@ def _describe(values: np.ndarray, labels: np.ndarray) -> Profile:
     if len(whole) < FEW_ROWS / 2:
         centre, axes = (low + high) / 2, np.zeros((len(gain), 0))
     else:
-        # Winsorised, so that no single cell takes an axis for itself.
-        whole = whole.clip(low - (high - low) / 2, high + (high - low) / 2)
         centre = whole.mean(axis=0)
         axes = _mahalanobis_axes((whole - centre) * gain)
     return Profile(centre, gain, (low - centre) * gain, (high - centre) * gain, axes)
