@@ -29,7 +29,7 @@ from .._utils.warn import warn_user
 from .._utils.writing import write_codes
 from ._blend import Blend
 from ._encoder import PredictiveEncoder
-from ._features import Features, fit_features
+from ._features import TableFeatures, fit_features
 from ._filling import Filler
 from ._fitting import fit_parts
 from ._linear import Linear
@@ -220,14 +220,8 @@ class HeteroImputer(
             if (lacking := holes.any(axis=1)).any():
                 block[holes] = filler.answer(block[lacking])[holes[lacking]]
 
-        with config_context(transform_output="default"):
-            for_each_block(
-                fill,
-                len(table),
-                filler.recall.row_bytes,
-                n_jobs=self.n_jobs,
-                min_rows=512,
-            )
+        row_bytes = filler.recall.row_bytes
+        for_each_block(fill, len(table), row_bytes, n_jobs=self.n_jobs, min_rows=512)
         return (
             write_codes(X, filled, lacks_category, coding) if coding.columns else filled
         )
@@ -240,13 +234,13 @@ class HeteroImputer(
         if self._linear:
             regression = Linear(*self._linear), Blend(*self._blend), self._range
         return Filler(
-            Features(*self._features), recall, self._signals, sharpness, regression
+            TableFeatures(*self._features), recall, self._signals, sharpness, regression
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "signals_" in state:
-            # Earlier versions fill every column as it is, and the first by recall alone.
-            features = Features.unchanged(state["n_features_in_"])
+            # Earlier versions fill each column as it is, the first by recall alone.
+            features = TableFeatures.unchanged(state["n_features_in_"])
             added = {"_features": list(features), "_signals": state["signals_"]}
             state = {"_linear": [], **added, **state}
         super().__setstate__(state)

@@ -14,7 +14,7 @@ from ._skew import choose_log_units, from_log, to_log
 ROWS_TO_CHOOSE = 2000
 
 
-class Features(NamedTuple):
+class TableFeatures(NamedTuple):
     """How each column of a table is turned into features. Each field has one entry."""
 
     n_categories: np.ndarray  # 0 for a numeric column
@@ -22,7 +22,7 @@ class Features(NamedTuple):
     is_binary: np.ndarray  # whether the column holds only 0 and 1
 
     @classmethod
-    def unchanged(cls, n_columns: int) -> "Features":
+    def unchanged(cls, n_columns: int) -> "TableFeatures":
         """Return the features that are the columns themselves."""
         zeros = np.zeros(n_columns, dtype=int)
         return cls(zeros, zeros.astype(float), zeros.astype(bool))
@@ -66,11 +66,11 @@ class Features(NamedTuple):
 
 def fit_features(
     rows: np.ndarray, n_categories: np.ndarray, views: list[np.ndarray]
-) -> Features:
+) -> TableFeatures:
     """Choose the features of a table whose categories are codes."""
     is_numeric = n_categories == 0
     is_binary = is_numeric & ((rows == 0) | (rows == 1) | np.isnan(rows)).all(axis=0)
-    features = Features(n_categories, np.zeros(len(is_binary)), is_binary)
+    features = TableFeatures(n_categories, np.zeros(len(is_binary)), is_binary)
     sample = features.encode(rows[:: len(rows) // ROWS_TO_CHOOSE + 1])
     is_amount = is_numeric & ~is_binary & (np.fmin.reduce(rows) >= 0)
     units = choose_log_units(sample, is_amount[features.columns], features.views(views))

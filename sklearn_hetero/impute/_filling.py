@@ -5,7 +5,7 @@ import numpy as np
 from .._utils.exact import product, round_matrix
 from .._utils.threads import single_threaded_blas
 from ._blend import Blend, blend_rows
-from ._features import Features
+from ._features import TableFeatures
 from ._linear import Linear
 from ._recall import Recall
 
@@ -18,7 +18,7 @@ class Filler:
 
     def __init__(
         self,
-        features: Features,
+        features: TableFeatures,
         recall: Recall,
         signals: np.ndarray,
         sharpness: float,

@@ -17,10 +17,14 @@ from ._moments import column_moments
 from ._recall import Recall, fit_signals, guess_gaps
 from ._rows import held_out_rows, shuffle_rows
 
-# More rows than this for each archetype, or for 512 at least, add little but time.
+# More rows than this for each archetype add little but time. The regression needs its
+# rows too, so they are counted for the default number of archetypes at least.
 ROWS_TO_PLACE, ROWS_TO_AVERAGE = 6, 24
+DEFAULT_ARCHETYPES = 512
 # The encoder learns to predict this many principal components of the table.
 N_TARGETS = 64
+# If the last fold held out no more than this share of the rows, its parts are kept.
+MAX_UNUSED_SHARE = 0.05
 
 
 class Parts(NamedTuple):
@@ -43,12 +47,12 @@ def fit_parts(
     views: Any = encoder.views
     rng = np.random.default_rng(encoder.random_state)
     order, n_needed = shuffle_rows(X, labels, views, rng)
-    order = order[: n_needed + ROWS_TO_AVERAGE * max(n_archetypes, 512)]
+    order = order[: n_needed + ROWS_TO_AVERAGE * max(n_archetypes, DEFAULT_ARCHETYPES)]
     rows, labels = X[order], labels[order]
     has_holes = bool(np.isnan(rows).any())
 
     def fit(kept: np.ndarray | slice) -> Parts:
-        n_placing = n_needed + ROWS_TO_PLACE * max(n_archetypes, 512)
+        n_placing = n_needed + ROWS_TO_PLACE * max(n_archetypes, DEFAULT_ARCHETYPES)
         return _fit_once(
             rows[kept],
             labels[kept][:n_placing],
@@ -59,7 +63,7 @@ def fit_parts(
         )
 
     trials, parts = Trials(views, rng), None
-    for held in held_out_rows(len(rows), n_needed, rng):
+    for held in held_out_rows(labels, n_needed, rng):
         parts = fit(~held)
         trials.add(
             rows[held],
@@ -67,7 +71,7 @@ def fit_parts(
             partial(_recalled, parts, sharpness),
             parts.rough,
         )
-    if parts is None or held.mean() > 0.05:
+    if parts is None or held.mean() > MAX_UNUSED_SHARE:
         parts = fit(slice(None))
     blend, rank = trials.best()
     linear = parts.linear._replace(loadings=parts.linear.loadings[:, :rank].copy())
@@ -96,13 +100,14 @@ def _fit_once(
 
     factors = [list(fit_factors(first[:, view])) for view in views]
     whole = guess_gaps(first, views, factors)
-    with quiet():
+    with quiet():  # As a Table, since the encoder's own reading needs two rows.
         encoder.fit(read_training_table(encoder, whole, views), targets)
     memory = HeteroAssociativeMemory(
         views=encoder.n_spins_,
         rule="dense",
         readout="overlap",
         n_archetypes=-(-n_archetypes // len(np.unique(labels))),
+        calibrate=False,  # Its classes are never asked for.
         random_state=encoder.random_state,
         n_jobs=encoder.n_jobs,
     )

@@ -66,7 +66,7 @@ def fit_linear(
 def fit_loadings(centred: np.ndarray) -> np.ndarray:
     """Return L, such that L Lᵀ is the covariance of whole rows."""
     variances, axes = principal_axes(centred, MAX_RANK)
-    return axes * np.sqrt(variances)
+    return axes * np.sqrt(variances * (len(centred) - 1) / len(centred))
 
 
 def _cost(seen: np.ndarray, rank: int) -> float:

@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 from .._utils.blocks import row_blocks
 from .._utils.views import as_indexer
-from ..encoding import SimHashEncoder
+from ..encoding import BlockEncoder, SimHashEncoder
 from ..memory import HeteroAssociativeMemory
 from ._gaps import Factors, fill_gaps
 
@@ -24,7 +24,7 @@ class Recall:
     log_counts: np.ndarray  # (n_stored,): of the rows behind each archetype
 
     def __post_init__(self) -> None:
-        sizes = self.encoder.n_spins_
+        self._encode, sizes = BlockEncoder(self.encoder), self.encoder.n_spins_
         patterns = np.hstack(self.memory.archetypes_).T.astype(np.float32)
         patterns *= np.repeat(self.has_view, sizes, axis=0)
         # One product sums the overlaps of all views of a size. Its terms are whole
@@ -43,7 +43,7 @@ class Recall:
     def spins(self, rows: np.ndarray) -> np.ndarray:
         """Encode rows that may lack cells as well as views."""
         whole = guess_gaps(rows, self.encoder.views_, self.factors)
-        return self.encoder.transform(whole)
+        return self._encode(whole)
 
     def evidence(self, spins: np.ndarray) -> np.ndarray:
         """Sum the overlaps over the views, (n_rows, n_stored)."""
@@ -120,7 +120,7 @@ def fit_signals(
                 )
             ]
         )
-        # The floor keeps every weight above 0, however many views agree.
+        # The cap and the floor keep every weight above 0, however many views agree.
         nearness = softmax(min(sharpness, 40) * recall.evidence(spins), axis=1) + 1e-30
         around = (nearness @ sums) / (nearness @ counts)
         signals[these] = np.where(counts[these] > 0, signals[these], around)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._utils.folds import assign_folds
 from .._utils.input import read_floats
 from .._utils.tables import Table
 from .._utils.views import observed_views
@@ -12,7 +13,9 @@ from ..encoding._outliers import remove_absurd_cells
 
 # Each class and view puts this many rows first, so that a sample keeps the rare ones.
 QUOTA = 16
-# Quarters of the rows are held out in turn, until this many have been.
+# Folds are held out in turn until enough rows have been to choose three settings. Each
+# is a quarter of the rows, or less where that many would only cost time.
+MIN_FOLDS = 4
 MIN_HELD, MAX_HELD = 200, 512
 
 
@@ -20,8 +23,11 @@ def read_clean_rows(table: Table) -> np.ndarray:
     """Return a float64 copy of the table, without the cells that dwarf their column."""
     rows = read_floats(table.values)
     _check_columns_seen(rows, table.views)
-    for message in remove_absurd_cells(rows, np.arange(rows.shape[1]), table.names):
+    numeric = np.flatnonzero(table.n_categories == 0)
+    numbers = rows[:, numeric]
+    for message in remove_absurd_cells(numbers, numeric, table.names):
         warn_user(message)
+    rows[:, numeric] = numbers
     return rows
 
 
@@ -59,10 +65,16 @@ def shuffle_rows(
 
 
 def held_out_rows(
-    n_rows: int, n_needed: int, rng: np.random.Generator
+    labels: np.ndarray, n_needed: int, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
-    """Yield a mask for each fold. A handful of rows gives none."""
-    spare = n_needed + rng.permutation(n_rows - n_needed)
-    size = min(len(spare) // 4, MAX_HELD)
-    for fold in range(min(4, -(-MIN_HELD // size)) if size > 1 else 0):
-        yield np.isin(np.arange(n_rows), spare[fold * size : (fold + 1) * size])
+    """Yield a mask for each fold, sparing the first rows. A handful gives none."""
+    spare = n_needed + rng.permutation(len(labels) - n_needed)
+    if len(spare) < 2 * MIN_FOLDS:
+        return
+    n_folds, folds = (
+        max(MIN_FOLDS, -(-len(spare) // MAX_HELD)),
+        np.full(len(labels), -1),
+    )
+    folds[spare] = assign_folds(labels[spare], n_folds)
+    for fold in range(min(n_folds, -(-MIN_HELD * n_folds // len(spare)))):
+        yield folds == fold

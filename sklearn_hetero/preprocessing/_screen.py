@@ -20,7 +20,6 @@ from .._utils.writing import blank_cells
 from ._screening import BlockScreen
 from ._screening._fitting import fit_views
 from ._screening._policy import numeric_columns
-from ._screening._policy import warn_if_far as warn_if_far
 from ._screening._profile import Profile, score
 
 
@@ -173,11 +172,3 @@ class ViewScreen(
 
     def _check_threshold(self) -> None:
         check_real("threshold", self.threshold, include_minimum=False)
-
-    def _failed(self, block: np.ndarray) -> np.ndarray:
-        """Tell, as (n_rows, n_views) booleans, where a validated block fails."""
-        return self._judge(block)[0]
-
-    def _judge(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Tell where the views of a validated block fail, and where it has them."""
-        return BlockScreen(self).judge(block)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._utils.blocks import row_blocks
+from ..._utils.folds import assign_folds
 from ..._utils.input import read_floats
 from ..._utils.sampling import sample_rows
 from ..._utils.tables import Table
@@ -32,8 +33,8 @@ def fit_views(
         rows = rows[sample_rows(labels[rows], size)]
         values = table.values[np.ix_(rows, columns)].astype(np.float64)
         groups = find_groups(values, labels[rows])
-        rows, values, groups = (a[groups != FAULTY] for a in (rows, values, groups))
-        profile = fit_profile(values, groups, keys[rows] % N_FOLDS)
+        values, groups = values[groups != FAULTY], groups[groups != FAULTY]
+        profile = fit_profile(values, groups, assign_folds(groups, N_FOLDS))
         profiles.append(list(profile))
         sketches.append(list(sketch(profile, values)))
     return profiles, sketches

@@ -77,20 +77,17 @@ class BlockScreen:
 
     def warn(self) -> None:
         """Warn of the views that have failed in most of the rows that had them."""
-        warn_if_far(*self._counts)
-
-
-def warn_if_far(n_failed: np.ndarray, n_present: np.ndarray, **_: Any) -> None:
-    far = np.flatnonzero((n_present >= MIN_ROWS_TO_WARN) & (2 * n_failed > n_present))
-    if not len(far):
-        return
-    named = [f"view {v} ({n_failed[v]} of {n_present[v]} rows)" for v in far[:10]]
-    more = f" and {len(far) - 10} more views" if len(far) > 10 else ""
-    warn_user(
-        f"Most of X is far from the training rows in {', '.join(named)}{more}. Unless "
-        "a sensor has failed, check that X has the units, filters and column order of "
-        "the training rows."
-    )
+        n_failed, n_rows = self._counts
+        far = np.flatnonzero((n_rows >= MIN_ROWS_TO_WARN) & (2 * n_failed > n_rows))
+        if not len(far):
+            return
+        named = [f"view {v} ({n_failed[v]} of {n_rows[v]} rows)" for v in far[:10]]
+        more = f" and {len(far) - 10} more views" if len(far) > 10 else ""
+        warn_user(
+            f"Most of X is far from the training rows in {', '.join(named)}{more}. "
+            "Unless a sensor has failed, check that X has the units, filters and "
+            "column order of the training rows."
+        )
 
 
 def failed_in_training(screen: FittedScreen, table: Table, y: Any) -> np.ndarray:
