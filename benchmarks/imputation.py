@@ -1,5 +1,6 @@
 """The imputer beside nearest neighbours and a ridge regression, and its speed."""
 
+import tracemalloc
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,6 +14,7 @@ from sklearn.neighbors import KNeighborsRegressor
 
 from sklearn_hetero import HeteroImputer
 from sklearn_hetero.datasets import load_sleep_spectra
+from sklearn_hetero.preprocessing import drop_views
 
 Splits = list[tuple[np.ndarray, np.ndarray]]
 
@@ -84,6 +86,36 @@ def accuracy() -> None:
             print(f"  {name:11}{task:13}{means}{lead:+8.3f}", flush=True)
 
 
+def counts() -> None:
+    """Fill a view of Poisson counts, whose log mean is linear in three factors."""
+    rng = np.random.default_rng(0)
+    factors = rng.normal(size=(900, 3))
+    linear = factors @ rng.normal(size=(3, 10)) + 0.3 * rng.normal(size=(900, 10))
+    means = np.exp(3 + 0.9 * factors @ rng.normal(size=(3, 10)))
+    train, test = np.split(np.c_[linear, rng.poisson(means)], [600])
+    cues = np.where(np.arange(20) < 10, test, np.nan)
+    print("\nR² of log(1 + x) on skewed counts")
+    for imputer in [HeteroImputer(views=2, random_state=0), KNNImputer()]:
+        filled = imputer.fit(train).transform(cues)
+        score = r2_score(np.log1p(test[:, 10:]), np.log1p(filled[:, 10:]))
+        print(f"  {type(imputer).__name__:15}{score:9.3f}")
+
+
+def many_views() -> None:
+    print("\nSeconds and peak MB to fit views of 4 features, 30% of them missing")
+    for n_rows, n_views in [(1000, 128), (16_000, 30)]:
+        X = drop_views(
+            low_rank(n_rows, 4 * n_views), 0.3, views=n_views, random_state=0
+        )
+        imputer = HeteroImputer(views=n_views, random_state=0)
+        (time,) = best_times(lambda imputer=imputer, X=X: imputer.fit(X), repeats=1)
+        tracemalloc.start()
+        imputer.fit(X)
+        peak = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+        print(f"  {n_rows:6,} rows of {n_views:3} views{time:7.1f}{peak:7.0f}")
+
+
 def speed() -> None:
     train, test = np.split(band_powers(context=False).X[:32_000], [30_000])
     cues = np.where(np.arange(30) < 10, test, np.nan)
@@ -107,4 +139,6 @@ def speed() -> None:
 if __name__ == "__main__":
     print_machine()
     accuracy()
+    counts()
+    many_views()
     speed()

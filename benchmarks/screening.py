@@ -1,6 +1,7 @@
 """What the screen gains when a sensor fails, and what it costs when none does.
 
-Name the parts to run, or none for all: night, blobs, tables, clean, signals, speed.
+Name the parts to run, or none for all: night, blobs, tables, clean, field, training,
+signals, speed. All but field, training and signals fit classifiers.
 """
 
 import sys
@@ -11,6 +12,7 @@ from functools import partial
 
 import numpy as np
 from _tasks import CHANNELS, _data_file, band_powers
+from _tasks import field as field_task
 from _timing import best_times, print_machine
 from scipy.signal import butter, sosfiltfilt
 from sklearn.base import clone
@@ -19,11 +21,13 @@ from sklearn.model_selection import train_test_split
 
 from sklearn_hetero import HeteroClassifier, SpectralFeatures
 from sklearn_hetero.datasets import load_sleep_spectra, read_sleep_edf
-from sklearn_hetero.preprocessing import add_context, blank_dead_signals
+from sklearn_hetero.preprocessing import ViewScreen, add_context, blank_dead_signals
 
 NIGHT = "physionet-sleep-data/SC4001E0-PSG.edf"
 STAGES = "physionet-sleep-data/SC4001EC-Hypnogram.edf"
 TABLES = ["mfeat", "multiview/scene15", "multiview/leaves100", "multiview/bbcsport"]
+FIELD = ["hydraulic", "emg_gestures", "gas_drift", "support2", "heart4", "breast_tcga"]
+FIELD += ["corn", "air_quality"]
 
 
 def dead_electrodes(signals: np.ndarray) -> dict[str, np.ndarray]:
@@ -194,6 +198,38 @@ def clean() -> None:
         )
 
 
+def field() -> None:
+    """Nothing is made to fail in the field tables, which are split by group."""
+    for name in FIELD:
+        task = field_task(name)
+        screen, X, y = ViewScreen(views=task.widths), task.X, task.y
+        scores = np.vstack(
+            [
+                screen.fit(X[train], y[train]).score_views(X[test])
+                for train, test in task.splits
+            ]
+        )
+        share = 100 * (scores[~np.isnan(scores)] > 1).mean()
+        print(f"  {name:22}{share:5.2f}% blanked: {outcome(share, 1)}")
+
+
+def training() -> None:
+    """The first view fails in a fifth of the training rows; % of those blanked."""
+    print(f"{'':16}", *(f"{kind:>14}" for kind in dead_sensors(np.eye(2))))
+    for name, X, y, widths, _ in clean_tasks():
+        view, y = X[:2000, : widths[0]], y[:2000]
+        struck = np.random.default_rng(0).random(len(y)) < 0.2
+        shares = []
+        for dead in dead_sensors(view).values():
+            rows = np.where(struck[:, None], dead, view)
+            shares.append(
+                (ViewScreen().fit(rows, y).score_views(rows[struck]) > 1).mean()
+            )
+        print(
+            f"  {name.split('/')[-1]:15}", *(f"{100 * share:14.0f}" for share in shares)
+        )
+
+
 def signals() -> None:
     """The share of 30 s epochs that blank_dead_signals takes, by channel."""
     whole = read_sleep_edf(_data_file(NIGHT), _data_file(STAGES), wake_margin=None).data
@@ -228,7 +264,10 @@ def outcome(value: float, most: float) -> str:
     return "met" if value <= most else "MISSED"
 
 
-PARTS = {part.__name__: part for part in (night, blobs, tables, clean, signals, speed)}
+PARTS = {
+    part.__name__: part
+    for part in (night, blobs, tables, clean, field, training, signals, speed)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):

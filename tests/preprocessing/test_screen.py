@@ -222,6 +222,12 @@ def test_flat_rows_of_every_class_fail_even_if_they_are_most_of_one():
     np.testing.assert_array_equal(verdicts[:, 0], flat)
 
 
+def test_a_target_of_whole_numbers_does_not_vouch_for_scattered_faults():
+    X, y = blobs()[0], np.random.default_rng(0).integers(250, size=600)
+    X[:90, 0] = -999
+    assert failed(ViewScreen(views=3).fit(X, y), X)[:90, 0].all()
+
+
 def test_many_small_classes_do_not_each_widen_the_limits():
     X, y = np.random.default_rng(0).standard_t(3, (1000, 30)), np.arange(1000) % 200
     scores = [ViewScreen().fit(X, labels).score_views(3 * X) for labels in (y, None)]

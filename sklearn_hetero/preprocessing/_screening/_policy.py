@@ -13,6 +13,7 @@ from ..._utils.views import as_indexer, observed_views
 from ..._utils.warn import warn_user
 from ._profile import Profile
 from ._sketch import judge
+from ._training_faults import describes_its_class
 
 # In fewer rows than this, a view may fail in most by chance.
 MIN_ROWS_TO_WARN = 10
@@ -102,7 +103,6 @@ def failed_in_training(screen: FittedScreen, table: Table, y: Any) -> np.ndarray
     if labels.any():
         # What most of a class looks like is no failure, however odd it is. Without
         # this, a small class could lose every view, and so never be learnt.
-        for has_view, fails in zip(present.T, failed.T, strict=True):
-            is_rare = 2 * np.bincount(labels, fails) <= np.bincount(labels, has_view)
-            fails &= is_rare[labels]
+        for view, rows in enumerate(present.T):
+            failed[rows, view] &= ~describes_its_class(failed[rows, view], labels[rows])
     return failed

@@ -26,7 +26,7 @@ FAULTY = -1
 # Fewer rows than this show nothing about a population.
 MIN_POPULATION = 5
 # What more than this share of a class looks like describes the class, and is no fault.
-MOST_OF_A_CLASS = 0.75
+MOST = 0.75
 # Distances from a column's usual range, in half its length. Heavy tails reach the
 # first, but do not repeat a value there. Not even they reach the second.
 OFF_SCALE = 10
@@ -72,9 +72,8 @@ def _is_flat(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
         n_different = ((others != level) & ~np.isnan(others)).sum(axis=1)
         if np.mean((n_different <= 2) & (others == level).any(axis=1)) > 1e-3:
             flat &= levels != level
-    is_class = _describes_its_class(flat, labels)
-    is_confined = is_class.sum() > MOST_OF_A_CLASS * flat.sum()
-    return flat & ~is_class if is_confined else flat
+    is_class = describes_its_class(flat, labels)
+    return flat & ~is_class if _are_most_of(is_class, flat) else flat
 
 
 def _sort_outliers(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
@@ -86,7 +85,7 @@ def _sort_outliers(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
     has_scale = _quartile_range(values[bulk]) > 0
     faulty = ~bulk & (distances[:, has_scale] > ABSURD).any(axis=1)
 
-    suspects = np.flatnonzero(~bulk & ~faulty & ~_describes_its_class(~bulk, labels))
+    suspects = np.flatnonzero(~bulk & ~faulty & ~describes_its_class(~bulk, labels))
     faulty[suspects] = _is_stuck(values[suspects], distances[suspects])
     suspects = suspects[~faulty[suspects]]
     groups = np.where(faulty, FAULTY, labels)
@@ -194,7 +193,16 @@ def _quartile_range(values: np.ndarray) -> np.ndarray:
     return np.diff(column_quantiles(values, [0.25, 0.75]), axis=0)[0]
 
 
-def _describes_its_class(marked: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Return the marked rows of those classes that are mostly marked."""
-    shares = np.bincount(labels, marked)[labels] / np.bincount(labels)[labels]
-    return marked & (shares > MOST_OF_A_CLASS)
+def describes_its_class(marked: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Return the marked rows of those classes that are mostly marked.
+
+    Scattered faults cover some very small classes by chance. So those count only if
+    few rows are marked elsewhere.
+    """
+    sizes = np.bincount(labels)[labels]
+    typical = marked & (np.bincount(labels, marked)[labels] > MOST * sizes)
+    return typical & (_are_most_of(typical, marked) | (sizes >= MIN_POPULATION))
+
+
+def _are_most_of(some: np.ndarray, marked: np.ndarray) -> bool:
+    return some.sum() > MOST * marked.sum()
