@@ -9,7 +9,7 @@ from .categories import Coding, find_coding, read_codes, recorded_coding
 from .columns import holds_only_numbers
 from .containers import as_table, read_numbers
 from .headers import check_header
-from .views import Views, resolve_views
+from .views import Views, dataframe_columns, resolve_views
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,14 +70,15 @@ def read_training_table(
 
 
 def _read(estimator: Any, X: Any, views: Views, min_rows: int) -> Table:
+    header = dataframe_columns(X)  # which scikit-learn 1.6 cannot read from Polars 2
     if is_numeric := holds_only_numbers(X):
         X = read_numbers(X, estimator, reset=True, min_rows=min_rows)
     else:
         check_header(estimator, X, reset=True, skip_check_array=True)
-    names = getattr(estimator, "feature_names_in_", None)
-    columns = resolve_views(views, X.shape[1], names)
+    columns = resolve_views(views, X.shape[1], header)
     coding = find_coding(X, columns)
     values = X if is_numeric else read_codes(X, coding, min_rows=min_rows)
+    names = getattr(estimator, "feature_names_in_", None)
     labels = getattr(estimator, "_column_labels", None)
     return Table(values, columns, coding, names, labels)
 

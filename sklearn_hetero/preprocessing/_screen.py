@@ -28,10 +28,11 @@ class ViewScreen(
 ):
     """Replace by NaN each view that cannot have come from a working sensor.
 
-    A view of a row fails if its values lie far outside their usual ranges, break the
-    usual correlations, or are all much the same. What is usual comes from the training
-    rows, some of which may be faulty. Each row is judged alone. Read more in
-    :ref:`failed_sensors`.
+    This is outlier detection, view by view, with three tests: a range check, the
+    Mahalanobis distance under a shrunk covariance, and a flat-line check. Their limits
+    are cross-validated on the training rows, less those that a forward search finds
+    faulty. Each row is judged alone, by its numbers and never by its categories. Read
+    more in :ref:`failed_sensors`.
 
     Parameters
     ----------
@@ -109,7 +110,7 @@ class ViewScreen(
         -------
         scores : ndarray of shape (n_rows, n_views)
             About 99% of sound views score under 0.7, and a flat one may score infinity.
-            NaN for a missing view.
+            NaN for a missing view, and 0 for one that has only categories.
         """
         check_is_fitted(self)
         X = check_table(self, X)

@@ -138,6 +138,7 @@ def test_a_large_frame_is_coded_one_block_at_a_time(Frame):
     assert_array_equal(pickle.loads(pickle.dumps(lazy))[400:404], CODED)
 
 
+@pytest.mark.filterwarnings("ignore:X has feature names")
 def test_a_model_stored_without_categories_reads_numbers_as_it_did():
     estimator = fitted(pl.DataFrame({"a": [1.0], "b": [1.0]}))[0]
     del estimator._coding

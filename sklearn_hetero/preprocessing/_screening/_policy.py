@@ -38,14 +38,11 @@ class BlockScreen:
     """Screens the blocks of rows of one call, in any threads, and counts failures."""
 
     def __init__(self, screen: FittedScreen) -> None:
-        self._screen = screen
-        self._columns = [
-            as_indexer(columns) if len(columns) else None
-            for columns in numeric_columns(screen)
-        ]
+        self._screen, numeric = screen, numeric_columns(screen)
+        self._columns = [as_indexer(each) if len(each) else None for each in numeric]
         self._with_categories = [
             view
-            for view, columns in enumerate(numeric_columns(screen))
+            for view, columns in enumerate(numeric)
             if len(columns) < len(screen.views_[view])
         ]
         self._counts = np.zeros((2, len(screen.views_)), dtype=int)
