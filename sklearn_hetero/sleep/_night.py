@@ -83,13 +83,13 @@ def stage_night(
     --------
     >>> import mne, numpy as np
     >>> from sklearn_hetero.sleep import stage_night
-    >>> volts = 1e-6 * np.random.default_rng(0).normal(size=(3, 9000)).cumsum(axis=1)
+    >>> volts = 1e-6 * np.random.default_rng(0).normal(size=(3, 360_000)).cumsum(axis=1)
     >>> info = mne.create_info(["F4", "O2", "M1"], 100, "eeg")
     >>> night = stage_night(mne.io.RawArray(volts, info, verbose=0))
     >>> night.channels
     ['F4-M1', 'O2-M1', None]
     >>> night.probabilities.shape
-    (3, 5)
+    (120, 5)
     """
     recording = as_recording(recording)
     if lights is None:

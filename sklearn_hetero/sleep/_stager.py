@@ -1,8 +1,8 @@
-"""Sleep stages from band powers, by two passes of an encoder and a memory."""
+"""Sleep stages from band powers, by two passes of a small neural network."""
 
 from collections.abc import Callable, Iterable
 from importlib.resources import files
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._utils.validation import (
     RandomStateLike,
     check_flag,
+    check_integer,
     draw_seed,
     unchanged_on_error,
 )
@@ -19,31 +20,53 @@ from ..memory import HeteroAssociativeMemory
 from ._epochs import STAGE_NAMES
 from ._montage.roles import ROLES
 from ._staging.arrays import load_arrays
-from ._staging.bands import N_BANDS
+from ._staging.contact import lost_contact
+from ._staging.deep_sleep import adapt_to_night, deep_share
+from ._staging.faults import Fault
 from ._staging.features import anchored_features, local_features, sleep_seen
+from ._staging.repair import repair
+from ._staging.spectra import N_BANDS
 from ._staging.variants import Night, variants
 
 WEIGHTS = files(__package__) / "data" / "stager.npz"
 # Neighbouring epochs are alike, so more rows than this cost time and teach little.
 _MOST_ROWS = 150_000
-# The second pass's share of the answer, and the epochs of sleep that earn half of it.
-_SECOND_SHARE, _HALF_TRUST = 0.8, 20
+# The second pass's greatest weight in the answer, and the epochs of sleep at which it
+# has half of that. Its reference levels are uncertain where there is little sleep.
+_SECOND_WEIGHT, _HALF_WEIGHT_EPOCHS = 0.8, 20
+_FIRST, _SECOND = range(2)
+
+
+class Staged(NamedTuple):
+    """A night's probabilities, and for each role when it worked and its faults."""
+
+    probabilities: np.ndarray
+    usable: np.ndarray
+    faults: list[list[Fault]]
 
 
 class SleepStager(BaseEstimator):
     """Stage a night from the band powers of whichever channels it has.
 
-    A first pass reads the shape of each epoch's spectrum and its neighbours. A second
-    measures each band against the sleep that the first found. Each is a
-    :class:`~sklearn_hetero.LearnedHashEncoder` and a
-    :class:`~sklearn_hetero.HeteroAssociativeMemory` with one layer per channel. Gain
-    does not matter, nor does the amount of wake. Read more in :ref:`sleep`.
+    The stager makes two passes over a night. The first reads the shape of each epoch's
+    spectrum and its neighbours. The second measures each band against the sleep that
+    the first found, so neither gain nor the amount of wake matters. Before that,
+    stretches of steady noise are set aside, and steps of gain or noise are taken out.
+
+    Each pass is a small neural network for each channel and a hash of its outputs
+    (:class:`~sklearn_hetero.LearnedHashEncoder`), then a logistic regression on the
+    codes (:class:`~sklearn_hetero.HeteroAssociativeMemory` with
+    ``readout="logistic"``). Nothing is recalled, so that memory's `beta`, `coupling`
+    and `rule` do not act. Read more in :ref:`sleep`.
 
     Parameters
     ----------
     augment : bool, default=True
         Also train on each night as other electrode sites and filters would have given
         it, and on short pieces of it. False suits whole nights from one set-up.
+    n_estimators : int, default=3
+        How many models are trained from different seeds and averaged. More of them
+        make the stages depend less on `random_state`, and take longer in proportion.
     random_state : int, RandomState, Generator or None, default=None
         Seeds those variants, the encoders and the memories.
 
@@ -55,9 +78,12 @@ class SleepStager(BaseEstimator):
         Whether training had the frontal EEG, the posterior EEG and the EOG. The others
         are ignored.
     encoders_ : list of LearnedHashEncoder
-        The encoder of each pass.
+        The encoder of each pass: the first model's two, then the next model's.
     memories_ : list of HeteroAssociativeMemory
-        The memory of each pass.
+        The logistic regression that follows each of those encoders.
+    deep_share_ : float
+        N3's share of the N2 and N3 in training, from which each night's own share is
+        estimated. It is NaN, and not used, in a stager stored by an earlier release.
 
     See Also
     --------
@@ -71,16 +97,28 @@ class SleepStager(BaseEstimator):
     >>> stages = np.repeat([0, 2, 3, 2, 4], 30)
     >>> noise = np.random.default_rng(0).normal(0, 0.1, size=(2, 150, 3, 5))
     >>> night, another = 3 * np.eye(5)[stages, None] + noise
-    >>> stager = SleepStager(random_state=0).fit([night], [stages])
+    >>> stager = SleepStager(n_estimators=1, random_state=0).fit([night], [stages])
     >>> stager.predict(another)[15::30]
     array([0, 2, 3, 2, 4])
     """
 
     def __init__(
-        self, *, augment: bool = True, random_state: RandomStateLike = None
+        self,
+        *,
+        augment: bool = True,
+        n_estimators: int = 3,
+        random_state: RandomStateLike = None,
     ) -> None:
         self.augment = augment
+        self.n_estimators = n_estimators
         self.random_state = random_state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "n_estimators" not in state:  # Earlier releases held a single model.
+            state = state | {"n_estimators": 1}
+            if "encoders_" in state:
+                state["deep_share_"] = np.nan
+        super().__setstate__(state)
 
     def fit(self, nights: Iterable[Any], stages: Iterable[Any]) -> Self:
         """Learn from scored nights.
@@ -97,18 +135,19 @@ class SleepStager(BaseEstimator):
         self : SleepStager
             The fitted stager.
         """
+        augment = check_flag("augment", self.augment)
+        n_estimators = check_integer("n_estimators", self.n_estimators)
         cohort = _check_cohort(nights, stages)
         rng = np.random.default_rng(draw_seed(self.random_state))
         with unchanged_on_error(self):
             self.classes_ = np.arange(len(STAGE_NAMES))
             self.trained_channels_ = _channels_with_sleep(cohort)
-            if check_flag("augment", self.augment):
-                cohort = [each for night in cohort for each in variants(night, rng)]
-            cohort = [(self._trained(powers), y) for powers, y in cohort]
+            self.deep_share_ = deep_share(np.concatenate([y for _, y in cohort]))
             self.encoders_: list[LearnedHashEncoder] = []
             self.memories_: list[HeteroAssociativeMemory] = []
-            self._fit_pass(local_features, cohort, rng)
-            self._fit_pass(lambda p: anchored_features(p, self._first(p)), cohort, rng)
+            for _ in range(n_estimators):
+                groups = [variants(n, rng) if augment else [n] for n in cohort]
+                self._fit_model([list(group) for group in groups], rng)
         return self
 
     def predict_proba(self, night: Any) -> np.ndarray:
@@ -125,13 +164,7 @@ class SleepStager(BaseEstimator):
             NaN in an epoch that has no channel.
         """
         check_is_fitted(self)
-        powers = self._trained(_check_night(night, "night"))
-        first = self._first(powers)
-        second = self._recall(1, anchored_features(powers, first))
-        # Each epoch trusts the second pass as far as its channels have seen sleep.
-        seen = (sleep_seen(powers, first).sum(axis=0) * _usable(powers)).max(axis=1)
-        share = (_SECOND_SHARE * seen / (seen + _HALF_TRUST))[:, None]
-        return (1 - share) * first + share * np.nan_to_num(second)
+        return self._stage(_check_night(night, "night")).probabilities
 
     def predict(self, night: Any) -> np.ndarray:
         """Return the likeliest stage of each epoch.
@@ -148,21 +181,50 @@ class SleepStager(BaseEstimator):
         """
         return likeliest(self.predict_proba(night))
 
+    def _stage(self, powers: np.ndarray) -> Staged:
+        """Repair a night's checked band powers, and make both passes over them."""
+        powers = np.where(self.trained_channels_[:, None], powers, np.nan)
+        powers, first, faults = repair(powers, self._first_pass)
+        usable, powers = _usable(powers), self._trained(powers)
+        second = self._average(_SECOND, anchored_features(powers, first))
+        seen = (sleep_seen(powers, first).sum(axis=0) * _usable(powers)).max(axis=1)
+        weight = (_SECOND_WEIGHT * seen / (seen + _HALF_WEIGHT_EPOCHS))[:, None]
+        both = (1 - weight) * first + weight * np.nan_to_num(second)
+        return Staged(adapt_to_night(both, self.deep_share_), usable, faults)
+
+    def _first_pass(self, powers: np.ndarray) -> np.ndarray:
+        return self._average(_FIRST, local_features(self._trained(powers)))
+
     def _trained(self, powers: np.ndarray) -> np.ndarray:
         return powers[:, self.trained_channels_]
 
+    def _fit_model(self, groups: list[list[Night]], rng: np.random.Generator) -> None:
+        """Add both passes of one model. A group holds the variants of one night."""
+
+        def local(pieces: list[np.ndarray]) -> np.ndarray:
+            return np.concatenate([local_features(piece) for piece in pieces])
+
+        def anchored(pieces: list[np.ndarray]) -> np.ndarray:
+            ends = np.cumsum([len(piece) for piece in pieces])
+            firsts = np.split(self._classify(-1, local(pieces)), ends[:-1])
+            return np.concatenate(list(map(anchored_features, pieces, firsts)))
+
+        self._fit_pass(local, groups, rng)
+        self._fit_pass(anchored, groups, rng)
+
     def _fit_pass(
         self,
-        describe: Callable[[np.ndarray], np.ndarray],
-        cohort: list[Night],
+        describe: Callable[[list[np.ndarray]], np.ndarray],
+        groups: list[list[Night]],
         rng: np.random.Generator,
     ) -> None:
-        share = _MOST_ROWS / sum(np.count_nonzero(y >= 0) for _, y in cohort)
+        n_scored = sum(np.count_nonzero(y >= 0) for group in groups for _, y in group)
         rows, labels = [], []
-        for powers, y in cohort:
-            features = describe(powers)
+        for group in groups:
+            features = describe([self._trained(powers) for powers, _ in group])
+            y = np.concatenate([stages for _, stages in group])
             kept = (y >= 0) & _usable(features).any(axis=1)
-            kept &= rng.random(len(y)) < share
+            kept &= rng.random(len(y)) < _MOST_ROWS / n_scored
             rows.append(features.reshape(len(y), -1)[kept])
             labels.append(y[kept])
         X, y = np.concatenate(rows), np.concatenate(labels)
@@ -175,18 +237,20 @@ class SleepStager(BaseEstimator):
         self.memories_.append(memory.fit(encoder.fit_transform(X, y), y))
         self.encoders_.append(encoder)
 
-    def _first(self, powers: np.ndarray) -> np.ndarray:
-        return self._recall(0, local_features(powers))
+    def _average(self, which: int, features: np.ndarray) -> np.ndarray:
+        """Return the first or the second pass's probabilities, averaged over models."""
+        indices = range(which, len(self.encoders_), 2)
+        return np.mean([self._classify(index, features) for index in indices], axis=0)
 
-    def _recall(self, index: int, features: np.ndarray) -> np.ndarray:
-        """Return one pass's probabilities of all five stages; NaN without a channel."""
+    def _classify(self, index: int, features: np.ndarray) -> np.ndarray:
+        """Return one network's probabilities of all stages; NaN without a channel."""
         encoder, memory = self.encoders_[index], self.memories_[index]
         rows = _usable(features).any(axis=1)
         probabilities = np.zeros((len(features), len(self.classes_)))
         probabilities[~rows] = np.nan
         if rows.any():
-            spins = encoder.transform(features.reshape(len(features), -1)[rows])
-            probabilities[np.ix_(rows, memory.classes_)] = memory.predict_proba(spins)
+            codes = encoder.transform(features.reshape(len(features), -1)[rows])
+            probabilities[np.ix_(rows, memory.classes_)] = memory.predict_proba(codes)
         return probabilities
 
 
@@ -272,5 +336,6 @@ def _check_cohort(nights: Any, stages: Any) -> list[Night]:
                 f"stages[{index}] must hold 0 to 4 for {', '.join(STAGE_NAMES)}, and "
                 "-1 where unscored. read_hypnogram converts other scorings."
             )
+        powers[lost_contact(powers)] = np.nan
         cohort.append((powers, y.astype(int)))
     return cohort

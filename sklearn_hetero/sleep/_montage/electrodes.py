@@ -10,12 +10,16 @@ from typing import NamedTuple
 
 _KINDS = ("eeg", "eog", "emg", "ecg")
 _EOG_SITES = dict.fromkeys(["h", "hor", "horiz"], "horizontal")
+# "Left Horiz" and "HEOGL" are the electrode beside the left eye.
+_HORIZONTAL = re.compile(
+    r"horizontal|horiz|hor|^h|(?<=^[lr])h|(?:(?<=left)|(?<=right))h"
+)
 _EYES = {"left": "e1", "right": "e2", "l": "e1", "r": "e2"}
 # Ear lobes stand in for mastoids. The others are older names of the same places.
 _ALIASES = {"a1": "m1", "a2": "m2", "loc": "e1", "roc": "e2"}
 _ALIASES |= {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _ELECTRODE = r"(?:fp|af|fc|ft|cp|tp|po|[fctpo])(?:10|[1-9z])|[ame][12]|[lr]oc"
-_LINKED = r"[am]1\+?[am]22?|[am]12|le|linked(?:ears|mastoids)?"
+_LINKED = r"[am]1\+?[am]22?|[am]12|ler?|lm|linked(?:ears|mastoids)?"
 _MONTAGE = re.compile(
     rf"(?:pol)?(?P<active>{_ELECTRODE})(?:(?P<reference>{_ELECTRODE})"
     rf"|(?P<linked>{_LINKED})|(?P<average>avg?|average|c?ar)|(?P<other>cle|gnd|g[12])"
@@ -67,6 +71,7 @@ def parse_electrodes(label: str, *, aliases: bool = True) -> Electrodes | None:
     site = re.sub("eeg|eog", "", site)
     match = _MONTAGE.fullmatch(site)
     if is_eog and not match:
+        site = _HORIZONTAL.sub("", site)
         site = re.sub(r"^(left|right|l|r)", lambda side: _EYES[side[0]], site)
         site = re.sub(r"(?<=^e[12])(left|right|l|r)$", lambda s: _EYES[s[0]], site)
         match = _MONTAGE.fullmatch(site)
@@ -81,13 +86,15 @@ def find_derivation(name: str, labels: Sequence[str], source: str) -> Derivation
     """Return how the labelled signals give the channel `name`, or None if they do not.
 
     A signal of that name comes first, then one between the same electrodes, then two
-    with a third electrode in common, as "C4-Ref" less "A1-Ref" for "C4-M1". Several
-    that fit equally raise a ValueError, which calls the recording `source`.
+    with a third electrode in common, as "C4-Ref" less "A1-Ref" for "C4-M1". Last come
+    any two signals joined by a hyphen, as in "E36-E57". Several that fit equally raise
+    a ValueError, which calls the recording `source`.
     """
     found = (
         _by_name(name, labels)
         or _by_electrodes(name, labels, aliases=False)
         or _by_electrodes(name, labels, aliases=True)
+        or _by_halves(name, labels)
     )
     if len(found) > 1:
         matches = [describe(derivation, labels) for derivation in found]
@@ -109,6 +116,15 @@ def _by_name(name: str, labels: Sequence[str]) -> list[Derivation]:
     likeness = [_likeness(name, label) for label in labels]
     best = max([*likeness, 1])
     return [Derivation((i,), (1,)) for i, value in enumerate(likeness) if value == best]
+
+
+def _by_halves(name: str, labels: Sequence[str]) -> list[Derivation]:
+    halves = name.split("-")
+    if len(halves) != 2 or not all(kind_and_site(half)[1] for half in halves):
+        return []
+    bare = [re.sub(r"(?i)[\W_]+ref\W*$", "", label) for label in labels]
+    pairs = product(*(_by_name(half, bare) for half in halves))
+    return [Derivation(a.indices + b.indices, (1, -1)) for a, b in pairs if a != b]
 
 
 def _likeness(name: str, label: str) -> int:

@@ -1,14 +1,21 @@
 """Which signals of a recording serve as its frontal EEG, posterior EEG and EOG."""
 
-import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import compress
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .electrodes import Derivation, find_derivation, kind_and_site, parse_electrodes
+from .electrodes import Derivation, find_derivation, parse_electrodes
+from .regions import (
+    EYE_REGIONS,
+    is_other_sensor,
+    may_be_eeg,
+    numbered_electrodes,
+    region_of,
+)
 
 ROLES = ("frontal EEG", "posterior EEG", "EOG")
 EOG = 2
@@ -25,24 +32,19 @@ _STANDARD = {
     "horizontal": "E1-E2",
     "eye": "E1-M2 E2-M1 E2-M2 E1-M1",
 }
-# The region of an electrode, or of a label that names none.
-_REGIONS = {
-    "frontal": r"(fp|af|f)\d+|(fp|af|f)z|frontal",
-    "posterior": r"(p|po|o)(\d+|z)|occipital|parietal|posterior",
-    "central": r"(fc|c|cp)(\d+|z)|central",
-    "temporal": r"(ft|t|tp)\d+",
-    "eye": "e[12]",
-    "unnamed": r"(ch|chan|channel|signal)?\d*(ref)?|sec|[lr]|left|right",
-}
 # Where each role looks, in turn: among standard derivations (True), or any signals.
 _ELSEWHERE = [("central", False), ("temporal", False), ("unnamed", False)]
 _SEARCHES = (
     [("frontal", True), ("frontal", False), ("central", True), *_ELSEWHERE],
     [("posterior", True), ("posterior", False), ("central", True), *_ELSEWHERE],
-    [("horizontal", False), ("horizontal", True), ("eye", True), ("eye", False)],
+    [
+        ("horizontal", False),
+        ("horizontal", True),
+        ("eye", True),
+        ("eye", False),
+        ("vertical", False),
+    ],
 )
-_LIKE_EEG = re.compile(r"eeg|(?<![a-z])(fp|[fcpo])[1-4z](?![a-z\d])")
-_NO_SIGNAL = re.compile(r"imp|ohm|ω|qual|off|stat|event|flag|mark|artef|artif|z$")
 
 
 class Signals(Protocol):
@@ -75,6 +77,7 @@ def find_candidates(recording: Signals, channels: Any) -> list[list[Channel]]:
         return [[channel] if channel else [] for channel in chosen]
 
     found = [_search(recording, role) for role in range(len(ROLES))]
+    _refuse_a_numbered_cap(recording, found[0])
     fast = [
         [channel for channel in options if _is_fast(recording, channel, role)]
         for role, options in enumerate(found)
@@ -88,7 +91,7 @@ def find_candidates(recording: Signals, channels: Any) -> list[list[Channel]]:
             f"No EEG or EOG was recognised in {recording.name}, which has "
             f"{recording.labels}. If one of these is, name it in channels."
         )
-    unread = list(filter(_may_be_eeg, recording.meanings))
+    unread = list(filter(may_be_eeg, recording.meanings))
     if unread and not any(fast[:EOG]):
         warnings.warn(
             f"No EEG was recognised in {recording.name}, so only its EOG is used. If "
@@ -98,11 +101,21 @@ def find_candidates(recording: Signals, channels: Any) -> list[list[Channel]]:
     return fast
 
 
+def _refuse_a_numbered_cap(recording: Signals, eegs: list[Channel]) -> None:
+    """Refuse a cap whose electrodes have numbers, unless some have places too."""
+    numbered = list(compress(recording.labels, numbered_electrodes(recording.meanings)))
+    # Such a cap often has one named electrode, its reference.
+    if len(numbered) > 1 and all(parse_electrodes(c.name) == ("cz", "") for c in eegs):
+        raise ValueError(
+            f"The electrodes of {recording.name} are numbered, from {numbered[0]!r} to "
+            f"{numbered[-1]!r}, so their places are unknown. Look them up in the cap's "
+            "layout, and name them in channels: a frontal EEG, a posterior EEG and an "
+            "EOG or None, each as two electrodes joined by a hyphen."
+        )
+
+
 def _search(recording: Signals, role: int) -> list[Channel]:
-    meanings = recording.meanings
-    if "E3" in recording.labels:
-        # In a net of numbered electrodes, E1 and E2 are not the eyes.
-        meanings = ["" if label in ("E1", "E2") else label for label in meanings]
+    meanings = _places(recording)
     # A slow signal may bear an electrode's name, but must not hide the electrode.
     fast = [
         label if rate >= MIN_RATES[role] else ""
@@ -113,7 +126,7 @@ def _search(recording: Signals, role: int) -> list[Channel]:
         if is_standard:
             options = list(_standard(recording, fast, region))
         else:
-            own = [i for i, label in enumerate(meanings) if _region(label) == region]
+            own = [i for i, label in enumerate(meanings) if region_of(label) == region]
             # Of "EEG(sec)" and "EEG", the plainer is the main one.
             own.sort(key=lambda i: len(meanings[i]) if region == "unnamed" else 0)
             options = [_recorded(recording, index) for index in own]
@@ -139,34 +152,6 @@ def _standard(
                 yield Channel(name, derivation)
 
 
-def _region(label: str) -> str | None:
-    """Return where on the head a label lies, or None if it is no EEG or EOG."""
-    kind, site = kind_and_site(label)
-    if electrodes := parse_electrodes(label):
-        site, reference = electrodes
-        if kind == "eog":
-            return "eye"
-        if site in ("m1", "m2") or (site == "cz" and reference.endswith("z")):
-            site = reference or site  # The reference was written first.
-    elif kind == "eog":
-        if site == "horizontal":
-            return site
-        return None if _NO_SIGNAL.search(site) else "eye"
-    elif kind != "eeg":
-        return None
-    return next((r for r, sites in _REGIONS.items() if re.fullmatch(sites, site)), None)
-
-
-def _may_be_eeg(label: str) -> bool:
-    """Tell whether a label that has no region still looks like an EEG's."""
-    text = f"{label.casefold()} "  # A final z is then an electrode's, not an impedance.
-    return (
-        not _region(label)
-        and bool(_LIKE_EEG.search(text))
-        and not _NO_SIGNAL.search(text)
-    )
-
-
 def _check_channels(channels: Any) -> list[str | None]:
     names = [channels] if isinstance(channels, str) else channels
     if (
@@ -185,8 +170,8 @@ def _check_channels(channels: Any) -> list[str | None]:
 def _as_asked(recording: Signals, names: list[str | None]) -> list[Channel | None]:
     """Give three names their roles by position, and fewer by their labels."""
     chosen = [_find(recording, name) if name else None for name in names]
-    regions = [_region_of(recording, channel) for channel in chosen]
-    is_eye = [region in ("horizontal", "eye") for region in regions]
+    regions = [_region(recording, channel) for channel in chosen]
+    is_eye = [region in EYE_REGIONS for region in regions]
     if len(names) == len(ROLES):
         if any(is_eye[:EOG]):
             raise ValueError(
@@ -196,7 +181,7 @@ def _as_asked(recording: Signals, names: list[str | None]) -> list[Channel | Non
         return chosen
 
     roles: list[Channel | None] = [None] * len(ROLES)
-    own = {"frontal": 0, "posterior": 1, "horizontal": EOG, "eye": EOG}
+    own = {"frontal": 0, "posterior": 1} | dict.fromkeys(EYE_REGIONS, EOG)
     others = []
     for channel, region in zip(chosen, regions, strict=True):
         if region in own and roles[own[region]]:
@@ -225,6 +210,12 @@ def _find(recording: Signals, name: str) -> Channel:
             f"{recording.name} lacks the channel {name!r}. It has {recording.labels}. "
             "Choose among these."
         )
+    if is_other_sensor(label := recording.labels[derivation.indices[0]]):
+        raise ValueError(
+            f"The channel {label!r} of {recording.name} is no EEG or EOG by its label, "
+            "and the stager reads nothing else. Leave it out of channels, or rename it "
+            "if the label is wrong."
+        )
     if len(rates := _rates(recording, derivation)) > 1:
         raise ValueError(
             f"{name!r} cannot be derived in {recording.name}: its electrodes are "
@@ -235,11 +226,20 @@ def _find(recording: Signals, name: str) -> Channel:
     return Channel(name, derivation)
 
 
-def _region_of(recording: Signals, channel: Channel | None) -> str | None:
+def _places(recording: Signals) -> list[str]:
+    """Return the meanings of the labels, less those that are only numbers on a cap."""
+    numbered = numbered_electrodes(recording.meanings)
+    return ["" if n else m for m, n in zip(recording.meanings, numbered, strict=True)]
+
+
+def _region(recording: Signals, channel: Channel | None) -> str | None:
     if channel is None:
         return None
     first, *rest = channel.derivation.indices
-    return _region(channel.name if rest else recording.meanings[first] or channel.name)
+    if numbered_electrodes(recording.meanings)[first]:
+        return None
+    region = region_of(channel.name) if rest else None
+    return region or region_of(recording.meanings[first] or channel.name)
 
 
 def _recorded(recording: Signals, index: int) -> Channel:

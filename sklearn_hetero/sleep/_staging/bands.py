@@ -1,29 +1,51 @@
-"""From a recording to the power of each epoch in five bands."""
+"""From a recording to the band powers of whichever channels work in each role."""
 
+from collections.abc import Callable
 from functools import cache, partial
-from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, signal
-from scipy.integrate import trapezoid
+from sklearn.utils import Bunch
 
-from ..._utils.blocks import run_tasks
-from ...preprocessing import blank_dead_signals
 from .._epochs import EPOCH, whole_epochs
-from .._montage.electrodes import Derivation
 from .._montage.roles import EOG, ROLES, Channel, find_candidates
 from .._recordings.recording import Recording, as_recording
+from . import faults
+from .contact import steady_noise
+from .runs import runs
+from .spectra import BAND_EDGES, N_BANDS, measure_spectra
 
-BAND_EDGES = (0.5, 4, 8, 12, 16, 30)
-N_BANDS = len(BAND_EDGES) - 1
 _EOG_CUTOFF = 15
-_WINDOW = 4  # seconds
-_SAMPLES_READ, _SAMPLES_IN_CACHE = 2**21, 2**18
-# A lesser channel takes over if it works for this much more of the night.
+# A lesser channel becomes the main one if it works for this much more of the night.
 _WORTH_A_CHANGE = 0.1
 _MOST_TRIES = 8
+# In epochs. A shorter failure is a movement, and is neither replaced nor reported.
+_SHORTEST_FAILURE = 6
+# A substitute is also measured for this long around the failures, to match its level.
+_CONTEXT, _LEAST_OVERLAP = 120, 10
+# A heartbeat that a movement hides for no longer than this is reported as one.
+_LONGEST_LULL = 40
+
+
+class Powers(NamedTuple):
+    """A night's band powers, and for each role its main channel and corrections."""
+
+    values: np.ndarray
+    names: list[str | None]
+    corrections: list[list[Bunch]]
+
+
+class _Measured(NamedTuple):
+    """One channel over the whole night, with NaN outside the epochs asked for."""
+
+    name: str
+    powers: np.ndarray
+    lost: np.ndarray
+    had_heartbeat: np.ndarray
+
+    @property
+    def works(self) -> np.ndarray:
+        return ~np.isnan(self.powers[:, 0]) & ~self.lost
 
 
 def band_powers(recording: Any, *, channels: Any = None) -> np.ndarray:
@@ -45,10 +67,13 @@ def band_powers(recording: Any, *, channels: Any = None) -> np.ndarray:
         The natural logarithm of the power in µV², for each whole epoch of 30 s from
         the first sample, in 0.5-4, 4-8, 8-12, 12-16 and 16-30 Hz. NaN where a channel
         is absent, or dead as :func:`~sklearn_hetero.preprocessing.blank_dead_signals`
-        judges it.
+        judges it. Steady noise and steps of gain are left for the stager to find.
 
     Notes
     -----
+    A heartbeat that stands out in a channel is subtracted first. Where a channel that
+    was chosen automatically fails, another takes its place, at the first one's level.
+
     The signal is filtered from 0.5 to 30 Hz, the EOG to 15 Hz, as MNE's
     ``filter_data`` does by default. Each epoch's density is Welch's median over 4 s
     Hamming windows that overlap by half, and is integrated by the trapezoid rule.
@@ -63,138 +88,111 @@ def band_powers(recording: Any, *, channels: Any = None) -> np.ndarray:
     array([[False,  True, False],
            [False,  True, False]])
     """
-    return read_powers(as_recording(recording), channels)[0]
+    return read_powers(as_recording(recording), channels).values
 
 
-def read_powers(
-    recording: Recording, channels: Any
-) -> tuple[np.ndarray, list[str | None]]:
-    """Return the band powers, and the name of the channel that fills each role."""
+def read_powers(recording: Recording, channels: Any) -> Powers:
+    """Choose and measure the channels of each role, and fill the main one's gaps."""
     candidates = find_candidates(recording, channels)
-    n_epochs = len(whole_epochs(0, recording.duration))
-    if not n_epochs:
+    night = range(len(whole_epochs(0, recording.duration)))
+    if not night:
         raise ValueError(
             f"Staging needs a whole epoch of {EPOCH:g} s, but {recording.name} lasts "
             f"{recording.duration:g} s. Check that it is the recording meant."
         )
-
-    @cache
-    def measure(channel: Channel, cutoff: float) -> np.ndarray:
-        return _channel_powers(recording, channel.derivation, n_epochs, cutoff)
-
-    powers = np.full((n_epochs, len(ROLES), N_BANDS), np.nan)
-    names: list[str | None] = [None] * len(ROLES)
-    for role, options in enumerate(candidates):
-        # An epoch that no other role covers counts twice.
-        worth, to_beat = 1 + np.isnan(powers[:, :, 0]).all(axis=1), -1.0
-        for channel in options[:_MOST_TRIES]:
-            measured = measure(channel, _EOG_CUTOFF if role == EOG else BAND_EDGES[-1])
-            if (
-                usable := np.average(np.isfinite(measured[:, 0]), weights=worth)
-            ) > to_beat:
-                powers[:, role], names[role] = measured, channel.name
-                to_beat = usable + _WORTH_A_CHANGE if usable else 0
-            if to_beat >= 1:
-                break
-    return powers, names
-
-
-def _channel_powers(
-    recording: Recording, derivation: Derivation, n_epochs: int, cutoff: float
-) -> np.ndarray:
-    """Return one channel's log powers, reading a stretch of it at a time."""
-    sfreq = recording.rates[derivation.indices[0]]
-    n_samples, n_times = round(recording.duration * sfreq), int(EPOCH * sfreq + 1e-6)
-    n_times = min(n_times, n_samples)
-    onsets = np.rint(np.arange(n_epochs) * EPOCH * sfreq).astype(int)
-    onsets = onsets.clip(max=n_samples - n_times)
-    kernel = _band_pass(sfreq, cutoff)
-    margin = len(kernel) // 2
-
-    def measure(signals: list[np.ndarray], starts: np.ndarray) -> np.ndarray:
-        dead = np.zeros(len(starts), dtype=bool)
-        for samples in signals:
-            epochs = sliding_window_view(samples, n_times)[starts, None]
-            dead |= np.isnan(blank_dead_signals(epochs, sfreq=sfreq)).any(axis=(1, 2))
-        near = signals[-1][starts[0] - margin : starts[-1] + n_times + margin]
-        filtered = _convolve(near, kernel)
-        epochs = sliding_window_view(filtered, n_times)[starts - starts[0]]
-        return np.where(dead[:, None], np.nan, _log_powers(epochs, sfreq))
-
-    powers = []
-    for stretch in _split(onsets, _SAMPLES_READ // n_times):
-        first, last = stretch[0] - margin, stretch[-1] + n_times + margin
-        signals = _read_padded(recording, derivation, first, last, n_samples)
-        parts = _split(stretch - first, _SAMPLES_IN_CACHE // n_times)
-        powers += run_tasks([partial(measure, signals, p) for p in parts], n_jobs=None)
-    return np.concatenate(powers)
+    measure_any = cache(partial(_measure, recording, len(night)))
+    result = Powers(
+        np.full((len(night), len(ROLES), N_BANDS), np.nan),
+        [None] * len(ROLES),
+        [[] for _ in ROLES],
+    )
+    covered = np.zeros(len(night), dtype=bool)
+    for role, found in enumerate(candidates):
+        if not (options := found[:_MOST_TRIES]):
+            continue
+        # Both EEG roles are measured alike, so they share what has been measured.
+        measure = partial(measure_any, EOG if role == EOG else 0)
+        best = _choose(options, measure, covered)
+        *passed_over, main = (measure(option, night) for option in options[: best + 1])
+        covered |= main.works
+        others = options[:best] + options[best + 1 :]
+        result.values[:, role], switches = _fill_gaps(main, others, measure)
+        result.names[role], corrections = main.name, result.corrections[role]
+        for channel in passed_over:
+            corrections += _failures(channel)
+            corrections.append(
+                faults.passed_over(len(night), main.name).of(channel.name)
+            )
+        corrections += _failures(main) + _heartbeats(main, main.works) + switches
+    return result
 
 
-def _split(values: np.ndarray, most: int) -> list[np.ndarray]:
-    return np.split(values, range(max(most, 1), len(values), max(most, 1)))
+def _measure(
+    recording: Recording, n_epochs: int, role: int, channel: Channel, epochs: range
+) -> _Measured:
+    cutoff = _EOG_CUTOFF if role == EOG else BAND_EDGES[-1]
+    spectra = measure_spectra(recording, channel.derivation, epochs, cutoff)
+    powers = np.full((n_epochs, N_BANDS), np.nan)
+    lost, had_heartbeat = np.zeros((2, n_epochs), dtype=bool)
+    powers[epochs], had_heartbeat[epochs] = spectra.powers, spectra.had_heartbeat
+    if len(channel.derivation.indices) > 1:
+        # The reference's own signal would hide that the electrode is off.
+        lost[epochs] = steady_noise(spectra.electrode_powers, role)
+        powers[lost] = np.nan
+    lost |= steady_noise(powers, role)
+    return _Measured(channel.name, powers, lost, had_heartbeat)
 
 
-def _read_padded(
-    recording: Recording, derivation: Derivation, first: int, last: int, n_samples: int
-) -> list[np.ndarray]:
-    """Return the signals that must be alive, mirrored beyond the recording's ends.
-
-    The last is the channel. A derived one is preceded by its first electrode, for
-    which the reference would otherwise pass. A flat reference does no harm.
-    """
-    start, stop = max(first, 0), min(last, n_samples)
-    signals: list[np.ndarray] = []
-    for index, sign in zip(derivation.indices, derivation.signs, strict=True):
-        samples = recording.read(index, start, stop)
-        samples *= sign
-        samples[np.isinf(samples)] = np.nan
-        if any(padding := (start - first, last - stop)):
-            samples = np.pad(samples, padding, mode="reflect", reflect_type="odd")
-        signals.append(signals[-1] + samples if signals else samples)
-    return signals
+def _choose(
+    options: list[Channel],
+    measure: Callable[[Channel, range], _Measured],
+    covered: np.ndarray,
+) -> int:
+    """Return the index of the first option that works for nearly as long as any."""
+    weights = 2 - covered  # An epoch that no other role covers counts twice.
+    best, to_beat = 0, -1.0
+    for index, channel in enumerate(options):
+        share = np.average(measure(channel, range(len(covered))).works, weights=weights)
+        if share > to_beat:
+            best, to_beat = index, share + _WORTH_A_CHANGE if share else 0
+        if to_beat >= 1:
+            break
+    return best
 
 
-def _band_pass(sfreq: float, cutoff: float) -> np.ndarray:
-    """Return the kernel that MNE designs by default: one low-pass less another."""
+def _fill_gaps(
+    main: _Measured,
+    others: list[Channel],
+    measure: Callable[[Channel, range], _Measured],
+) -> tuple[np.ndarray, list[Bunch]]:
+    """Return the main channel's powers with its failures replaced, and the switches."""
+    powers, switches = np.where(main.works[:, None], main.powers, np.nan), []
+    for channel in others:
+        missing = np.isnan(powers[:, 0])
+        if not (gaps := runs(missing, _SHORTEST_FAILURE)):
+            break
+        first, last = gaps[0].start - _CONTEXT, gaps[-1].stop + _CONTEXT
+        other = measure(channel, range(len(powers))[max(first, 0) : last])
+        differences = (powers - other.powers)[~missing & other.works]
+        # Without an overlap, the stager finds any difference in level as a step.
+        shift = np.median(differences, 0) if len(differences) >= _LEAST_OVERLAP else 0
+        taken = np.zeros(len(powers), dtype=bool)
+        for gap in gaps:
+            if other.works[gap].sum() >= _SHORTEST_FAILURE:
+                taken[gap] = other.works[gap]
+        powers[taken] = other.powers[taken] + shift
+        for run in runs(taken, bridge=_SHORTEST_FAILURE):
+            switches.append(faults.switch(run, other.name).of(main.name))
+        switches += _heartbeats(other, taken)
+    return powers if switches else main.powers, switches
 
-    def low_pass(edge: float, slope: float) -> np.ndarray:
-        n_taps = round(3.3 * sfreq / slope) | 1
-        return signal.firwin(n_taps, edge + slope / 2, fs=sfreq)
 
-    slow = low_pass(0, BAND_EDGES[0])
-    fast = low_pass(cutoff, min(cutoff / 4, sfreq / 2 - cutoff))
-    return np.pad(fast, (len(slow) - len(fast)) // 2) - slow
+def _failures(channel: _Measured) -> list[Bunch]:
+    dead = runs(~channel.works & ~channel.lost, _SHORTEST_FAILURE)
+    found = [*map(faults.no_signal, dead), *faults.lost_contact(channel.lost)]
+    return [fault.of(channel.name) for fault in found]
 
 
-def _convolve(samples: np.ndarray, kernel: np.ndarray) -> np.ndarray:
-    """Filter by overlap-save, with 0 for NaN. This halves the time of `oaconvolve`."""
-    size = 8 << len(kernel).bit_length()
-    step, n_valid = size - len(kernel) + 1, len(samples) - len(kernel) + 1
-    padded = np.zeros(n_valid // step * step + size)
-    np.copyto(padded[: len(samples)], samples, where=~np.isnan(samples))
-    spectra = fft.rfft(sliding_window_view(padded, size)[::step])
-    spectra *= fft.rfft(kernel, size)
-    return fft.irfft(spectra, overwrite_x=True)[:, -step:].ravel()[:n_valid]
-
-
-def _log_powers(epochs: np.ndarray, sfreq: float) -> np.ndarray:
-    """Return the log of each epoch's median Welch density, integrated by band.
-
-    SciPy's `welch` gives the same, but takes twice as long, mostly over
-    frequencies that no band holds.
-    """
-    length = round(_WINDOW * sfreq)
-    edges = np.rint(np.multiply(BAND_EDGES, length / sfreq)).astype(int)
-    taper = signal.get_window("hamming", length)
-    windows = sliding_window_view(epochs, length, axis=1)[:, :: length - length // 2]
-    # Under this taper a window's mean stays below 0.5 Hz, so it need not be removed.
-    spectra = fft.rfft(windows * taper)[..., : edges[-1] + 1]
-    ranked = np.sort((spectra.real**2 + spectra.imag**2).swapaxes(1, 2))
-    n = ranked.shape[2]
-    median = (ranked[..., (n - 1) // 2] + ranked[..., n // 2]) / 2
-    # The median of n periodograms falls short of their mean by this factor.
-    bias = sum((-1) ** (k + 1) / k for k in range(1, n + n % 2))
-    per_bin = 2 * median / (bias * length * (taper**2).sum())
-    bands = [trapezoid(per_bin[:, low : high + 1]) for low, high in pairwise(edges)]
-    powers = np.stack(bands, axis=1)
-    return np.log(np.where((powers > 0).all(axis=1, keepdims=True), powers, np.nan))
+def _heartbeats(channel: _Measured, used: np.ndarray) -> list[Bunch]:
+    found = runs(channel.had_heartbeat & used, bridge=_LONGEST_LULL)
+    return [faults.heartbeat(run).of(channel.name) for run in found]

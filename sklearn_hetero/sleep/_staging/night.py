@@ -1,5 +1,6 @@
 """From an open recording to its stages."""
 
+import warnings
 from functools import cache
 from typing import Any
 
@@ -14,6 +15,8 @@ from .bands import read_powers
 
 # This copy never leaves the module, so nobody can change it.
 _pretrained = cache(load_sleep_stager)
+# With less, the second pass has seen too little sleep to measure an epoch against.
+_FEWEST_EPOCHS = 120
 
 
 def stage_recording(
@@ -26,7 +29,7 @@ def stage_recording(
             f"stager must be a fitted SleepStager or None; got {stager!r}."
         )
     check_is_fitted(stager)
-    powers, names = read_powers(recording, channels)
+    powers, names, corrections = read_powers(recording, channels)
     trained = stager.trained_channels_
     used = [name if known else None for name, known in zip(names, trained, strict=True)]
     if not any(used):
@@ -34,13 +37,28 @@ def stage_recording(
             f"The stager was trained on none of the channels {names}. Pass three "
             "channels, to put one in a place that its trained_channels_ marks."
         )
-    probabilities = stager.predict_proba(powers)
+    if len(powers) < _FEWEST_EPOCHS:
+        warnings.warn(
+            f"{recording.name} is short, at {len(powers) * EPOCH / 60:g} minutes. Less "
+            "than an hour is staged less well than a night, above all in deep sleep. "
+            "If it is an excerpt, stage the whole night and cut the result.",
+            stacklevel=3,
+        )
+    probabilities, usable, faults = stager._stage(powers)
+    found = [
+        correction
+        for name, own, repaired in zip(used, corrections, faults, strict=True)
+        if name
+        for correction in own + [fault.of(name) for fault in repaired]
+    ]
+    # A channel may serve two roles, and lost contact is found in both steps.
+    distinct = {correction.message: correction for correction in found}.values()
     return Bunch(
         stages=likeliest(probabilities),
         stage_names=list(STAGE_NAMES),
         probabilities=probabilities,
         onset=EPOCH * np.arange(len(powers)),
         channels=used,
-        usable=np.isfinite(powers[..., 0]) & trained,
-        corrections=[],
+        usable=usable,
+        corrections=sorted(distinct, key=lambda correction: correction.start),
     )

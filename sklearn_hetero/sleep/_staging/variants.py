@@ -11,18 +11,30 @@ _TILT = 0.45
 _BAND_SPREADS = np.array([0.5, 0.15, 0.15, 0.15, 0.5])
 # The share of each band that passes the EOG's low-pass filter.
 _EOG_PASSES = np.array([1, 1, 1, 0.8, 0.03])
-_PIECE_EPOCHS = (30, 400)
+# The shortest and longest pieces, in epochs. An excerpt holds too little sleep to be
+# measured against, so the short pieces keep the true shape of their spectrum.
+_ALTERED_PIECES, _PLAIN_PIECES = (30, 400), (30, 120)
 
 
 def variants(night: Night, rng: np.random.Generator) -> Iterator[Night]:
-    """Yield a night as it is, through other equipment, and likewise in pieces."""
+    """Yield a night whole and in pieces, each as it is and through other equipment."""
     powers, stages = night
     yield night
     yield other_equipment(powers, rng), stages
+    for piece in _pieces(len(stages), _ALTERED_PIECES, rng):
+        yield other_equipment(powers[piece], rng), stages[piece]
+    for piece in _pieces(len(stages), _PLAIN_PIECES, rng):
+        yield powers[piece], stages[piece]
+
+
+def _pieces(
+    n_epochs: int, lengths: tuple[int, int], rng: np.random.Generator
+) -> Iterator[slice]:
+    """Cut a night into pieces whose lengths are log-uniform between two bounds."""
     start = 0
-    while start < len(powers):
-        stop = start + int(np.exp(rng.uniform(*np.log(_PIECE_EPOCHS))))
-        yield other_equipment(powers[start:stop], rng), stages[start:stop]
+    while start < n_epochs:
+        stop = start + int(np.exp(rng.uniform(*np.log(lengths))))
+        yield slice(start, stop)
         start = stop
 
 

@@ -1,7 +1,7 @@
 import mne
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_hetero.sleep._recordings.recording import as_recording
 from sklearn_hetero.sleep._staging import bands
@@ -38,7 +38,7 @@ def test_the_choice_among_90_signals_can_be_asked_for_again(write_night):
     signals = [(label, None, 100, "kOhm") for label in electrodes]
     signals += [(f"Aux {i}", None, 2) for i in range(80)] + electrodes
     path = write_night(signals)
-    powers, names = read_powers(path, None)
+    powers, names, _ = read_powers(path, None)
     assert names == ["F4-M1", "O2-M1", "E1-E2"]
     assert_array_equal(read_powers(path, names)[0], powers)
 
@@ -117,3 +117,65 @@ def test_two_central_channels_cover_each_others_gaps(write_night, brain):
     early = np.arange(6000) < 3000
     path = write_night([("C4-M1", brain(60) * early), ("C3-M2", brain(60) * ~early)])
     assert read_powers(path, None)[1] == ["C4-M1", "C3-M2", None]
+
+
+@pytest.mark.parametrize(
+    ("labels", "expected"),
+    [
+        (["EOG Upper Vertic", "EOG Left Horiz", "EOG Right Horiz"], "E1-E2"),
+        (["EOG Lower Vertic", "EOG Right Horiz"], "EOG Right Horiz"),
+        (["VEOG", "HEOGL"], "HEOGL"),
+        (["VEOGU", "VEOGL", "HEOGL", "HEOGR"], "E1-E2"),
+        (["vEOG", "LHEOG", "RHEOG"], "E1-E2"),
+        (["EOG vertical", "EOG 2", "hEOG"], "hEOG"),
+        (["EOG-V", "EOG 2"], "EOG 2"),
+        (["EOG Z", "VEOG"], "VEOG"),
+    ],
+)
+def test_a_horizontal_eog_comes_first(labels, expected, write_night):
+    path = write_night([*labels, "EEG C4-LER"], seconds=30)
+    assert read_powers(path, None)[1] == ["EEG C4-LER", "EEG C4-LER", expected]
+    for label in labels[1:]:
+        assert read_powers(path, label)[1] == [None, None, label]
+
+
+BANKS = [f"{bank}{number}" for bank in "ABCD" for number in range(1, 33)]
+NET = [f"EEG E{number}" for number in range(1, 129)]
+
+
+@pytest.mark.parametrize(
+    ("labels", "name", "pair"),
+    [
+        (BANKS, "C21-A1", ("C21", "A1")),
+        ([*BANKS[:64], "HEOG"], "B2-A1", ("B2", "A1")),
+        (NET, "E36-E57", ("EEG E36", "EEG E57")),
+        ([*NET, "Cz"], "E2-E57", ("EEG E2", "EEG E57")),
+        ([f"E{n}-Ref" for n in range(1, 33)], "E3-E17", ("E3-Ref", "E17-Ref")),
+    ],
+)
+def test_a_numbered_cap_is_refused_until_channels_are_named(
+    labels, name, pair, write_night, brain
+):
+    path = write_night(labels, seconds=30)
+    with pytest.raises(ValueError, match=r"numbered.*name them in channels"):
+        read_powers(path, None)
+    active, reference = (brain(30, seed=labels.index(label)) for label in pair)
+    derived = write_night([("EEG", active - reference)], "derived.edf")
+    powers, names, _ = read_powers(path, name)
+    assert names == [name, name, None]
+    assert_allclose(powers, read_powers(derived, None)[0], atol=0.01)
+
+
+def test_numbered_extras_do_not_hide_named_electrodes(write_night):
+    path = write_night(["F4", "F11", "O2", "A1", "X13", "X14", "D3"], seconds=30)
+    assert read_powers(path, None)[1] == ["F4-M1", "O2-M1", None]
+
+
+@pytest.mark.parametrize(
+    "label", ["EMG Chin", "Chin1-Chin2", "EKG", "Leg L", "Airflow"]
+)
+def test_another_sensor_is_refused_by_name(label, write_night):
+    path = write_night(["C4-M1", label], seconds=30)
+    for channels in (["C4-M1", label], ["C4-M1", None, label]):
+        with pytest.raises(ValueError, match=f"'{label}' .* is no EEG or EOG"):
+            read_powers(path, channels)

@@ -8,12 +8,7 @@ from scipy.integrate import trapezoid
 from scipy.signal import welch
 
 from sklearn_hetero.sleep import band_powers
-from sklearn_hetero.sleep._staging import bands
-
-
-def as_raw(signals, sfreq=100):
-    info = mne.create_info(list(signals), sfreq, "eeg")
-    return mne.io.RawArray(1e-6 * np.array(list(signals.values())), info, verbose=0)
+from sklearn_hetero.sleep._staging import spectra
 
 
 def recipe(microvolts, sfreq, cutoff):
@@ -28,9 +23,11 @@ def recipe(microvolts, sfreq, cutoff):
 
 
 @pytest.mark.parametrize("sfreq", [64, 100, 125, 256])
-def test_powers_follow_the_recipe_in_stretches_of_any_size(sfreq, brain, monkeypatch):
-    monkeypatch.setattr(bands, "_SAMPLES_READ", 90 * sfreq)
-    monkeypatch.setattr(bands, "_SAMPLES_IN_CACHE", 60 * sfreq)
+def test_powers_follow_the_recipe_in_stretches_of_any_size(
+    sfreq, brain, monkeypatch, as_raw
+):
+    monkeypatch.setattr(spectra, "_SAMPLES_READ", 90 * sfreq)
+    monkeypatch.setattr(spectra, "_SAMPLES_IN_CACHE", 60 * sfreq)
     x = 300 + brain(152, sfreq)
     raw = as_raw({"Fpz-Cz": x, "EOG": x}, sfreq)
     powers = band_powers(raw)
@@ -54,7 +51,7 @@ def test_channels_keep_their_own_rates(write_night, brain):
     assert_allclose(powers[:, 2], recipe(eog, 50, 15), atol=0.01)
 
 
-def test_epochs_do_not_drift_at_a_fractional_rate(brain):
+def test_epochs_do_not_drift_at_a_fractional_rate(brain, as_raw):
     sfreq, x = 99.99, brain(3001, 99.99)
     x[round(2970 * sfreq) :] = np.nan
     usable = np.isfinite(band_powers(as_raw({"Pz-Oz": x}, sfreq))[:, 1, 0])
@@ -62,7 +59,7 @@ def test_epochs_do_not_drift_at_a_fractional_rate(brain):
 
 
 @pytest.mark.parametrize("failure", [0, 500, np.nan, np.inf, "noise"])
-def test_a_dead_stretch_is_missing_and_spares_the_rest(failure, brain):
+def test_a_dead_stretch_is_missing_and_spares_the_rest(failure, brain, as_raw):
     x = brain(180)
     broken = x.copy()
     noise = np.random.default_rng(0).normal(size=6000)
@@ -73,7 +70,7 @@ def test_a_dead_stretch_is_missing_and_spares_the_rest(failure, brain):
     assert_allclose(powers[[1, 4]], intact[[1, 4]], atol=0.3)
 
 
-def test_a_derived_channel_is_the_difference_and_dies_with_its_electrode(brain):
+def test_a_derived_channel_is_the_difference_and_dies_with_its_electrode(brain, as_raw):
     f4, m1 = brain(90), brain(90, seed=1)
     f4[6000:] = 0
     powers = band_powers(as_raw({"F4": f4, "M1": m1}), channels="F4-M1")[:, 0]
@@ -81,7 +78,7 @@ def test_a_derived_channel_is_the_difference_and_dies_with_its_electrode(brain):
     assert np.isnan(powers[2]).all()
 
 
-def test_what_is_no_night_is_refused(brain):
+def test_what_is_no_night_is_refused(brain, as_raw):
     with pytest.raises(ValueError, match="lasts 20 s"):
         band_powers(as_raw({"Fpz-Cz": brain(20)}))
     with pytest.raises(ValueError, match="RawArray"):

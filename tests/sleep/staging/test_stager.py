@@ -1,3 +1,4 @@
+import copy
 import pickle
 from io import BytesIO
 
@@ -37,9 +38,10 @@ def own():
     """Trained on a cohort with neither a posterior EEG, nor an EOG, nor N1."""
     nights = [toy_night(seed, [0]) for seed in range(3)]
     unscored = np.where(np.arange(len(STAGES)) % 9, STAGES, -1)
-    return SleepStager(random_state=0).fit(nights, [unscored] * 3)
+    return SleepStager(n_estimators=2, random_state=0).fit(nights, [unscored] * 3)
 
 
+@pytest.mark.filterwarnings("ignore:.* is short")
 def test_a_cohort_may_lack_channels_and_stages(own, write_night):
     assert np.mean(own.predict(toy_night(9)) == STAGES) > 0.9
     assert_array_equal(own.predict_proba(toy_night(9))[:, 1], 0)
@@ -57,9 +59,9 @@ def test_storing_keeps_the_answers(own):
         load_arrays(BytesIO(file.getvalue()), classes),
         pickle.loads(pickle.dumps(own)),
     )
-    for copy in copies:
+    for stored in copies:
         assert_array_equal(
-            copy.predict_proba(toy_night(9)), own.predict_proba(toy_night(9))
+            stored.predict_proba(toy_night(9)), own.predict_proba(toy_night(9))
         )
 
 
@@ -154,6 +156,64 @@ def test_another_laboratory_at_any_gain_and_polarity(bundled, real_data):
     assert np.mean(night.stages == stages) >= 0.82
     assert_array_equal(night.stages, flipped.stages)
     assert_array_equal(night.onset, 30 * np.arange(167))
+    assert night.corrections == []
+
+
+def test_excerpts_of_deep_sleep_and_their_warning(bundled, sc4001, as_raw, microvolts):
+    powers, stages = only(sc4001[0], [0])[961:1801], sc4001[1][961:1801].reshape(-1, 60)
+    found = np.array([bundled.predict(part) for part in np.split(powers, len(stages))])
+    is_deep = np.mean(stages == 3, axis=1) >= 0.25
+    assert np.mean(found[is_deep][stages[is_deep] == 3] == 3) > 0.6
+    with pytest.warns(UserWarning, match="short, at 30 minutes.*less well"):
+        stage_night(as_raw({"Fpz-Cz": microvolts[0, :180_000]}))
+
+
+def test_a_night_with_much_deep_sleep_is_given_more_of_it(bundled, sc4001):
+    powers, stages = sc4001[0][sc4001[2]], sc4001[1][sc4001[2]]
+    unadapted = copy.copy(bundled)
+    unadapted.deep_share_ = np.nan
+    before, after = unadapted.predict_proba(powers), bundled.predict_proba(powers)
+    assert_array_equal(before[:, [0, 1, 4]], after[:, [0, 1, 4]])
+    found = [np.sum(each.argmax(axis=1) == 3) for each in (before, after)]
+    assert found[0] < found[1] == pytest.approx(np.sum(stages == 3), rel=0.2)
+
+
+def test_several_models_are_averaged(own):
+    assert len(own.encoders_) == len(own.memories_) == 2 * own.n_estimators
+    first = copy.copy(own)
+    first.encoders_, first.memories_ = own.encoders_[:2], own.memories_[:2]
+    night = toy_night(9)
+    assert np.abs(first.predict_proba(night) - own.predict_proba(night)).max() > 1e-3
+    with pytest.raises(ValueError, match="n_estimators"):
+        SleepStager(n_estimators=0).fit([night], [STAGES])
+
+
+@given(
+    st.lists(
+        st.tuples(
+            st.integers(0, 840),
+            st.integers(1, 840),
+            st.sets(st.integers(0, 2), min_size=1),
+            st.sampled_from(["gap", "gain", "leap", "floor", "frozen"]),
+        ),
+        max_size=6,
+    )
+)
+def test_any_mixture_of_faults_gives_probabilities(bundled, sc4001, faults):
+    night = sc4001[0][sc4001[2]].copy()
+    for start, length, roles, kind in faults:
+        where = slice(start, start + length), sorted(roles)
+        night[where] = {
+            "gap": np.nan,
+            "gain": night[where] + 2,
+            "leap": night[where] - 14,
+            "floor": np.log(np.exp(night[where]) + [4, 5, 5, 5, 18]),
+            "frozen": 1,
+        }[kind]
+    probabilities = bundled.predict_proba(night)
+    staged = bundled.predict(night) >= 0
+    assert_allclose(probabilities[staged].sum(axis=1), 1)
+    assert np.isnan(probabilities[~staged]).all()
 
 
 def test_the_build_leaves_out_the_held_out_person(real_data):

@@ -1,0 +1,170 @@
+"""Steps of gain, found as change points in the level of a channel during sleep.
+
+The shape of an epoch's spectrum predicts its level well, and does not depend on gain.
+So the level is regressed on the shape, and a step is sought in the residuals. Wake is
+left out of the test, since its level changes in steps whenever the person gets up.
+"""
+
+from bisect import insort
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import median_filter
+from scipy.stats import median_abs_deviation
+
+# A step is both sudden and lasting, so it must show over each of these numbers of
+# epochs on either side. A change of stage fails the last, and a drift the first.
+_SPANS = (6, 25, 100)
+# The level drifts down through a night, so a morning cannot be compared with the next
+# evening. Across this many epochs awake, sleeps of this many are compared as wholes.
+_BREAK, _NIGHT = 60, 200
+# The epochs of sleep that must lie on either side of a step.
+_LEAST_SLEEP = 30
+# A step must reach this size in log power, where a doubled gain is 1.39, and this many
+# standard errors. Clean channels stay below either in 95 to 98% of nights. A step that
+# another channel has already placed was not searched for, and needs half as much.
+_LEAST_SIZE, _LEAST_ERRORS = 0.65, 4.5
+_LEAST_LEAP = 4.0  # No clean channel changes so much, even on waking.
+# A passing bump can look like a step from nearby, so the whole night must show this.
+_LEAST_OVERALL = 0.45
+# The regression is fitted to differences over these lags, so that a step touches
+# few of its rows. Differences too large for any sleeper are left out.
+_LAGS, _LARGEST_CHANGE = (3, 10, 20), 3.5
+# How far from a first estimate the exact epoch is sought, in epochs of sleep, and the
+# autocorrelation of the residuals that this search allows for.
+_LEEWAY, _AUTOCORRELATION = 10, 0.5
+_MOST_STEPS = 12
+
+
+class Step(NamedTuple):
+    """A lasting change in one channel's log power, which begins at `epoch`."""
+
+    channel: int
+    epoch: int
+    size: float
+
+
+def find_leaps(powers: np.ndarray) -> list[Step]:
+    """Return the steps that are too large for wake to explain, as a change of unit."""
+    return find_steps(powers, ~np.isnan(powers[..., 0]), _LEAST_LEAP)
+
+
+def find_steps(
+    powers: np.ndarray, asleep: np.ndarray, least_size: float = _LEAST_SIZE
+) -> list[Step]:
+    """Return a night's steps. `asleep` tells when each channel worked and saw sleep."""
+    tracks = [
+        _Track(channel, powers[:, channel], asleep[:, channel])
+        for channel in np.flatnonzero(asleep.sum(axis=0) > 2 * _LEAST_SLEEP).tolist()
+    ]
+    for _ in range(_MOST_STEPS if tracks else 0):
+        sizes, errors = zip(*(track.new_step_sizes() for track in tracks), strict=True)
+        least = np.maximum(least_size, _LEAST_ERRORS * np.array(errors))
+        evidence = np.abs(sizes) / least[:, None]
+        if evidence.max() < 1:
+            break
+        epoch = int(evidence.max(axis=0).argmax())
+        stepping = np.flatnonzero(evidence[:, epoch] > 0.5)
+        starts, stops = zip(*(tracks[i].around(epoch) for i in stepping), strict=True)
+        losses = np.sum([tracks[i].losses(epoch, sizes[i][epoch]) for i in stepping], 0)
+        exact = int(max(starts) + losses[max(starts) : min(stops)].argmin())
+        for index in stepping:
+            insort(tracks[index].cuts, exact)
+    for track in tracks:
+        track.cuts = [s.epoch for s in track.steps() if abs(s.size) > _LEAST_OVERALL]
+    return [step for track in tracks for step in track.steps()]
+
+
+def remove_steps(powers: np.ndarray, steps: list[Step]) -> np.ndarray:
+    """Return the powers as they would have been at the first gain."""
+    levelled = powers.copy()
+    for channel, epoch, size in steps:
+        levelled[epoch:, channel] -= size
+    return levelled
+
+
+class _Track:
+    """One channel's residual level in sleep, and the epochs at which it is cut."""
+
+    def __init__(self, channel: int, bands: np.ndarray, asleep: np.ndarray) -> None:
+        self.channel, self.asleep, self.epochs = channel, asleep, np.flatnonzero(asleep)
+        self.cuts: list[int] = []
+        # The outer bands vary most within a stage.
+        self.level, self.shape = bands[:, 1:-1].mean(axis=1), _shape_terms(bands)
+        table = np.column_stack([self.shape, self.level])[asleep]
+        changes = np.concatenate([table[lag:] - table[:-lag] for lag in _LAGS])
+        changes = changes[np.abs(changes[:, -1]) < _LARGEST_CHANGE]
+        slopes = np.linalg.lstsq(changes[:, :-1], changes[:, -1], rcond=1e-6)[0]
+        # The median passes over arousals, and keeps a step sharp.
+        self.residuals = median_filter(table @ np.r_[-slopes, 1], 5, mode="mirror")
+
+    def steps(self) -> list[Step]:
+        """Return the difference between the median residuals across each cut."""
+        sizes = np.diff(
+            [np.median(part) for part in self._cut(self.residuals)]
+        ).tolist()
+        pairs = zip(self.cuts, sizes, strict=True)
+        return [Step(self.channel, epoch, size) for epoch, size in pairs]
+
+    def new_step_sizes(self) -> tuple[np.ndarray, float]:
+        """Return the size of a further step at each epoch, and its standard error."""
+        sizes, spread = [], []
+        for epochs, part in zip(
+            self._cut(self.epochs), self._cut(self.residuals), strict=True
+        ):
+            *nearby, whole = _contrasts(part, (*_SPANS, len(part)))
+            size = np.min(nearby, axis=0).clip(min=0) + np.max(nearby, axis=0).clip(
+                max=0
+            )
+            room = np.minimum(np.arange(len(part)), np.arange(len(part), 0, -1))
+            new_night = (np.diff(epochs, prepend=0) > _BREAK) & (room >= _NIGHT)
+            sizes.append(np.where(new_night, whole, size) * (room >= _LEAST_SLEEP))
+            spread.append(nearby[1])
+        following = np.searchsorted(self.epochs, np.arange(len(self.level)))
+        error = median_abs_deviation(np.concatenate(spread), scale="normal")
+        return np.concatenate([*sizes, [0]])[following], error
+
+    def around(self, epoch: int) -> tuple[int, int]:
+        """Return the first and last epoch, wake included, of where a step near this one may lie."""
+        place = np.searchsorted(self.epochs, epoch)
+        return self.epochs[place - _LEEWAY], self.epochs[place + _LEEWAY]
+
+    def losses(self, epoch: int, size: float) -> np.ndarray:
+        """Return how badly the step near this epoch fits, if moved to each epoch.
+
+        Wake now counts too, so the regression is fitted again with a term for it.
+        """
+        start, stop = self.around(epoch)
+        rows = np.flatnonzero(~np.isnan(self.level))
+        level = self.level.copy()
+        for step in self.steps():
+            level[step.epoch :] -= step.size
+        terms = np.column_stack([self.shape, np.ones(len(level)), self.asleep])[rows]
+        target = level[rows] - size * (rows >= stop)
+        sure = (rows < start) | (rows >= stop)
+        slopes = np.linalg.lstsq(terms[sure], target[sure], rcond=1e-6)[0]
+        residuals = level[rows] - terms @ slopes
+        surprises = residuals - _AUTOCORRELATION * np.r_[0, residuals[:-1]]
+        early, first, late = np.zeros((3, len(level)))
+        early[rows], first[rows] = np.abs(surprises), np.abs(surprises - size)
+        late[rows] = np.abs(surprises - (1 - _AUTOCORRELATION) * size)
+        return np.cumsum(early - late) - early + first
+
+    def _cut(self, values: np.ndarray) -> list[np.ndarray]:
+        return np.split(values, np.searchsorted(self.epochs, self.cuts))
+
+
+def _shape_terms(bands: np.ndarray) -> np.ndarray:
+    """Return the differences between neighbouring bands, and their products."""
+    slopes = np.diff(bands, axis=1)
+    left, right = np.triu_indices(slopes.shape[1])
+    return np.column_stack([slopes, slopes[:, left] * slopes[:, right]])
+
+
+def _contrasts(values: np.ndarray, spans: tuple[int, ...]) -> np.ndarray:
+    """Return the mean from each place on, less the mean before it, for each span."""
+    sums, place = np.r_[0, np.cumsum(values)], np.arange(len(values))
+    reach = np.array(spans)[:, None]
+    start, stop = (place - reach).clip(min=0), (place + reach).clip(max=len(values))
+    before = (sums[place] - sums[start]) / np.maximum(place - start, 1)
+    return (sums[stop] - sums[place]) / (stop - place) - before

@@ -1,0 +1,149 @@
+"""Noise that lies over a working channel for part of a night, and its removal.
+
+Sleep has little power in the highest band, so added noise pins that band to a floor,
+where it varies only by its sampling error. Quiet wake can do the same for a while, but
+it is shorter, and lacks the swings of slow activity that go on under the noise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import median_filter
+
+from .._montage.roles import EOG
+from .contact import sampling_errors
+from .runs import runs
+
+_DELTA, _THETA = range(2)
+# A floor is sought in windows of this many epochs, and needs as many off it to compare.
+_WINDOW = 40
+# In sampling errors: how wide a floor is, and how far below it no noisy epoch lies.
+_WIDTH, _DEPTH = 5, 4.5
+# The quantile of a band that stands for its quiet level.
+_QUIET = 0.15
+
+
+class _Evidence(NamedTuple):
+    """What tells a floor of noise from the brain's own. All but the first are logs."""
+
+    persistence: float  # the epochs on the floor, times their share of the stretch
+    rise: float  # of the highest band's quiet level, over that of the other epochs
+    tilt: float  # by which that exceeds theta's rise, as it does not for a gain
+    swing: float  # of delta, among the epochs on the floor
+
+
+# One of 123 real nights reaches all four, and its electrode was indeed failing. Where
+# another channel has the noise already, half of each will do.
+_LEAST = _Evidence(persistence=85, rise=0.85, tilt=0.7, swing=0.8)
+
+
+class Noise(NamedTuple):
+    """A stretch of one channel that has noise on it."""
+
+    channel: int
+    epochs: slice
+
+
+def find_noise(powers: np.ndarray) -> list[Noise]:
+    """Return the stretches of a night's channels that have a floor of noise."""
+    suspects = [
+        (Noise(role, epochs), strength)
+        for role in range(powers.shape[1])
+        for epochs, strength in _floors(powers[:, role], role)
+    ]
+    sure = np.zeros(len(powers), dtype=bool)
+    for noise, strength in suspects:
+        sure[noise.epochs] |= strength >= 1
+    found, taken = [], np.zeros(powers.shape[:2], dtype=bool)
+    for noise, strength in sorted(suspects, key=lambda suspect: -suspect[1]):
+        own = taken[noise.epochs, noise.channel]
+        if strength >= 0.5 and sure[noise.epochs].mean() > 0.5 and not own.any():
+            own[:] = True
+            found.append(noise)
+    return found
+
+
+def remove_noise(powers: np.ndarray, found: list[Noise]) -> np.ndarray:
+    """Return the powers that the noisy stretches would most likely have had."""
+    clean = ~np.isnan(powers[..., 0])
+    for role, epochs in found:
+        clean[epochs, role] = False
+    restored = powers.copy()
+    for role, epochs in found:
+        if clean[:, role].sum() >= _WINDOW:
+            noisy, others = powers[epochs, role], powers[clean[:, role], role]
+            restored[epochs, role] = _restore(noisy, others, role)
+    return restored
+
+
+def _top_band(role: int) -> int:
+    """Return the highest band that the role's filter lets through."""
+    return -2 if role == EOG else -1
+
+
+def _floors(bands: np.ndarray, role: int) -> list[tuple[slice, float]]:
+    """Return each stretch that stays on or above a floor, and its weakest evidence."""
+    known = np.flatnonzero(~np.isnan(bands[:, 0]))
+    if len(known) < 2 * _WINDOW:
+        return []
+    bands = bands[known]
+    top = bands[:, _top_band(role)]
+    error = sampling_errors(bands[0], role)[_top_band(role)]
+    ranked = np.sort(sliding_window_view(top, _WINDOW))
+    low, level, high = ranked[:, (_WINDOW * np.array([0.1, 0.35, 0.6])).astype(int)].T
+    is_raised = level > np.sort(top)[_WINDOW] + _LEAST.rise / 2
+    stretches = {}
+    for starts in runs((high - low < _WIDTH / 2 * error) & is_raised):
+        start = starts.start + level[starts].argmin()
+        for run in runs(top > level[start] - _DEPTH * error, _WINDOW):
+            if run.start <= start + _WINDOW // 2 < run.stop:
+                stretches[run.start, run.stop] = run
+    return [
+        (
+            slice(int(known[run.start]), int(known[run.stop - 1]) + 1),
+            np.divide(_evidence(bands, run, role, error), _LEAST).min(),
+        )
+        for run in stretches.values()
+        if len(top) - (run.stop - run.start) >= _WINDOW
+    ]
+
+
+def _evidence(bands: np.ndarray, run: slice, role: int, error: float) -> _Evidence:
+    inside, others = bands[run], np.delete(bands, run, axis=0)
+    top = inside[:, _top_band(role)]
+    ranked = np.sort(top)
+    counts = np.searchsorted(ranked, ranked + _WIDTH * error) - np.arange(len(top))
+    bottom = ranked[counts.argmax()]
+    on_floor = inside[(top >= bottom) & (top < bottom + _WIDTH * error)]
+    rises = np.quantile(inside, 0.1, axis=0) - np.quantile(others, 0.1, axis=0)
+    delta = median_filter(on_floor[:, _DELTA], 9, mode="mirror")
+    return _Evidence(
+        persistence=len(on_floor) ** 2 / len(inside),
+        rise=rises[_top_band(role)],
+        tilt=rises[_top_band(role)] - rises[_THETA],
+        swing=np.ptp(np.quantile(delta, [0.1, 0.9])),
+    )
+
+
+def _restore(noisy: np.ndarray, clean: np.ndarray, role: int) -> np.ndarray:
+    """Estimate log powers without their noise, by regression calibration.
+
+    Subtraction would leave little but the noise's own error in the bands that it
+    drowns. So the noise is added to the clean epochs, and a linear regression learns to
+    undo that, drawing on the bands that survive.
+    """
+    band = _top_band(role)
+    floor = np.nanquantile(noisy[:, band], _QUIET)
+    # Hours of loud wake would otherwise decide both the noise and the regression.
+    ceiling = max(floor + 1, np.sort(clean[:, band])[_WINDOW - 1])
+    clean, quiet = clean[clean[:, band] <= ceiling], noisy[noisy[:, band] <= ceiling]
+    levels = [np.quantile(part, _QUIET, axis=0) for part in (quiet, clean)]
+    noise = np.maximum(np.exp(levels[0]) - np.exp(levels[1]), 0)
+    drowned = np.log(np.exp(clean) + noise)
+    share = 1 - np.exp(2 * (clean - drowned)).mean(axis=0)
+    added_variance = share * sampling_errors(levels[0], role) ** 2
+    covariance = np.cov(drowned.T, clean.T)
+    own, cross = np.hsplit(covariance[: len(noise)], 2)
+    weights = np.linalg.lstsq(own + np.diag(added_variance), cross, rcond=None)[0]
+    return clean.mean(axis=0) + (noisy - drowned.mean(axis=0)) @ weights

@@ -1,0 +1,160 @@
+"""From the samples of one channel to the power of each epoch in five bands."""
+
+from contextlib import suppress
+from fractions import Fraction
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, signal
+from scipy.integrate import trapezoid
+
+from ..._utils.blocks import run_tasks
+from ...preprocessing import blank_dead_signals
+from .._epochs import EPOCH
+from .._montage.electrodes import Derivation
+from .._montage.regions import find_ecg
+from .._recordings.base import Recording
+from .heart import shows_a_pulse, subtract_heartbeat
+
+BAND_EDGES = (0.5, 4, 8, 12, 16, 30)
+N_BANDS = len(BAND_EDGES) - 1
+_WINDOW = 4  # seconds
+_SAMPLES_READ, _SAMPLES_IN_CACHE = 2**21, 2**18
+
+
+class Spectra(NamedTuple):
+    """What was measured in each epoch of a channel."""
+
+    powers: np.ndarray  # logarithms; NaN where the channel is dead
+    electrode_powers: np.ndarray  # of a derived channel's first electrode, or the same
+    had_heartbeat: np.ndarray
+
+
+def measure_spectra(
+    recording: Recording, derivation: Derivation, epochs: range, cutoff: float
+) -> Spectra:
+    """Measure some epochs of a channel, reading a stretch of it at a time."""
+    sfreq = recording.rates[derivation.indices[0]]
+    n_samples, n_times = round(recording.duration * sfreq), int(EPOCH * sfreq + 1e-6)
+    n_times = min(n_times, n_samples)
+    onsets = np.rint(np.array(epochs) * EPOCH * sfreq).astype(int)
+    onsets = onsets.clip(max=n_samples - n_times)
+    kernel = _band_pass(sfreq, cutoff)
+    margin = len(kernel) // 2
+
+    def log_powers(samples: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        known = np.where(np.isnan(samples), 0, samples)
+        filtered = signal.oaconvolve(known, kernel, "valid")
+        return _log_powers(sliding_window_view(filtered, n_times)[starts], sfreq)
+
+    def measure(
+        stretch: list[np.ndarray], offset: int, has_pulse: bool, part: np.ndarray
+    ) -> Spectra:
+        first, last = part[0] - margin, part[-1] + n_times + margin
+        signals = [samples[first - offset : last - offset] for samples in stretch]
+        starts = part - part[0]
+        dead, had_heartbeat = np.zeros((2, len(part)), dtype=bool)
+        # This comes first, since a strong heartbeat can pass for white noise.
+        if has_pulse:
+            lead = _read_ecg(recording, first, last, sfreq)
+            signals[-1], had_beats = subtract_heartbeat(signals[-1], sfreq, lead)
+            had_heartbeat = had_beats[starts + margin + n_times // 2]
+        for samples in signals:
+            cut = sliding_window_view(samples, n_times)[starts + margin, None]
+            dead |= np.isnan(blank_dead_signals(cut, sfreq=sfreq)).any(axis=(1, 2))
+        powers = [
+            np.where(dead[:, None], np.nan, log_powers(x, starts)) for x in signals
+        ]
+        return Spectra(powers[-1], powers[0], had_heartbeat)
+
+    measured, has_pulse = [], False
+    for some in _split(onsets, _SAMPLES_READ // n_times):
+        first, last = some[0] - margin, some[-1] + n_times + margin
+        stretch = _read_padded(recording, derivation, first, last, n_samples)
+        has_pulse = has_pulse or shows_a_pulse(stretch[-1], sfreq)
+        parts = _split(some, _SAMPLES_IN_CACHE // n_times)
+        tasks = [partial(measure, stretch, first, has_pulse, part) for part in parts]
+        measured += run_tasks(tasks, n_jobs=None)
+    return Spectra(*map(np.concatenate, zip(*measured, strict=True)))
+
+
+def _split(values: np.ndarray, most: int) -> list[np.ndarray]:
+    """Split evenly, so that no piece is a remnant too short to show a pulse."""
+    return np.array_split(values, -(-len(values) // max(most, 1)))
+
+
+def _read_ecg(
+    recording: Recording, first: int, last: int, sfreq: float
+) -> np.ndarray | None:
+    """Return the ECG lead, resampled to these samples of a channel, if there is one."""
+    if (index := find_ecg(recording.labels, recording.rates)) is None:
+        return None
+    rate = recording.rates[index]
+    ratio = Fraction(sfreq / rate).limit_denominator(1000)
+    start, stop = round(first / ratio), round(last / ratio) + ratio.denominator
+    with suppress(ValueError):  # A lead that cannot be read is done without.
+        n_samples = round(recording.duration * rate)
+        (lead,) = _read_padded(
+            recording, Derivation((index,), (1,)), start, stop, n_samples
+        )
+        lead = signal.resample_poly(lead, *ratio.as_integer_ratio(), padtype="edge")
+        return lead[: last - first]
+    return None
+
+
+def _read_padded(
+    recording: Recording, derivation: Derivation, first: int, last: int, n_samples: int
+) -> list[np.ndarray]:
+    """Return the signals that must be alive, mirrored beyond the recording's ends.
+
+    The last is the channel. A derived one is preceded by its first electrode, for
+    which the reference would otherwise pass. A flat reference does no harm.
+    """
+    start, stop = max(first, 0), min(last, n_samples)
+    signals: list[np.ndarray] = []
+    for index, sign in zip(derivation.indices, derivation.signs, strict=True):
+        samples = recording.read(index, start, stop)
+        samples *= sign
+        samples[np.isinf(samples)] = np.nan
+        if any(padding := (start - first, last - stop)):
+            samples = np.pad(samples, padding, mode="reflect", reflect_type="odd")
+        signals.append(signals[-1] + samples if signals else samples)
+    return signals
+
+
+def _band_pass(sfreq: float, cutoff: float) -> np.ndarray:
+    """Return the kernel that MNE designs by default: one low-pass less another."""
+
+    def low_pass(edge: float, slope: float) -> np.ndarray:
+        n_taps = round(3.3 * sfreq / slope) | 1
+        return signal.firwin(n_taps, edge + slope / 2, fs=sfreq)
+
+    slow = low_pass(0, BAND_EDGES[0])
+    fast = low_pass(cutoff, min(cutoff / 4, sfreq / 2 - cutoff))
+    return np.pad(fast, (len(slow) - len(fast)) // 2) - slow
+
+
+def _log_powers(epochs: np.ndarray, sfreq: float) -> np.ndarray:
+    """Return the log of each epoch's median Welch density, integrated by band.
+
+    SciPy's `welch` gives the same, but takes twice as long, mostly over
+    frequencies that no band holds.
+    """
+    length = round(_WINDOW * sfreq)
+    edges = np.rint(np.multiply(BAND_EDGES, length / sfreq)).astype(int)
+    taper = signal.get_window("hamming", length)
+    windows = sliding_window_view(epochs, length, axis=1)[:, :: length - length // 2]
+    # Under this taper a window's mean stays below 0.5 Hz, so it need not be removed.
+    spectra = fft.rfft(windows * taper)[..., : edges[-1] + 1]
+    ranked = np.sort((spectra.real**2 + spectra.imag**2).swapaxes(1, 2))
+    n = ranked.shape[2]
+    median = (ranked[..., (n - 1) // 2] + ranked[..., n // 2]) / 2
+    # The median of n periodograms falls short of their mean by this factor.
+    bias = sum((-1) ** (k + 1) / k for k in range(1, n + n % 2))
+    per_bin = 2 * median / (bias * length * (taper**2).sum())
+    bands = [trapezoid(per_bin[:, low : high + 1]) for low, high in pairwise(edges)]
+    powers = np.stack(bands, axis=1)
+    return np.log(np.where((powers > 0).all(axis=1, keepdims=True), powers, np.nan))
