@@ -125,7 +125,7 @@ class _Track:
         return np.concatenate([*sizes, [0]])[following], error
 
     def around(self, epoch: int) -> tuple[int, int]:
-        """Return the first and last epoch, wake included, of where a step near this one may lie."""
+        """Return the epochs between which a step near this one may truly lie."""
         place = np.searchsorted(self.epochs, epoch)
         return self.epochs[place - _LEEWAY], self.epochs[place + _LEEWAY]
 

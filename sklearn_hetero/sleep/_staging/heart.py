@@ -38,7 +38,7 @@ def shows_a_pulse(samples: np.ndarray, sfreq: float) -> bool:
     return any(
         _pulse(around(middle, _GLIMPSE), sfreq, _GLIMPSE_SIGNIFICANCE) is not None
         and _pulse(around(middle, _BLOCK), sfreq) is not None
-        for middle in (2 * np.arange(count) + 1) * len(samples) // (2 * count)
+        for middle in (len(samples) * (2 * i + 1) // (2 * count) for i in range(count))
     )
 
 

@@ -9,7 +9,9 @@ from . import faults
 from .contact import lost_contact
 from .features import sleep_seen
 from .gain import Step, find_leaps, find_steps, remove_steps
-from .noise import find_noise, remove_noise
+from .noise import Noise, find_noise, remove_noise
+
+_SAME_TIME = 40  # epochs
 
 
 def repair(
@@ -17,8 +19,8 @@ def repair(
 ) -> tuple[np.ndarray, np.ndarray, list[list[faults.Fault]]]:
     """Return the repaired powers, their first pass, and the faults of each role.
 
-    Leaps of gain and noise are taken out first, since they would hide the sleep in which
-    the smaller steps are sought.
+    Leaps of gain and noise are taken out first, since they would hide the sleep in
+    which the smaller steps are sought.
     """
     lost = lost_contact(powers)
     powers = np.where(lost[..., None], np.nan, powers)
@@ -32,8 +34,7 @@ def repair(
         return first, find_steps(powers, sleep_seen(powers, first))
 
     first, steps = find_gain_steps(powers)
-    # A step of gain raises the floor too, so noise must still show without it.
-    if noises := find_noise(remove_steps(powers, steps)):
+    if noises := _noise_beside(steps, powers):
         powers = remove_noise(powers, noises)
         first, steps = find_gain_steps(powers)
     if steps:
@@ -47,6 +48,18 @@ def repair(
             [s for s in leaps + steps if s.channel == role], len(powers)
         )
     return powers, first, found
+
+
+def _noise_beside(steps: list[Step], powers: np.ndarray) -> list[Noise]:
+    """Return the noise that the steps of gain cannot explain.
+
+    A step raises the floor too, so it is taken out before noise is believed. But a step
+    just where the noise begins or ends may be that noise itself.
+    """
+    noises = find_noise(powers)
+    edges = np.array([[n.epochs.start, n.epochs.stop] for n in noises])
+    apart = [step for step in steps if (np.abs(edges - step.epoch) > _SAME_TIME).all()]
+    return find_noise(remove_steps(powers, apart)) if noises and apart else noises
 
 
 def _gain_faults(steps: list[Step], n_epochs: int) -> list[faults.Fault]:

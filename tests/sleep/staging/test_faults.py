@@ -21,9 +21,11 @@ def test_a_clean_night_has_no_corrections(clean, clean_frontal, real_data):
     assert clean.corrections == clean_frontal.corrections == whole.corrections == []
 
 
-def test_clean_nights_of_other_people_are_seldom_touched(bundled, real_data):
+def test_clean_nights_of_other_people_are_seldom_touched(real_data):
+    quick = load_sleep_stager()
+    del quick.encoders_[2:]
     nights = table_nights(real_data / "sleep-cassette-63-bandpower.npz")
-    staged = [bundled._stage(night.powers.astype(float)) for night in nights[::3]]
+    staged = [quick._stage(night.powers.astype(float)) for night in nights]
     assert np.concatenate([night.usable for night in staged]).mean() > 0.995
     kinds = [{fault.kind for own in night.faults for fault in own} for night in staged]
     assert np.mean([bool(found & {"step", "noise"}) for found in kinds]) <= 0.05

@@ -207,7 +207,7 @@ def test_any_mixture_of_faults_gives_probabilities(bundled, sc4001, faults):
             "gap": np.nan,
             "gain": night[where] + 2,
             "leap": night[where] - 14,
-            "floor": np.log(np.exp(night[where]) + [4, 5, 5, 5, 18]),
+            "floor": np.log(np.exp(night[where]) + np.array([4, 5, 5, 5, 18])),
             "frozen": 1,
         }[kind]
     probabilities = bundled.predict_proba(night)
