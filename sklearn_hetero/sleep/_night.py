@@ -58,9 +58,9 @@ def stage_night(
             Whether each of those worked in each epoch.
         corrections : list of :class:`~sklearn.utils.Bunch`
             What staging found wrong with the signals and allowed for; empty on a clean
-            night. Each has a `kind`, such as "heartbeat", "lost contact", "step" or
-            "switch"; the `channel`; its `start` and `stop`, in seconds after the first
-            sample; and a `message` of one sentence.
+            night. Each has a `kind`, such as "heartbeat", "lost contact", "no signal",
+            "noise", "step" or "switch"; the `channel`; its `start` and `stop`, in
+            seconds after the first sample; and a `message` of one sentence.
         start : datetime or None
             The time of the first sample on the recording's own clock, without a time
             zone. If the file hides its date but not its time, the date is 1985-01-01.

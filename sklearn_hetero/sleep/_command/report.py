@@ -17,6 +17,8 @@ _STATISTICS = list(sleep_statistics([0]))
 # These would describe the recording and not the night, were the lights not known.
 _NEED_OFF = ["sleep_latency"]
 _NEED_BOTH = ["time_in_bed", "sleep_efficiency", "percent_W"]
+# A loose electrode can give so many that the statistics would be lost among them.
+_MOST_CORRECTIONS = 12
 
 
 def summary_columns(with_scorings: bool) -> list[str]:
@@ -58,7 +60,10 @@ def describe_night(night: Bunch) -> list[str]:
             ROLES, night.channels, night.usable.T, strict=True
         )
     ]
-    lines += [("Correction", correction.message) for correction in night.corrections]
+    messages = [correction.message for correction in night.corrections]
+    if (n_more := len(messages) - _MOST_CORRECTIONS) > 1:
+        messages[_MOST_CORRECTIONS:] = [f"and {n_more} more, which --summary lists"]
+    lines += [("Correction", message) for message in messages]
     lines.append(("Lights", _describe_lights(night)))
     found = _statistics(night.stages, night.lights)
     for title, name, unit in [

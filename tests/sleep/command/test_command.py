@@ -46,6 +46,17 @@ def test_a_night_gives_a_table_a_figure_and_a_summary(
     assert float(rows[0]["p_N2"]) == pytest.approx(night.probabilities[0, 2], abs=1e-4)
 
 
+def test_a_real_correction_is_reported(stage, real_data, write_night, rows_of):
+    edf = edfio.read_edf(real_data / "physionet-sleep-data" / "SC4001E0-PSG.edf")
+    eeg = edf.signals[0].data[3000 * 961 : 3000 * 1802] * 1.0
+    eeg[3000 * 420 :] *= 2.5
+    code, out, err = stage(write_night([("Fpz-Cz", eeg)]), "--summary", "all.csv")
+    assert (code, err) == (0, [])
+    (row,) = rows_of("all.csv")
+    assert row["corrections"].startswith("Fpz-Cz had a step in gain")
+    assert row["corrections"] in out
+
+
 def test_a_flat_recording_is_an_error(stage, write_night, tmp_path):
     path = write_night([("EEG", np.zeros(6000))])
     code, _, err = stage(path)

@@ -125,6 +125,13 @@ def test_corrections_and_warnings_reach_the_user(stage, stage_as, psg, rows_of):
     assert row["warnings"] == warning
 
 
+def test_a_flood_of_corrections_is_cut_short_in_print(stage, stage_as, psg, rows_of):
+    stage_as(corrections=[Bunch(message="A lead fell.")] * 50)
+    out = stage(psg, "--summary", "all.csv")[1]
+    assert (out.count("A lead fell."), "and 38 more" in out) == (12, True)
+    assert rows_of("all.csv")[0]["corrections"].count("A lead fell.") == 50
+
+
 @pytest.mark.parametrize(("late", "words"), [(40, "20 minutes later"), (0, None)])
 def test_a_shifted_scoring_is_pointed_out(
     stage, stage_as, write_psg, write_scoring, late, words
