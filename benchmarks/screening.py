@@ -180,6 +180,8 @@ def clean_tasks() -> Iterator[tuple[str, np.ndarray, np.ndarray, list[int], list
         yield name, *load_table(name)
     task = band_powers(5)
     yield "unseen sleepers", task.X, task.y, task.widths, task.splits
+    task = field_task("gas_drift")  # of the field tables, it has the most views blanked
+    yield "gas_drift", task.X, task.y, task.widths, task.splits
 
 
 def clean() -> None:
