@@ -13,6 +13,7 @@ from scipy import linalg
 from .._utils.blocks import run_tasks
 from .._utils.folds import assign_folds
 from .._utils.input import read_floats
+from .._utils.kernel import kernel
 from .._utils.sampling import sample_rows
 from ..encoding import BaseSimHashEncoder, LDASimHashEncoder, LearnedHashEncoder
 from ..encoding._features import signed_power
@@ -21,7 +22,7 @@ from ..encoding._training import _normalise
 from ..encoding._whitening import column_spreads, lda_whitening
 from ..memory import HeteroAssociativeMemory
 from ..memory._answer.loss import LogLoss
-from ..memory._answer.readouts.kernel import kernel, log_ratio
+from ..memory._answer.readouts.kernel import _soft_log
 from .copies import first_copies
 
 N_FOLDS = 3
@@ -169,7 +170,7 @@ def _losses(
             held_out[test] = similarities[test] @ weights
 
     loss, results = LogLoss(labels, np.ones(len(labels)), np.log(prior)), []
-    for held_out in log_ratio(scores, prior):
+    for held_out in _soft_log(scores + prior) - _soft_log(prior):
         (gain,) = loss.fit(held_out[:, None], np.ones(1), 1e-3, np.zeros(1))
         results.append(loss.of_rows(gain * held_out))
     return min(results, key=np.sum)

@@ -21,10 +21,11 @@ def round_columns(values: np.ndarray, bits: int) -> np.ndarray:
     return rounded
 
 
-def round_matrix(matrix: np.ndarray) -> np.ndarray:
+def round_matrix(matrix: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
     """Round a float64 matrix to 26 bits of its largest entry, for `product`."""
-    exponent = np.frexp(np.abs(matrix).max())[1] - 26
-    return np.ldexp(np.rint(np.ldexp(matrix, -exponent)), exponent)
+    exponent = np.frexp(max(matrix.max(), -matrix.min()))[1] - 26
+    steps = np.ldexp(matrix, -exponent, out=out)
+    return np.ldexp(np.rint(steps, out=steps), exponent, out=steps)
 
 
 def product(matrix: np.ndarray, columns: np.ndarray) -> np.ndarray:

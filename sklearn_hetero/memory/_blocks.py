@@ -38,5 +38,6 @@ class BlockMemory:
 
 def calibrate(memory: HeteroAssociativeMemory, folds: Iterable[HeldOut]) -> None:
     """Weigh a memory's views by the scores that memories like it gave to new rows."""
-    stacking = fit_stacking(folds, memory._class_counts, len(memory.views_))
-    memory._answer = CalibratedReadout(memory._answer.readout, stacking)
+    readout = memory._answer.readout
+    stacking = fit_stacking(folds, readout, memory._class_counts, len(memory.views_))
+    memory._answer = CalibratedReadout(readout, stacking)

@@ -67,15 +67,16 @@ class HeteroAssociativeMemory(
     views : None, int or list, default=None
         The columns of each layer: one layer, that many equal blocks, a list of widths
         or a list of column selectors. See :ref:`views`.
-    rule : {"pseudo_inverse", "hebbian", "projection", "dense"}, \
+    rule : {"pseudo_inverse", "hebbian", "projection", "dense", "kernel"}, \
 default="pseudo_inverse"
         How overlaps become a field: through the target layer's inverse Gram matrix,
-        directly, through each source layer's, or through a softmax over archetypes.
+        directly, through each source layer's, through a softmax over archetypes, or by
+        kernel ridge regression. The first is the paper's.
     beta : float or (float, float), default=5.0
         The inverse temperature β, or the ends (low, high) of a linear anneal.
     gamma : float, default=1e-3
         The ridge γ on the Gram matrices, and on the covariance of the overlaps in
-        the ridge and logistic readouts.
+        the ridge and logistic readouts. Under the kernel rule, 0.3 suits noisy codes.
     n_steps : int, default=40
         Sweeps in `complete` and `simulate`.
     update : {"parallel", "sequential", "langevin"}, default="parallel"
@@ -89,8 +90,8 @@ default="pseudo_inverse"
         view, which couples to itself.
     self_coupling : bool, default=True
         Whether each spin of a single view feels itself, in `complete`, `simulate` and
-        `energy`. False gives the textbook Hopfield network, and needs a rule other
-        than "dense". With several views no spin does, whatever this is.
+        `energy`. False gives the textbook Hopfield network, and needs one of the
+        three linear rules. With several views no spin does, whatever this is.
     n_archetypes : int or None, default=1
         Archetypes per class, found by k-means over all views together. A class gets
         no more than it has distinct rows, and None stores every one of those.
@@ -104,6 +105,9 @@ default="dynamics"
     class_weight : dict, "balanced" or None, default=None
         How many times each class's rows count in the readout. "balanced" makes the
         classes equally likely beforehand, as the overlap readout does anyway.
+    max_archetypes : int, default=None
+        With ``n_archetypes=None``, store at most this many rows, drawn evenly from each
+        class. The readout is still fitted to all rows. Every class and view keeps one.
     calibrate : bool, default=True
         Fit the probabilities to held-out rows. False is faster, and scales the scores
         by a constant.
@@ -179,6 +183,7 @@ default="dynamics"
         readout: str = "dynamics",
         sharpness: float = 40.0,
         class_weight: dict[Any, float] | str | None = None,
+        max_archetypes: int | None = None,
         calibrate: bool = True,
         random_state: RandomStateLike = None,
         n_jobs: int | None = None,
@@ -196,6 +201,7 @@ default="dynamics"
         self.readout = readout
         self.sharpness = sharpness
         self.class_weight = class_weight
+        self.max_archetypes = max_archetypes
         self.calibrate = calibrate
         self.random_state = random_state
         self.n_jobs = n_jobs
@@ -352,6 +358,15 @@ default="dynamics"
                 "or use a clone."
             )
         n_stored = len(rows.groups)
+        if self.max_archetypes is not None:
+            n_stored = min(
+                check_integer("max_archetypes", self.max_archetypes), n_stored
+            )
+            if self.n_archetypes is not None:
+                raise ValueError(
+                    "max_archetypes limits the rows that a memory stores as they are, "
+                    f"so it needs n_archetypes=None; got {self.n_archetypes!r}."
+                )
         if self.n_archetypes is not None:
             most = min(check_integer("n_archetypes", self.n_archetypes), n_stored)
             n_stored = int(np.minimum(np.bincount(rows.groups), most).sum())
@@ -381,7 +396,13 @@ default="dynamics"
             sample = PackedRows(*self._sample)
             earlier = Votes(Tally(*self._tally), sample, np.arange(n_classes))
         votes = vote(
-            rows, n_classes, self.views_, self.n_archetypes, self.random_state, earlier
+            rows,
+            n_classes,
+            self.views_,
+            self.n_archetypes,
+            self.max_archetypes,
+            self.random_state,
+            earlier,
         )
         if self.n_archetypes == 1 and can_add_more:
             self._tally, self._sample = list(votes.tally), list(votes.sample)
@@ -398,7 +419,7 @@ default="dynamics"
         ranking = np.lexsort([-tally.support.sum(axis=1), -self.class_prior_[labels]])
         self._commonest = int(ranking[0])
         self._inverse_grams = self._invert_grams()
-        self._inverse_gamma = float(self.gamma)
+        self._inverse_gamma, self._kernel_inverses = float(self.gamma), []
 
     def _check_all_seen(self) -> None:
         if len(unseen := np.flatnonzero(~self._support.any(axis=0))):
@@ -417,7 +438,7 @@ default="dynamics"
     ) -> Stacking | TemperatureScaling:
         if readout.is_stacked:
             folds = self._cross_validate(training.rows) if calibrate else ()
-            return fit_stacking(folds, self._class_counts, len(self.views_))
+            return fit_stacking(folds, readout, self._class_counts, len(self.views_))
         weight, is_balanced = training.class_weight, self.class_weight == "balanced"
         scaling = default_scaling(
             readout, stored, weight > 0 if is_balanced else weight

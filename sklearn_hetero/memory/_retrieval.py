@@ -26,6 +26,7 @@ class RetrievalMixin:
     _commonest: int
     _inverse_grams: list[np.ndarray]
     _inverse_gamma: float
+    _kernel_inverses: list[list[Any]]  # what the kernel rule has solved; never stored
 
     def overlaps(self, X: Any) -> np.ndarray:
         """Return the Mattis overlaps ξ·s / N of each view with each archetype.
@@ -155,9 +156,21 @@ class RetrievalMixin:
         dynamics = self._check_dynamics()
         current = self._inverse_grams and self._inverse_gamma == self.gamma
         grams = self._inverse_grams if current else self._invert_grams()
-        return build_network(dynamics, self.archetypes_, self.views_, self.rho_, grams)
+        if self.rule == "kernel":
+            self._check_capacity(len(self.archetypes_[0]))
+        return build_network(
+            dynamics,
+            self.archetypes_,
+            self.views_,
+            self.rho_,
+            grams,
+            self._kernel_inverses,
+        )
 
     def _check_capacity(self, n_stored: int) -> None:
+        n_matrices = 2 if self.rule == "kernel" else 0
+        if self.rule in NEEDS_GRAM:
+            n_matrices = len(self.views_) + 4
         check_size(
             f"{n_stored:,} archetypes of {self.n_features_in_:,} spins",
             16 * n_stored * self.n_features_in_,
@@ -165,6 +178,6 @@ class RetrievalMixin:
         )
         check_size(
             f"The Gram matrices of {n_stored:,} archetypes",
-            8 * n_stored**2 * (len(self.views_) + 4) * (self.rule in NEEDS_GRAM),
+            8 * n_stored**2 * n_matrices,
             remedy="Store fewer, or use rule='dense' or 'hebbian', which build none.",
         )

@@ -7,13 +7,19 @@ import numpy as np
 from ._answer.calibrated import CalibratedReadout
 
 # Parameters that earlier versions lack, with the values that keep their behaviour.
-ADDED_PARAMETERS = {"self_coupling": True, "step_size": 0.25, "calibrate": True}
+ADDED_PARAMETERS = {
+    "self_coupling": True,
+    "step_size": 0.25,
+    "max_archetypes": None,
+    "calibrate": True,
+}
 
 
 def compact(state: dict[str, Any]) -> dict[str, Any]:
     """Return the state as plain arrays and lists, with large archetypes as bits."""
     state = dict(state)
     if "_answer" in state:
+        del state["_kernel_inverses"]
         state["_answer"] = state["_answer"].to_lists()
         if state["archetypes_"][0].dtype == np.float32:
             archetypes = state.pop("archetypes_")
@@ -30,6 +36,7 @@ def restore(state: dict[str, Any]) -> dict[str, Any]:
         _second_to_third(state)
     if "_answer" in state:
         state["_answer"] = CalibratedReadout.from_lists(state["_answer"])
+        state["_kernel_inverses"] = []
     if "_bits" in state:
         pairs = zip(state.pop("_bits"), state["views_"], strict=True)
         ups = (np.unpackbits(bits, axis=1, count=len(view)) for bits, view in pairs)
@@ -52,7 +59,7 @@ def _second_to_third(state: dict[str, Any]) -> None:
         arrays = [arrays[0::3], arrays[1::3], arrays[2::3]]
     if state.pop("_is_fused"):
         gains, corrections, by_view, (exponent,), factors = state.pop("_calibration")
-        parameters = [gains, corrections, *by_view, float(exponent), factors]
+        parameters = [gains, corrections, *by_view, float(exponent), factors, False]
         state["_answer"] = [name, arrays, "stacking", parameters]
     else:
         gains, (exponent,), corrections, bias = state.pop("_calibration")

@@ -8,8 +8,9 @@ from sklearn.base import BaseEstimator
 
 from ..._utils.blocks import row_blocks
 from .._storage.packing import PackedRows, take
+from .cues import Cues, view_sets
 from .readouts import READOUTS
-from .readouts.base import Cues, Readout, Stored, view_sets
+from .readouts.base import Readout, Stored
 from .stacking import HeldOut, Stacking, set_scores
 from .temperature import TemperatureScaling
 
@@ -35,14 +36,18 @@ class CalibratedReadout(BaseEstimator):
     def hold_out(self, stored: Stored, rows: PackedRows, row_bytes: int) -> HeldOut:
         """Score rows that the readout was not fitted to, for `fit_stacking`."""
         sets = view_sets(len(stored.layers))
-        scores = np.empty((len(rows.bits), len(sets), len(stored.log_prior)))
+        scores = np.zeros((len(rows.bits), len(sets), len(stored.log_prior)))
         observed = np.empty((len(rows.bits), len(stored.layers)), dtype=bool)
         for block in row_blocks(len(rows.bits), row_bytes, min_rows=256):
             cues = Cues.from_packed(stored.layers, take(rows, block))
             observed[block] = cues.shares > 0
             for k, views in enumerate(sets):
                 have = np.logical_and.reduce(observed[block][:, views], axis=1)
-                scores[block, k] = set_scores(self.readout, stored, cues, views, have)
+                if have.any():
+                    some = cues.select(have, views)
+                    scores[block][have, k] = set_scores(
+                        self.readout, stored, some, views
+                    )
         # A class that went into this fold whole has no archetype to be recognised by.
         weights = rows.weights * np.isin(rows.groups, stored.labels)
         return HeldOut(scores, observed, rows.groups, weights)

@@ -10,6 +10,10 @@ where w_v is the reduction in held-out log-loss that view v brings, and r_v shri
 view that few rows have. q = 0 adds independent views, as naive Bayes does, and q = 1
 averages views that repeat each other. If S is one of the readout's sets, its own
 evidence joins the sum, and a logistic regression fits all the factors for that set.
+
+Of more than three views, most sets have no fit of their own. The kernel readout can
+give their mean overlap to its fit to all views. Their factors then run linearly from
+the pool's, for one view, to those fitted for all views.
 """
 
 from collections.abc import Iterable
@@ -19,8 +23,9 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import expit
 
+from .cues import Cues, view_sets
 from .loss import LogLoss
-from .readouts.base import Cues, Readout, Stored, view_sets
+from .readouts.base import Readout, Stored
 
 # For when no row can be held out, as when each class is one stored pattern.
 DEFAULT_GAIN = 5.0
@@ -55,6 +60,7 @@ class Stacking(NamedTuple):
     reliabilities: np.ndarray  # (n_views,): r
     exponent: float  # q
     factors: np.ndarray  # (n_sets - n_views, n_sets), for the sets of several views
+    interpolates: bool  # between the pool and the factors of all views
 
     def logits(self, readout: Readout, stored: Stored, cues: Cues) -> np.ndarray:
         """Return log-probabilities, up to a constant for each row."""
@@ -62,8 +68,10 @@ class Stacking(NamedTuple):
         logits = np.tile(stored.log_prior, (len(factors), 1))
         sets = view_sets(len(self.reductions))
         for k in np.flatnonzero(factors.any(axis=0)):
-            scores = set_scores(readout, stored, cues, sets[k], factors[:, k] > 0)
-            logits += factors[:, [k]] * (self.gains[k] * scores + self.corrections[k])
+            rows = factors[:, k] > 0
+            scores = set_scores(readout, stored, cues.select(rows, sets[k]), sets[k])
+            evidence = self.gains[k] * scores + self.corrections[k]
+            logits[rows] += factors[rows, k, None] * evidence
         return logits
 
     def factors_of(self, observed: np.ndarray) -> np.ndarray:
@@ -71,6 +79,10 @@ class Stacking(NamedTuple):
         n_views = observed.shape[1]
         factors = np.zeros((len(observed), len(self.gains)))
         factors[:, :n_views] = self.pool(observed)
+        if self.interpolates and n_views > 1:
+            share = (observed.sum(axis=1, keepdims=True) - 1).clip(0) / (n_views - 1)
+            factors += share * (self.factors[-1] - factors)
+            factors[:, :n_views] *= observed
         for views, own in zip(view_sets(n_views)[n_views:], self.factors, strict=True):
             factors[(observed == np.isin(range(n_views), views)).all(axis=1)] = own
         return factors
@@ -85,22 +97,14 @@ class Stacking(NamedTuple):
 
 
 def set_scores(
-    readout: Readout,
-    stored: Stored,
-    cues: Cues,
-    views: tuple[int, ...],
-    wanted: np.ndarray,
+    readout: Readout, stored: Stored, cues: Cues, views: tuple[int, ...]
 ) -> np.ndarray:
-    """Return what some views say of each class, apart from its prior.
-
-    The rows that are not `wanted` are blanked, which spares a readout work on them.
-    """
-    cues = cues._replace(shares=cues.shares * wanted[:, None])
+    """Return what some views say of each class, apart from its prior."""
     scores = readout.score(stored, cues, views)
     return scores - stored.log_prior if readout.prior == "included" else scores
 
 
-def default_stacking(n_views: int, n_classes: int) -> Stacking:
+def default_stacking(n_views: int, n_classes: int, interpolates: bool) -> Stacking:
     """Return the stacking that needs no rows, in which all views count alike."""
     sets = view_sets(n_views)
     factors = np.zeros((len(sets) - n_views, len(sets)))
@@ -113,14 +117,15 @@ def default_stacking(n_views: int, n_classes: int) -> Stacking:
         reliabilities=np.ones(n_views),
         exponent=0.5,
         factors=factors,
+        interpolates=interpolates,
     )
 
 
 def fit_stacking(
-    folds: Iterable[HeldOut], class_counts: np.ndarray, n_views: int
+    folds: Iterable[HeldOut], readout: Readout, class_counts: np.ndarray, n_views: int
 ) -> Stacking:
     """Fit to a cross-validation: each set alone, then the pool, then the factors."""
-    stacking = default_stacking(n_views, len(class_counts))
+    stacking = default_stacking(n_views, len(class_counts), readout.averages_views)
     if not (folds := [fold for fold in folds if fold.weights.any()]):
         return stacking
     scores, observed, labels, weights = _join_folds(folds, class_counts)

@@ -15,8 +15,9 @@ from scipy.special import softmax
 from .._field.network import Layer
 from .._storage.archetypes import known_shares
 from .._storage.votes import Votes
+from .cues import Cues
 from .loss import LOG_ZERO, LogLoss, safe_log
-from .readouts.base import Cues, Readout, Stored, Training, scarcity
+from .readouts.base import Readout, Stored, Training, scarcity
 
 # For when no row can be held out, as when each class is one stored pattern.
 DEFAULT_GAIN = 10.0

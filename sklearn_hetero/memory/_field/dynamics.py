@@ -16,9 +16,17 @@ State = tuple[list[np.ndarray], list[np.ndarray]]  # each layer's Σ ξ_i s_i, a
 
 
 def sweep(
-    network: Network, state: State, holds: list[Hold], beta: float, update: Update
+    network: Network,
+    state: State,
+    holds: list[Hold],
+    beta: float,
+    update: Update,
+    *,
+    measure: bool = True,
 ) -> State:
     """Update every free spin once, and return the new state.
+
+    Without `measure`, the sums may be left as they were, which saves half the work.
 
     Spins of one layer do not feel each other, so updating them at once is exactly a
     spin-by-spin sweep. A lone layer, which couples to itself, is the exception.
@@ -27,12 +35,14 @@ def sweep(
     if sequential and len(holds) == 1:
         return _sweep_spin_by_spin(network, state, holds[0], beta, update)
     sums, totals = list(state[0]), list(state[1])
-    messages = network.messages([network.overlaps(*layer) for layer in enumerate(sums)])
+    overlaps = [network.overlaps(*layer) for layer in enumerate(sums)]
+    messages = network.messages(overlaps, holds)
     for a, hold in enumerate(holds):
         if hold.free.any():
             field = network.field(messages, a, totals[a])
             totals[a] = update(_drive(field, beta), hold.free)
-            sums[a] = network.sums(a, hold, totals[a])
+            if measure or sequential:
+                sums[a] = network.sums(a, hold, totals[a])
             if sequential and a + 1 < len(holds):
                 messages.resend(a, network.overlaps(a, sums[a]))
     return sums, totals
@@ -58,12 +68,6 @@ def _drive(field: np.ndarray, beta: float) -> np.ndarray:
     return field
 
 
-def _start(network: Network, cues: list[Hold], update: Update) -> State:
-    """Let the unknown spins answer a zero field: at random, or with their mean of 0."""
-    totals = [update(np.zeros(cue.free.shape, np.float32), cue.free) for cue in cues]
-    return [network.sums(a, cue, totals[a]) for a, cue in enumerate(cues)], totals
-
-
 def _release(network: Network, state: State, X: np.ndarray) -> tuple[State, list[Hold]]:
     """Free the cue's spins as well."""
     if network.dynamics.reads_spins:
@@ -87,7 +91,11 @@ def monte_carlo(
     """
     update = partial(draw_totals, rng=rng)
     holds = [layer.read(X) for layer in network.layers]
-    state = _start(network, holds, update)
+    # Unknown spins start at random, as they would in a zero field.
+    totals = [
+        update(np.zeros(hold.free.shape, np.float32), hold.free) for hold in holds
+    ]
+    state = [network.sums(a, hold, totals[a]) for a, hold in enumerate(holds)], totals
     if not clamp:
         state, holds = _release(network, state, X)
     yield state[0]
@@ -96,11 +104,11 @@ def monte_carlo(
         yield state[0]
 
     if final_spins is not None:
-        for layer, totals in zip(network.layers, state[1], strict=True):
+        for layer, total in zip(network.layers, state[1], strict=True):
             for rows in row_blocks(len(X), 8 * layer.size):
                 spins, _ = read_spins(X[rows, layer.columns])
                 spins *= clamp
-                scatter_totals(layer, totals[:, rows], spins, rng)
+                scatter_totals(layer, total[:, rows], spins, rng)
                 final_spins[rows, layer.columns] = spins
 
 
@@ -109,7 +117,9 @@ def mean_field(
 ) -> None:
     """Iterate <s> = tanh(βh) from each row of X, and write the final signs to `out`."""
     holds = [layer.read(X) for layer in network.layers]
-    state = _start(network, holds, mean_totals)
+    # Unknown spins start at their mean of 0, and so add nothing to the sums.
+    totals = [np.zeros(hold.free.shape, np.float32) for hold in holds]
+    state = [hold.sums for hold in holds], totals
     if not clamp:
         # Unknown layers answer first. They would otherwise erase the cue with zeros.
         state = sweep(network, state, holds, network.dynamics.betas[0], mean_totals)
@@ -132,20 +142,25 @@ def _settle(network: Network, state: State, holds: list[Hold]) -> list[np.ndarra
     # Whatever determines the next sweep must have stayed exactly as it was.
     part = 1 if network.dynamics.reads_spins else 0
 
-    for step, beta in enumerate(betas, start=1):
+    for beta in betas[:-1]:
         before, state = state, sweep(network, state, holds, beta, mean_totals)
         changed = zip(before[part], state[part], strict=True)
         moving = np.any([(old != new).any(axis=0) for old, new in changed], axis=0)
-        moving = (moving | annealed) & (step < len(betas))
+        moving |= annealed
         if moving.mean() > 0.75:
             continue
         for done, totals in zip(final, state[1], strict=True):
             done[:, active[~moving]] = totals[:, ~moving]
         if not moving.any():
-            break
+            return final
         active = active[moving]
         state = _keep(state[0], moving), _keep(state[1], moving)
         holds = [Hold(*_keep(list(hold), moving)) for hold in holds]
+    last = sweep(network, state, holds, betas[-1], mean_totals, measure=False)[1]
+    if len(active) == final[0].shape[1]:
+        return last
+    for done, totals in zip(final, last, strict=True):
+        done[:, active] = totals
     return final
 
 

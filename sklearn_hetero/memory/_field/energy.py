@@ -12,6 +12,11 @@ from .rules import NEEDS_GRAM
 def check_gradient(network: Network) -> None:
     """Refuse a network whose layers do not act on each other symmetrically."""
     rule = network.dynamics.rule
+    if rule == "kernel":
+        raise ValueError(
+            "rule='kernel' has no energy: its field is a regression on the overlaps, "
+            "and not a gradient. Use rule='hebbian', or 'dense' with a single view."
+        )
     if rule == "dense" and len(network.layers) > 1:
         raise ValueError(
             "rule='dense' has no energy with several views: each layer takes a softmax "

@@ -8,7 +8,7 @@ every spin is its own kind. Arrays here have one column per run.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ..._utils.blocks import row_blocks
 from ..._utils.exact import signed_sums
 from ..._utils.input import refuse_infinity
 from ..._utils.views import as_indexer
+from .kernel import Inverses, KernelMessages
 from .params import Dynamics
 from .rules import (
     RULES,
@@ -150,6 +151,7 @@ class Network:
     rule: Rule
     dynamics: Dynamics
     rho: np.ndarray
+    kernel_inverses: Inverses
     # Only for sampling: each layer's (n_kinds, n_stored) map from c to its field.
     writers: list[np.ndarray] | None = None
 
@@ -192,13 +194,19 @@ class Network:
         dtype = self.couplings.weights.dtype
         return np.divide(sums, self.layers[layer].size, dtype=dtype)
 
-    def messages(self, overlaps: Overlaps) -> Messages:
-        """Return what the layers send each other, given their overlaps."""
+    def messages(
+        self, overlaps: Overlaps, holds: list[Hold] | None = None
+    ) -> Messages | KernelMessages:
+        """Return what the layers send each other. Held spins need be sent nothing."""
+        if self.dynamics.rule == "kernel":
+            free = None if holds is None else [hold.free.any(axis=0) for hold in holds]
+            g, inverses = self.dynamics.coupling, self.kernel_inverses
+            return KernelMessages(self.couplings, g, inverses, overlaps, free)
         return Messages(self.couplings, self.rule, overlaps)
 
     def field(
         self,
-        messages: Messages,
+        messages: Messages | KernelMessages,
         target: int,
         spins: np.ndarray | None = None,
         kinds: slice = slice(None),
@@ -261,6 +269,7 @@ def build_network(
     views: list[np.ndarray],
     rho: np.ndarray,
     inverse_grams: list[np.ndarray],
+    kernel_cache: list[list[Any]],
 ) -> Network:
     """Couple one layer per view."""
     group = not dynamics.reads_spins
@@ -269,4 +278,6 @@ def build_network(
     uniform = np.count_nonzero(g == g[0, -1]) == g.size - len(g)
     weights = layer_weights(g, sizes, rho)
     couplings = Couplings(weights, inverse_grams, dynamics.sharpness, uniform)
-    return Network(layers, couplings, RULES[dynamics.rule], dynamics, rho)
+    inverses = Inverses([a.patterns for a in layers], dynamics.gamma, kernel_cache)
+    rule = RULES.get(dynamics.rule, Rule(send=keep, receive=keep))
+    return Network(layers, couplings, rule, dynamics, rho, inverses)

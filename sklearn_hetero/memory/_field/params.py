@@ -11,7 +11,7 @@ from ..._utils.validation import (
     check_real,
     check_size,
 )
-from .rules import RULES
+from .rules import NONLINEAR, RULE_NAMES
 
 UPDATES = ("parallel", "sequential", "langevin")
 
@@ -26,6 +26,7 @@ class Dynamics(NamedTuple):
     coupling: np.ndarray
     self_coupling: bool
     sharpness: float
+    gamma: float
 
     @property
     def drops_diagonal(self) -> bool:
@@ -41,21 +42,21 @@ class Dynamics(NamedTuple):
 
 def check_dynamics(memory: Any, n_views: int) -> Dynamics:
     """Read the parameters of a memory's dynamics, as they are now."""
-    check_real("gamma", memory.gamma)
     dynamics = Dynamics(
-        check_option("rule", memory.rule, RULES),
+        check_option("rule", memory.rule, RULE_NAMES),
         check_option("update", memory.update, UPDATES),
         beta_schedule(memory.beta, memory.n_steps),
         check_real("step_size", memory.step_size, minimum=1e-4, maximum=1),
         coupling_matrix(memory.coupling, n_views),
         check_flag("self_coupling", memory.self_coupling),
         check_real("sharpness", memory.sharpness, include_minimum=False),
+        check_real("gamma", memory.gamma),
     )
-    if dynamics.rule == "dense" and dynamics.drops_diagonal:
+    if dynamics.rule in NONLINEAR and dynamics.drops_diagonal:
         raise ValueError(
-            "self_coupling=False needs a linear rule: rule='dense' has no couplings "
-            "between pairs of spins, and so none to remove. Use 'hebbian', "
-            "'pseudo_inverse' or 'projection'."
+            f"self_coupling=False needs a linear rule: rule={dynamics.rule!r} has no "
+            "couplings between pairs of spins, and so none to remove. Use "
+            "'hebbian', 'pseudo_inverse' or 'projection'."
         )
     return dynamics
 

@@ -2,7 +2,8 @@
 
 The field on layer a is h_a = Σ_μ c^μ ξ_a^μ, with c = receive_a(Σ_b w_ab send_b(m_b)).
 A rule is its two steps, `send` and `receive`. Overlaps and c have one row per archetype
-and one column per run.
+and one column per run. The kernel rule depends on which layers are there, and has a
+module of its own.
 """
 
 from collections.abc import Callable, Sequence
@@ -87,6 +88,8 @@ RULES = {
     "projection": Rule(send=unmix, receive=keep),
     "dense": Rule(send=keep, receive=compete),
 }
+RULE_NAMES = [*RULES, "kernel"]
+NONLINEAR = {"dense", "kernel"}
 NEEDS_GRAM = {name for name, rule in RULES.items() if unmix in rule}
 
 

@@ -5,6 +5,7 @@ first few are kept. So the order of the rows, their division into batches, and w
 row is repeated or weighted all leave the sample as it is.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -35,6 +36,16 @@ class PackedRows(NamedTuple):
             for half in np.hsplit(self.bits, 2)
         )
         return (up - down).astype(np.float32)
+
+    def known_shares(self, views: Sequence[slice | np.ndarray]) -> np.ndarray:
+        """Return the share of each view's spins that is known, as (n_rows, n_views)."""
+        shares = np.empty((len(self.bits), len(views)))
+        for rows in row_blocks(len(self.bits), 8 * self.bits.shape[1]):
+            known = np.unpackbits(np.bitwise_or(*np.hsplit(self.bits[rows], 2)), axis=1)
+            for view, columns in enumerate(views):
+                part = known[:, columns]
+                shares[rows, view] = part.sum(axis=1, dtype=np.int32) / part.shape[1]
+        return shares
 
 
 def pack(X: np.ndarray) -> np.ndarray:
@@ -68,6 +79,17 @@ def thin(rows: PackedRows, size: int) -> PackedRows:
     _, first, merged = np.unique(pairs, True, True, axis=0)
     weights = np.bincount(merged.ravel(), rows.weights[kept])
     return PackedRows(rows.bits[kept[first]], rows.groups[kept[first]], weights)
+
+
+def merge(rows: PackedRows) -> tuple[PackedRows, np.ndarray]:
+    """Merge the equal rows of each group. Also return where each row went.
+
+    The rows come back sorted by group, and within it by their hash.
+    """
+    pairs = np.column_stack([rows.groups.astype(np.uint64), fingerprints(rows.bits)])
+    _, first, merged = np.unique(pairs, return_index=True, return_inverse=True, axis=0)
+    weights = np.bincount(merged.ravel(), rows.weights)
+    return take(rows, first)._replace(weights=weights), merged.ravel()
 
 
 def take(rows: PackedRows, which: slice | np.ndarray) -> PackedRows:

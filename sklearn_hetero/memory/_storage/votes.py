@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._utils.folds import assign_folds
+from ..._utils.sampling import sample_rows
 from ..._utils.validation import RandomStateLike, draw_seed
+from ..._utils.views import as_indexer
 from .archetypes import Tally, count_votes
 from .clustering import split_classes
-from .packing import PackedRows, fingerprints, join, take, thin
+from .packing import PackedRows, join, merge, take, thin
 
 # The rows that are kept to calibrate on.
 SAMPLE_SIZE = 1024
@@ -55,6 +57,7 @@ def vote(
     n_classes: int,
     views: list[np.ndarray],
     n_archetypes: int | None,
+    max_archetypes: int | None,
     random_state: RandomStateLike,
     earlier: Votes | None,
 ) -> Votes:
@@ -69,8 +72,7 @@ def vote(
 
     labels = np.arange(n_classes)
     if n_archetypes is None:
-        rows = thin(rows, len(rows.bits))  # which merges equal rows
-        rows = take(rows, np.argsort(rows.groups, kind="stable"))
+        rows = _at_most(merge(rows)[0], max_archetypes, views)
         labels, rows = rows.groups, rows._replace(groups=np.arange(len(rows.bits)))
     elif n_archetypes > 1:
         n_spins, seed = sum(map(len, views)), draw_seed(random_state)
@@ -83,6 +85,23 @@ def vote(
     return Votes(tally, thin(rows, SAMPLE_SIZE), labels)
 
 
+def _at_most(
+    rows: PackedRows, limit: int | None, views: list[np.ndarray]
+) -> PackedRows:
+    """Thin rows evenly to a limit, unless it would cost a class or a view its last."""
+    if limit is None or len(rows.bits) <= limit:
+        return rows
+    observed = rows.known_shares(list(map(as_indexer, views))) > 0
+    kept = sample_rows(rows.groups, limit, observed)
+    # That favours rare classes and views, and so may overshoot.
+    firsts = np.unique(rows.groups[kept], return_index=True)[1]
+    needed = kept[np.union1d(firsts, observed[kept].argmax(axis=0))]
+    others = np.setdiff1d(kept, needed)
+    n_others = np.clip(limit - len(needed), 0, len(others))
+    others = others[np.arange(n_others) * len(others) // max(n_others, 1)]
+    return take(rows, np.union1d(needed, others))
+
+
 def split_rows(
     rows: PackedRows, n_folds: int
 ) -> Iterator[tuple[PackedRows, PackedRows]]:
@@ -90,8 +109,7 @@ def split_rows(
 
     Of equal rows one is held out. The others stay, as they would for a new row.
     """
-    rows = thin(rows, len(rows.bits))
-    rows = take(rows, np.lexsort([fingerprints(rows.bits), rows.groups]))
+    rows = merge(rows)[0]
     for out in assign_folds(rows.groups, n_folds) == np.arange(n_folds)[:, None]:
         left = rows.weights - out * np.minimum(rows.weights, 1)
         if out.any() and rows.bits[left > 0].any():

@@ -3,16 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
 from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
 from ..._field.network import Layer, Network
-from ..._field.rules import Overlaps
-from ..._storage.archetypes import known_shares
 from ..._storage.packing import PackedRows
 from ..._storage.votes import Votes
+from ..cues import Cues
 
 # A view needs this many rows, and this many more for each class, before its archetypes
 # serve new rows nearly as well as the rows that made them.
@@ -40,35 +38,6 @@ class Training(NamedTuple):
     class_weight: np.ndarray
 
 
-class Cues(NamedTuple):
-    """A block of rows, as a readout sees them."""
-
-    overlaps: Overlaps  # one array of shape (n_stored, n_rows) for each view
-    shares: np.ndarray  # (n_rows, n_views): the known part of each view
-
-    @classmethod
-    def from_spins(cls, layers: list[Layer], spins: np.ndarray) -> Self:
-        """Measure a block of a user's table, in which NaN is unknown."""
-        overlaps, known = zip(*(layer.measure(spins) for layer in layers), strict=True)
-        return cls(overlaps, np.column_stack(known))
-
-    @classmethod
-    def from_packed(cls, layers: list[Layer], rows: PackedRows) -> Self:
-        """Measure a block of training rows."""
-        spins = rows.spins(sum(layer.size for layer in layers))
-        parts = [spins[:, layer.columns] for layer in layers]
-        overlaps = [
-            np.divide(layer.patterns @ part.T, layer.size, dtype=np.float64)
-            for layer, part in zip(layers, parts, strict=True)
-        ]
-        return cls(overlaps, known_shares(parts))
-
-    def whole(self, view: int) -> np.ndarray:
-        """Estimate the overlaps that a view would have if all its spins were known."""
-        share = self.shares[:, view]
-        return self.overlaps[view] / np.where(share > 0, share, 1)
-
-
 @dataclass(eq=False)
 class Readout(ABC):
     """Scores classes. Its fields are the plain arrays that a memory stores."""
@@ -79,6 +48,8 @@ class Readout(ABC):
     needs_network: ClassVar[bool] = False
     # Whether a memory calibrates it by stacking, rather than by temperature scaling.
     is_stacked: ClassVar[bool] = False
+    # Whether its fit to all views also serves a row that has only some of them.
+    averages_views: ClassVar[bool] = False
     # Whether the log prior is added to the scores, is part of them, or is left out.
     prior: ClassVar[Prior] = "added"
 
@@ -96,15 +67,9 @@ class Readout(ABC):
     def score(self, stored: Stored, cues: Cues, views: Sequence[int]) -> np.ndarray:
         """Return scores, (n_rows, n_classes), from the given views alone.
 
-        Under stacking, `views` is one of `view_sets`, and the scores of a row that
-        lacks one of them are not used.
+        Under stacking, `views` is one of `view_sets`, and every row has them
+        all, unless the readout `averages_views`.
         """
-
-
-def view_sets(n_views: int) -> list[tuple[int, ...]]:
-    """List each view alone, then every pair of three views, then all views."""
-    sizes = sorted({1, 2 if n_views == 3 else 1, n_views})
-    return [views for size in sizes for views in combinations(range(n_views), size)]
 
 
 def scarcity(support: np.ndarray, n_classes: int) -> np.ndarray:

@@ -15,7 +15,8 @@ from sklearn.linear_model import LogisticRegression
 from ...._utils.blocks import row_blocks
 from ...._utils.exact import product, round_matrix
 from ..._storage.packing import PackedRows, join, take, thin
-from .base import Cues, Readout, Stored, Training, view_sets
+from ..cues import Cues, view_sets
+from .base import Readout, Stored, Training
 
 # More rows, or more axes a view than classes plus this, add time and no accuracy.
 MAX_ROWS = 15_000

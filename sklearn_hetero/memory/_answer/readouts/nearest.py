@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._field.dynamics import first_response
 from ..._field.rules import Overlaps
-from .base import Cues, Prior, Readout, Stored, Training, scarcity
+from ..cues import Cues
+from .base import Prior, Readout, Stored, Training, scarcity
 
 
 @dataclass(eq=False)

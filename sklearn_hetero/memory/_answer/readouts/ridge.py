@@ -16,7 +16,8 @@ from ...._utils.exact import product, round_matrix
 from ..._field.network import Layer
 from ..._storage.archetypes import Tally, group_sums
 from ..._storage.packing import PackedRows, take
-from .base import Cues, Readout, Stored, Training, scarcity
+from ..cues import Cues
+from .base import Readout, Stored, Training, scarcity
 
 MISSING = -1
 # Far below the variance 1/N of a random overlap, yet enough to keep rounding harmless.
