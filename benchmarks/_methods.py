@@ -51,7 +51,7 @@ def forest(task: Task) -> RandomForestClassifier:
 def lightgbm(task: Task) -> BaseEstimator:
     from lightgbm import LGBMClassifier
 
-    return LGBMClassifier(random_state=0, verbose=-1)
+    return LGBMClassifier(random_state=0, verbose=-1, n_jobs=1)
 
 
 def network(task: Task) -> Pipeline:

@@ -1,10 +1,16 @@
 """Hetero-associative memories for multi-view data with missing views."""
 
 from .classification import HeteroClassifier
-from .encoding import LDASimHashEncoder, LearnedHashEncoder, SimHashEncoder
+from .encoding import (
+    LDASimHashEncoder,
+    LearnedHashEncoder,
+    RelevanceHashEncoder,
+    SimHashEncoder,
+)
 from .impute import HeteroImputer
 from .memory import HeteroAssociativeMemory, complete
 from .preprocessing import SpectralFeatures
+from .regression import HeteroRegressor
 
 __version__ = "0.1.0"
 
@@ -12,8 +18,10 @@ __all__ = [
     "HeteroAssociativeMemory",
     "HeteroClassifier",
     "HeteroImputer",
+    "HeteroRegressor",
     "LDASimHashEncoder",
     "LearnedHashEncoder",
+    "RelevanceHashEncoder",
     "SimHashEncoder",
     "SpectralFeatures",
     "complete",

@@ -11,8 +11,10 @@ from sklearn_hetero import (
     HeteroAssociativeMemory,
     HeteroClassifier,
     HeteroImputer,
+    HeteroRegressor,
     LDASimHashEncoder,
     LearnedHashEncoder,
+    RelevanceHashEncoder,
     SimHashEncoder,
 )
 from sklearn_hetero.preprocessing import ViewScreen
@@ -24,6 +26,7 @@ TRANSFORMERS = [
     LDASimHashEncoder(offsets=True, n_spins=16),
     LDASimHashEncoder(axes="all", standardize=False, power=0.5, n_spins=16),
     LearnedHashEncoder(16, n_epochs=2, n_spins=16),
+    RelevanceHashEncoder(n_axis_steps=1, mark_gaps=True, n_spins=16),
     HeteroImputer(),
     ViewScreen(),
 ]
@@ -32,9 +35,11 @@ ESTIMATORS = [
     HeteroAssociativeMemory(),
     HeteroAssociativeMemory(rule="dense", readout="overlap", class_weight="balanced"),
     HeteroAssociativeMemory(rule="projection", n_archetypes=3, readout="ridge"),
-    HeteroAssociativeMemory(rule="dense", n_archetypes=None, readout="kernel"),
+    HeteroAssociativeMemory(rule="kernel", n_archetypes=None, readout="kernel"),
+    HeteroAssociativeMemory(n_archetypes=None, max_archetypes=12, readout="kernel"),
     HeteroAssociativeMemory(n_archetypes=2, readout="logistic"),
     HeteroClassifier(),
+    HeteroRegressor(),
 ]
 
 # The checks feed the memory a few continuous features, and it rightly warns of that.

@@ -20,8 +20,10 @@ from sklearn_hetero import (
     HeteroAssociativeMemory,
     HeteroClassifier,
     HeteroImputer,
+    HeteroRegressor,
     LDASimHashEncoder,
     LearnedHashEncoder,
+    RelevanceHashEncoder,
     SimHashEncoder,
     complete,
 )
@@ -33,7 +35,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*archetypes.* coincide:UserWarn
 def every_configuration(test):
     for name, values in [
         ("Encoder", [SimHashEncoder, LDASimHashEncoder]),
-        ("rule", ["hebbian", "pseudo_inverse", "projection", "dense"]),
+        ("rule", ["hebbian", "pseudo_inverse", "projection", "dense", "kernel"]),
         ("readout", ["dynamics", "overlap", "ridge"]),
     ]:
         test = pytest.mark.parametrize(name, values)(test)
@@ -162,13 +164,15 @@ ESTIMATORS = [
     LearnedHashEncoder(8, n_epochs=2, views=2, random_state=0),
     HeteroClassifier(views=2, random_state=0),
     HeteroImputer(views=2, random_state=0),
+    RelevanceHashEncoder(views=2, random_state=0),
+    HeteroRegressor(views=2, random_state=0),
 ]
 every_estimator = pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
 
 
 def output(estimator, X):
-    method = getattr(estimator, "transform", None) or estimator.predict_proba
-    return method(X)
+    names = "transform", "predict_proba", "predict"
+    return next(getattr(estimator, n) for n in names if hasattr(estimator, n))(X)
 
 
 @every_estimator
@@ -257,10 +261,8 @@ def test_one_model_serves_several_threads(readout):
 
 
 @every_estimator
-@pytest.mark.parametrize(
-    "value", ["text", pd.Timestamp("2020"), pd.Timestamp(0, tz="UTC")]
-)
-def test_a_column_that_holds_no_numbers_is_named(estimator, value):
+@pytest.mark.parametrize("value", [pd.Timestamp("2020"), pd.Timestamp(0, tz="UTC")])
+def test_a_column_of_dates_is_refused_by_name(estimator, value):
     X, y = make_table(0, [6, 6])
     with pytest.raises(ValueError, match="column 'k' of X"):
         clone(estimator).fit(

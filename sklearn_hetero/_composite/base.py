@@ -8,21 +8,28 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 
 from .._utils.blocks import for_each_block, row_blocks
+from .._utils.columns import is_missing
 from .._utils.input import refuse_infinity
 from .._utils.storing import PlainParamsMixin
+from .._utils.supervision import strata
 from .._utils.tables import Table
 from .._utils.validation import RandomStateLike, check_flag
 from .._utils.views import Views, observed_views
-from ..encoding import BaseSimHashEncoder, BlockEncoder
+from .._utils.warn import quiet
+from ..encoding import BaseSimHashEncoder, BlockEncoder, RelevanceHashEncoder
+from ..memory import HeteroAssociativeMemory, PackedSpins, pack
 from ..preprocessing import ViewScreen
 from ..preprocessing._screening import BlockScreen, failed_in_training
+from . import sizes
+from .choice import GAPS, METRIC, SCALING, choose_options
+from .cross_validation import Training
 
 # Enough rows that the product of their spins with the archetypes runs at full speed.
 BLOCK_ROWS = 1024
 # The class to suggest for each part, where a search asks for one that was not passed.
 PARTS = {
     "screen": "ViewScreen",
-    "encoder": "LDASimHashEncoder",
+    "encoder": "RelevanceHashEncoder",
     "memory": "HeteroAssociativeMemory",
 }
 
@@ -65,16 +72,20 @@ class BaseHeteroEstimator(PlainParamsMixin, BaseEstimator):
                 )
         return super().set_params(**params)
 
-    def _screen_rows(self, table: Table, y: np.ndarray) -> Table:
-        """Fit the screen. Return the table with its missing and failed views hidden."""
-        table, screen = table.hide(_missing_views(table)), self.screen
-        self.screen_ = None
-        if not isinstance(screen, ViewScreen):
-            if not check_flag("screen", screen):
-                return table
-            screen = ViewScreen()
-        self.screen_ = clone(screen).set_params(views=table.views).fit(table, y)
-        return table.hide(failed_in_training(self.screen_, table, y))
+    def _screen_rows(self, table: Table, y: np.ndarray, groups: Any) -> Training:
+        """Fit the screen, and hide the views that are missing or have failed."""
+        groups, screen = _number_groups(groups, len(table)), self.screen
+        table, self.screen_ = table.hide(_missing_views(table)), None
+        if isinstance(screen, ViewScreen) or check_flag("screen", screen):
+            screen = clone(screen) if isinstance(screen, ViewScreen) else ViewScreen()
+            self.screen_ = screen.set_params(views=table.views).fit(table, y)
+            table = table.hide(failed_in_training(self.screen_, table, y))
+        return Training(table, y, strata(y), groups)
+
+    def _choose_metric(self, training: Training) -> RelevanceHashEncoder:
+        """Return an unfitted encoder, with the options that suit each view."""
+        options = choose_options(training, [GAPS, SCALING, *METRIC], self.n_jobs)
+        return RelevanceHashEncoder(n_spins=sizes.n_spins(training.table), **options)
 
     def _fill_in(self, part: Any, seed: int, **params: Any) -> Any:
         """Clone a part, and give it this estimator's threads and, if need be, seed."""
@@ -112,6 +123,47 @@ class BaseHeteroEstimator(PlainParamsMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def encode(encoder: BaseSimHashEncoder, training: Training) -> PackedSpins:
+    """Encode training rows block by block, keeping two bits for each spin."""
+    spins_of, table = BlockEncoder(encoder), training.table
+    bits = np.empty((len(table), 2 * -(-spins_of.n_spins // 8)), dtype=np.uint8)
+
+    def work(rows: slice) -> None:
+        block = table.take(rows)
+        bits[rows] = pack(spins_of(block.values, block.hidden))
+
+    for_each_block(work, len(table), spins_of.row_bytes, n_jobs=encoder.n_jobs)
+    folds = None if training.groups is None else training.fold_numbers(sizes.N_FOLDS)
+    return PackedSpins(bits, spins_of.layer_sizes, folds)
+
+
+def store(
+    memory: HeteroAssociativeMemory, spins: PackedSpins, labels: np.ndarray
+) -> HeteroAssociativeMemory:
+    """Fit a memory, with one layer for each view of the spins."""
+    # It would warn of views that tell little, which cross-validation discounts anyway.
+    with quiet():
+        return memory.set_params(views=spins.layer_sizes).fit(spins, labels)
+
+
+def _number_groups(groups: Any, n_rows: int) -> np.ndarray | None:
+    """Number the groups in the order in which they first appear."""
+    if groups is None:
+        return None
+    values = np.asarray(groups)
+    if values.shape not in ((n_rows,), (n_rows, 1)):
+        raise ValueError(
+            f"groups has shape {values.shape}, but X has {n_rows} rows. Give one group "
+            "for each row."
+        )
+    if any(map(is_missing, names := values.ravel().tolist())):
+        raise ValueError(
+            "groups has missing values. Give each such row a group of its own."
+        )
+    numbers: dict[Any, int] = {}
+    return np.array([numbers.setdefault(name, len(numbers)) for name in names])
 
 
 def _missing_views(table: Table) -> np.ndarray:

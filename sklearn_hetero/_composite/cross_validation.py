@@ -1,59 +1,68 @@
-"""Fitting an encoder and a memory to the training rows, and to folds of them."""
+"""The training rows, with their samples and folds."""
 
 from collections.abc import Callable
 from functools import partial
-from typing import TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from .._utils.blocks import for_each_block, run_tasks
+from .._utils.blocks import run_tasks
 from .._utils.folds import assign_folds
 from .._utils.sampling import sample_rows
 from .._utils.tables import Table
 from .._utils.warn import quiet
-from ..encoding import BaseSimHashEncoder, BlockEncoder
-from ..memory import PackedSpins, pack
 from .copies import first_copies
 
 T = TypeVar("T")
+Fold = tuple[np.ndarray, np.ndarray]  # the rows to fit, and the rows to score
 
 
-def encode(encoder: BaseSimHashEncoder, table: Table) -> PackedSpins:
-    """Encode training rows block by block, keeping two bits for each spin."""
-    spins_of = BlockEncoder(encoder)
-    bits = np.empty((len(table), 2 * -(-spins_of.n_spins // 8)), dtype=np.uint8)
+class Training(NamedTuple):
+    """A screened table, with all that is known of its rows."""
 
-    def work(rows: slice) -> None:
-        block = table.take(rows)
-        bits[rows] = pack(spins_of(block.values, block.hidden))
+    table: Table  # which hides its missing views, as well as those that failed
+    y: np.ndarray  # class numbers, or real targets of shape (n_rows, n_targets)
+    strata: np.ndarray  # the classes, or slices of the targets
+    groups: np.ndarray | None
 
-    for_each_block(work, len(table), spins_of.row_bytes, n_jobs=encoder.n_jobs)
-    return PackedSpins(bits, spins_of.n_spins)
+    @property
+    def usable(self) -> np.ndarray:
+        """Which views of each row are there and have passed the screen."""
+        assert self.table.hidden is not None
+        return ~self.table.hidden
 
+    def take(self, rows: np.ndarray) -> Self:
+        groups = None if self.groups is None else self.groups[rows]
+        return type(self)(
+            self.table.take(rows), self.y[rows], self.strata[rows], groups
+        )
 
-def cut_folds(
-    table: Table, labels: np.ndarray, size: int, n_folds: int
-) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Return the training and the held-out rows of each fold of a sample."""
-    assert table.hidden is not None
-    some = sample_rows(labels, size, ~table.hidden)
-    usable, labels = ~table.hidden[some], labels[some]
-    folds = assign_folds(
-        np.column_stack([labels, np.packbits(usable, axis=1)]), n_folds
-    )
-    folds = folds[first_copies(table.values[some], table.views)]
-    return [
-        (some[train], some[~train])
-        for train in folds != np.arange(n_folds)[:, None]
-        if not train.all() and usable[train].any(axis=0).all()
-        if len(np.unique(labels[train])) > 1
-    ]
+    def sample(self, size: int) -> Self:
+        """Return about `size` rows, with some of every class and view."""
+        if len(self.y) <= size:
+            return self
+        return self.take(sample_rows(self.strata, size, self.usable))
+
+    def fold_numbers(self, n_folds: int) -> np.ndarray:
+        """Give each row a fold. A group, or else a row with its copies, stays whole."""
+        if self.groups is not None and np.ptp(self.groups):
+            return assign_folds(self.strata, n_folds, groups=self.groups)
+        strata = np.column_stack([self.strata, np.packbits(self.usable, axis=1)])
+        copies = first_copies(self.table.values, self.table.views)
+        return assign_folds(strata, n_folds)[copies]
+
+    def folds(self, n_folds: int) -> list[Fold]:
+        """Return the folds that leave every view, and two values of y, to be fitted."""
+        return [
+            (np.flatnonzero(~test), np.flatnonzero(test))
+            for test in self.fold_numbers(n_folds) == np.arange(n_folds)[:, None]
+            if test.any() and self.usable[~test].any(axis=0).all()
+            if np.ptp(self.y[~test], axis=0).any()
+        ]
 
 
 def for_each_fold(
-    score: Callable[[np.ndarray, np.ndarray], T],
-    folds: list[tuple[np.ndarray, np.ndarray]],
-    n_jobs: int | None,
+    score: Callable[[np.ndarray, np.ndarray], T], folds: list[Fold], n_jobs: int | None
 ) -> list[T]:
     """Call `score` on the folds in threads. Only the final fit warns the user."""
 

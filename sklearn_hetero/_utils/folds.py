@@ -1,16 +1,25 @@
 """Cutting the training rows into folds, for the choices that are made inside `fit`."""
 
 import numpy as np
+from scipy import sparse
 
 
-def assign_folds(strata: np.ndarray, n_folds: int) -> np.ndarray:
+def assign_folds(
+    strata: np.ndarray, n_folds: int, *, groups: np.ndarray | None = None
+) -> np.ndarray:
     """Return each row's fold, cutting every stratum into consecutive stretches.
 
     `strata` has a value, or a row of values, for each row of the table. Neighbouring
     rows often share a subject or a moment. Shuffled, they would give each other away,
     and a model would come out too sure of new subjects. For folds that do not depend on
     the order of the rows, sort them by a hash first.
+
+    With `groups`, whole groups are cut into stretches, each in its commonest stratum.
     """
+    if groups is not None:
+        groups = np.unique(groups, return_inverse=True)[1]
+        counts = sparse.csr_array((np.ones(len(groups)), (groups, strata)))
+        return assign_folds(np.ravel(counts.argmax(axis=1)), n_folds)[groups]
     _, strata, sizes = np.unique(
         strata, return_inverse=True, return_counts=True, axis=0
     )

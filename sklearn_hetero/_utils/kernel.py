@@ -9,6 +9,8 @@ SHARPNESS = 2.0
 RIDGES = np.geomspace(1e-3, 30, 10)
 # Above the rounding of a Gram matrix in float32, so that equal rows do no harm.
 MIN_RIDGE = 1e-4
+# Estimates of a probability below about this are mostly noise.
+SOFTNESS = 0.06
 
 
 def kernel(summed_overlaps: np.ndarray, n_views: int | np.ndarray = 1) -> np.ndarray:
@@ -49,3 +51,27 @@ def best_ridge(system: np.ndarray, targets: np.ndarray, counts: np.ndarray) -> f
         errors.append(((residuals / (1 - leverage)[:, None]) ** 2).sum())
     # Of errors that only rounding tells apart, the first.
     return float(RIDGES[np.argmax(np.array(errors) <= min(errors) * (1 + 1e-6))])
+
+
+def best_ridge_by_folds(
+    system: np.ndarray, targets: np.ndarray, counts: np.ndarray, folds: np.ndarray
+) -> float:
+    """Return the ridge of least error where whole folds are left out in turn."""
+    errors = np.zeros(len(RIDGES))
+    for test in folds == np.unique(folds)[:, None]:
+        known, new = system[np.ix_(~test, ~test)], system[np.ix_(test, ~test)]
+        for k, ridge in enumerate(RIDGES):
+            weights = solve(known.astype(float), ridge / counts[~test], targets[~test])
+            errors[k] += counts[test] @ ((new @ weights - targets[test]) ** 2).sum(
+                axis=1
+            )
+    return float(RIDGES[errors.argmin()])
+
+
+def log_ratio(deviations: np.ndarray, prior: np.ndarray) -> np.ndarray:
+    """Return log(p / π) for estimates p = π + deviations, which may dip below 0."""
+    p, prior = (
+        np.logaddexp(0, np.maximum(values / SOFTNESS, -30))
+        for values in (prior + deviations, prior)
+    )
+    return np.log(p / prior)

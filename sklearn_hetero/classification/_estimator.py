@@ -1,50 +1,56 @@
 """The screen, the encoder and the memory as one classifier."""
 
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import clone
 
-from .._composite.base import BaseHeteroEstimator
-from .._composite.choice import choose_encoder, choose_memory, is_small
-from .._composite.cross_validation import cut_folds, encode, for_each_fold
+from .._composite import sizes
+from .._composite.base import BaseHeteroEstimator, encode, store
+from .._composite.cross_validation import Training, for_each_fold
+from .._composite.importances import importances
 from .._utils.classifying import BlockFunction, LogitClassifierMixin, check_fitted_table
 from .._utils.input import check_labels
 from .._utils.tables import Table, read_training_table
 from .._utils.targets import warn_if_reordered
 from .._utils.validation import (
     RandomStateLike,
+    check_flag,
     check_n_jobs,
     check_result_size,
     draw_seed,
     unchanged_on_error,
 )
 from .._utils.views import Views
-from .._utils.warn import quiet
 from ..encoding import BaseSimHashEncoder
 from ..memory import BlockMemory, HeldOut, HeteroAssociativeMemory, calibrate
 from ..preprocessing import ViewScreen
+from . import _parts
 
 
 class HeteroClassifier(LogitClassifierMixin, BaseHeteroEstimator):
-    """Classify rows from whichever of their views are present and working.
+    """Kernel ridge regression on hashed views, from whichever are present and working.
 
-    A screen sets failed views aside, an encoder turns the others into spins, and a
-    memory names the class. All three are chosen from the training rows, and each view
-    is weighed by cross-validation. Read more in the :ref:`user guide <classifier>`.
+    A screen sets failed views aside, and an encoder hashes the others into spins. A
+    memory then regresses the one-hot classes on them, for each view and for views
+    together, and those scores are stacked by cross-validation. Beyond 15,000 rows, the
+    encoder is a small neural network, and the regression is logistic. The same memory
+    can recall the missing views, but `predict` does not need it to. Read more in the
+    :ref:`user guide <classifier>`.
 
     Parameters
     ----------
     views : None, int or list, default=None
         The columns of each view: one view, that many equal blocks, a list of widths or
         a list of column selectors, which may overlap. See :ref:`views`.
-    encoder : SimHashEncoder, LDASimHashEncoder or LearnedHashEncoder, default=None
-        It is cloned, and its `views` filled in. None takes the second up to 15,000
-        rows and the third beyond, with each view's scaling cross-validated.
+    encoder : encoder of this package, default=None
+        It is cloned, and its `views` filled in. None takes a
+        :class:`RelevanceHashEncoder` up to 15,000 rows and a
+        :class:`LearnedHashEncoder` beyond, with each view's options cross-validated.
     memory : HeteroAssociativeMemory, default=None
-        It is cloned, and its `views` filled in. None stores every row up to 15,000, for
-        the kernel readout, and beyond that takes the logistic readout.
+        It is cloned, and its `views` filled in. None stores up to 3,000 rows, with the
+        kernel rule and the kernel or logistic readout. Under those readouts, `rule`,
+        `beta` and `coupling` act on `complete` alone.
     screen : bool or ViewScreen, default=True
         Treat a view as missing where it cannot have come from a working sensor, in
         `fit` too. Pass a :class:`~preprocessing.ViewScreen` to set how strictly.
@@ -60,11 +66,15 @@ class HeteroClassifier(LogitClassifierMixin, BaseHeteroEstimator):
     ----------
     screen_ : ViewScreen or None
         The fitted screen.
-    encoder_ : SimHashEncoder, LDASimHashEncoder or LearnedHashEncoder
+    encoder_ : encoder of this package
         The fitted encoder.
     memory_ : HeteroAssociativeMemory
         The fitted memory. On rows that the screen passes, `predict` equals
         ``memory_.predict(encoder_.transform(X))``.
+    view_importances_ : ndarray of shape (n_views,)
+        What each view is worth on held-out rows, summing to 1.
+    feature_importances_ : ndarray of shape (n_features_in_,)
+        The same, shared out among the columns of each view.
     classes_ : ndarray of shape (n_classes,)
         The class labels.
     n_features_in_ : int
@@ -74,6 +84,7 @@ class HeteroClassifier(LogitClassifierMixin, BaseHeteroEstimator):
 
     See Also
     --------
+    HeteroRegressor : The same for numbers.
     sklearn_hetero.preprocessing.stack_views : Joins one table for each view into X.
 
     Examples
@@ -107,16 +118,19 @@ class HeteroClassifier(LogitClassifierMixin, BaseHeteroEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any, *, groups: Any = None) -> Self:
         """Choose and fit the parts, and weigh the views.
 
         Parameters
         ----------
         X : array-like of shape (n_rows, n_features)
-            The views side by side. Any row may lack any view. Keep the rows of one
-            subject or recording together, so that the weights suit new ones.
+            The views side by side. Any row may lack any view. Text and category columns
+            are read as categories.
         y : array-like of shape (n_rows,)
             Class labels.
+        groups : array-like of shape (n_rows,), default=None
+            The subject, batch or site of each row. The rows of a group share a fold, so
+            that the weights suit new groups. Without it, keep such rows together.
 
         Returns
         -------
@@ -126,20 +140,23 @@ class HeteroClassifier(LogitClassifierMixin, BaseHeteroEstimator):
         self._check_params()
         with unchanged_on_error(self):
             table, labels = self._read(X, y)
-            table = self._screen_rows(table, labels)
-            encoder, memory = self._choose_parts(table, labels)
-            self.encoder_ = encoder.fit(table, labels)
-            self.memory_ = _store(memory, self.encoder_, table, self.classes_[labels])
-            small = len(table) <= 1600 or memory.n_archetypes is None
-            folds = cut_folds(table, labels, *((1600, 4) if small else (12_000, 3)))
-            score = partial(self._score_fold, table, labels)
-            calibrate(self.memory_, for_each_fold(score, folds, self.n_jobs))
+            training = self._screen_rows(table, labels, groups)
+            encoder, memory = self._choose_parts(training)
+            self.encoder_ = encoder.fit(training.table, labels)
+            spins = encode(self.encoder_, training)
+            self.memory_ = store(memory, spins, self.classes_[labels])
+            gains = calibrate(self.memory_, self._cross_validate(training))
+            self.view_importances_, self.feature_importances_ = importances(
+                self.encoder_, training, gains[: len(table.views)], gains[-1]
+            )
         return self
 
     def complete(self, X: Any, *, clamp: bool = True) -> np.ndarray:
         """Recall the spins of the views that are missing or have failed.
 
-        To fill views in their own units, use :class:`HeteroImputer`.
+        With the default memory, that is a kernel ridge regression of the missing spins
+        on the others, about the mean code of the predicted class. To fill views in
+        their own units, use :class:`HeteroImputer`.
 
         Parameters
         ----------
@@ -157,10 +174,10 @@ class HeteroClassifier(LogitClassifierMixin, BaseHeteroEstimator):
         shape = len(X), self.memory_.n_features_in_
         check_result_size(f"The spins of {len(X):,} rows", 4 * shape[0] * shape[1])
         completed = np.empty(shape, dtype=np.float32)
-        memory = BlockMemory(self.memory_)
+        memory, clamp = BlockMemory(self.memory_), check_flag("clamp", clamp)
 
         def recall(rows: slice, spins: np.ndarray) -> None:
-            completed[rows] = self.memory_.complete(spins, clamp=clamp)
+            memory.complete(spins, clamp=clamp, out=completed[rows])
 
         self._for_each_encoded(X, recall, memory.row_bytes)
         return completed
@@ -176,9 +193,9 @@ class HeteroClassifier(LogitClassifierMixin, BaseHeteroEstimator):
     def _check_params(self) -> None:
         if not isinstance(self.encoder, BaseSimHashEncoder | None):
             raise ValueError(
-                "encoder must be None, a SimHashEncoder, an LDASimHashEncoder or a "
-                f"LearnedHashEncoder; got {self.encoder!r}. Put any other transformer "
-                "in a Pipeline with a HeteroAssociativeMemory."
+                "encoder must be None or an encoder of this package, such as a "
+                f"RelevanceHashEncoder; got {self.encoder!r}. Put any other "
+                "transformer in a Pipeline with a HeteroAssociativeMemory."
             )
         if not isinstance(self.memory, HeteroAssociativeMemory | None):
             raise ValueError(
@@ -194,6 +211,7 @@ class HeteroClassifier(LogitClassifierMixin, BaseHeteroEstimator):
         )
         table = read_training_table(self, X, views, min_rows=2)
         warn_if_reordered(X, y)
+        _refuse_numbers(y)
         y = check_labels(self, table.values, y)
         self.classes_, labels = np.unique(y, return_inverse=True)
         if len(self.classes_) < 2:
@@ -201,39 +219,49 @@ class HeteroClassifier(LogitClassifierMixin, BaseHeteroEstimator):
         return table, labels
 
     def _choose_parts(
-        self, table: Table, labels: np.ndarray
+        self, training: Training
     ) -> tuple[BaseSimHashEncoder, HeteroAssociativeMemory]:
         """Return the user's encoder and memory, or else suitable ones, unfitted."""
-        assert table.hidden is not None
-        encoder = self.encoder or choose_encoder(
-            table.values, labels, table.views, ~table.hidden, self.n_jobs
-        )
-        small = is_small(len(table), len(table.views))
-        memory = self.memory or choose_memory(small, len(self.classes_))
+        table, n_classes = training.table, len(self.classes_)
+        if self.encoder is not None:
+            encoder = self.encoder
+        elif len(table) <= sizes.LARGE_TABLE:
+            encoder = self._choose_metric(training)
+        else:
+            encoder = _parts.choose_networks(training, n_classes, self.n_jobs)
+        memory = self.memory or _parts.choose_memory(table, n_classes)
         seed = draw_seed(self.random_state)
         memory = self._fill_in(memory, seed, calibrate=False)
         if self.class_weight is not None:
             memory.set_params(class_weight=self.class_weight)
         return self._fill_in(encoder, seed, views=table.views), memory
 
-    def _score_fold(
-        self, table: Table, labels: np.ndarray, train: np.ndarray, test: np.ndarray
-    ) -> HeldOut:
-        """Score the test rows with clones of the parts that have not seen them."""
-        known = table.take(train)
-        encoder = clone(self.encoder_).set_params(n_jobs=1).fit(known, labels[train])
-        memory = clone(self.memory_).set_params(n_jobs=1, class_weight=None)
-        memory = _store(memory, encoder, known, labels[train])
-        spins = encode(encoder, table.take(test))
-        return BlockMemory(memory).hold_out(spins, labels[test], len(self.classes_))
+    def _cross_validate(self, training: Training) -> list[HeldOut]:
+        """Score folds of a sample with clones of the parts that have not seen them."""
+        template = clone(self.memory_).set_params(n_jobs=1, class_weight=None)
+        n_rows, n_folds = sizes.CROSS_VALIDATION_ROWS, sizes.N_FOLDS
+        if len(training.y) > sizes.LARGE_TABLE and self.encoder is None:
+            n_rows, n_folds = _parts.NETWORK_CROSS_VALIDATION_ROWS, _parts.NETWORK_FOLDS
+            if self.memory is None:
+                template.max_archetypes = _parts.fewest_archetypes(len(self.classes_))
+        training = training.sample(n_rows)
+
+        def score(train: np.ndarray, test: np.ndarray) -> HeldOut:
+            known, new = training.take(train), training.take(test)
+            encoder = (
+                clone(self.encoder_).set_params(n_jobs=1).fit(known.table, known.y)
+            )
+            memory = store(clone(template), encode(encoder, known), known.y)
+            spins = encode(encoder, new)
+            return BlockMemory(memory).hold_out(spins, new.y, len(self.classes_))
+
+        return for_each_fold(score, training.folds(n_folds), self.n_jobs)
 
 
-def _store(
-    memory: HeteroAssociativeMemory,
-    encoder: BaseSimHashEncoder,
-    table: Table,
-    y: np.ndarray,
-) -> HeteroAssociativeMemory:
-    # The memory would warn of views that tell little, which the calibration discounts.
-    with quiet():
-        return memory.set_params(views=encoder.n_spins_).fit(encode(encoder, table), y)
+def _refuse_numbers(y: Any) -> None:
+    values = np.asarray(y)
+    if values.dtype.kind == "f" and (values[np.isfinite(values)] % 1).any():
+        raise ValueError(
+            "Unknown label type: y is continuous, but HeteroClassifier predicts "
+            "classes. Use HeteroRegressor for numbers."
+        )

@@ -65,7 +65,7 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
         """Check the parameters of the subclass, and set any that shape the features."""
 
     @abstractmethod
-    def _fit_hashes(self, readers: list[ViewReader]) -> list[Hash]:
+    def _fit_hashes(self, readers: list[ViewReader], y: np.ndarray) -> list[Hash]:
         """Whiten each view, and pass it to `_hash`."""
 
     def _project(self, view: int, rows: np.ndarray) -> np.ndarray:
@@ -80,7 +80,8 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
         X : array-like of shape (n_rows, n_features)
             The views side by side. NaN means missing.
         y : array-like of shape (n_rows,), default=None
-            Class labels. :class:`SimHashEncoder` does not use them.
+            Class labels. :class:`SimHashEncoder` does not use them, and
+            :class:`RelevanceHashEncoder` also takes real targets.
 
         Returns
         -------
@@ -96,7 +97,7 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
                 partial(read_view, table, labels, index, features, seed)
                 for index, features in enumerate(self._features())
             ]
-            self._store(self._fit_hashes(readers))
+            self._store(self._fit_hashes(readers, labels))
         return self
 
     def _read_labels(self, X: Any, table: Table, y: Any) -> np.ndarray:
@@ -152,7 +153,9 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
             ranked = np.argsort(points @ hyperplanes[:, 0])
             anchors = points[view.rng.choice(ranked, size=n_spins)]
             offsets = np.einsum("ij,ji->i", anchors, hyperplanes)
-        loadings = view.scale * np.linalg.solve(points.T @ points, points.T @ view.rows)
+        loadings = (
+            view.scale * np.linalg.inv(points.T @ points) @ (points.T @ view.rows)
+        )
         radius = float(np.linalg.norm(points, axis=1).mean())
         if not points.size:
             constant = (

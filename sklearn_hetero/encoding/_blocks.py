@@ -56,7 +56,7 @@ class BlockEncoder:
         sizes = [len(view.hyperplanes.thresholds) for view in views]
         self._layers = [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
         self._shortcuts: dict[int, Shortcut | None] = {}
-        self.n_spins = sum(sizes)
+        self.layer_sizes, self.n_spins = sizes, sum(sizes)
         self.row_bytes = 4 * self.n_spins + max(view.row_bytes for view in views)
 
     def __call__(

@@ -4,6 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._utils.tables import Table
+
+# Fewer gaps than this in a column cannot show that they mean anything.
+MIN_GAPS = 5
+
 
 class Features(NamedTuple):
     """The numeric columns, then indicators: of each category, and then of gaps."""
@@ -28,6 +33,13 @@ class Features(NamedTuple):
         one_hot = np.repeat(np.arange(len(self.n_categories)), self.n_categories)
         return np.concatenate([self.numeric, one_hot, self.marked])
 
+    @property
+    def blocks(self) -> np.ndarray:
+        """A number for each feature, which the categories of one column share."""
+        columns, width = self.columns, len(self.n_categories)
+        columns[len(columns) - len(self.marked) :] = width + np.arange(len(self.marked))
+        return columns
+
     def of(self, rows: np.ndarray) -> np.ndarray:
         """Return the features of float64 rows, NaN where unknown; perhaps `rows`."""
         if self.are_columns:
@@ -40,6 +52,15 @@ class Features(NamedTuple):
         features = np.hstack([*parts, gaps[:, self.marked]])
         features[gaps.all(axis=1)] = np.nan  # A missing view is no gap.
         return np.ascontiguousarray(features)
+
+
+def columns_with_gaps(table: Table, view: int) -> np.ndarray:
+    """Return the positions, in a view, of the columns whose gaps are worth marking."""
+    gaps = np.isnan(table.values[:, table.views[view]])
+    present = ~gaps.all(axis=1)
+    if table.hidden is not None:
+        present &= ~table.hidden[:, view]
+    return np.flatnonzero(gaps[present].sum(axis=0) >= MIN_GAPS)
 
 
 def signed_power(rows: np.ndarray, power: float) -> np.ndarray:

@@ -157,7 +157,7 @@ class LearnedHashEncoder(BaseSimHashEncoder):
         per_view("standardize", self.standardize, self.views_, check_flag)
         self._powers = per_view("power", self.power, self.views_, check_power)
 
-    def _fit_hashes(self, readers: list[ViewReader]) -> list[Hash]:
+    def _fit_hashes(self, readers: list[ViewReader], y: np.ndarray) -> list[Hash]:
         tasks = [partial(self._fit_view, read) for read in readers]
         layers, hashes = zip(*run_tasks(tasks, n_jobs=self.n_jobs), strict=True)
         self.coefs_ = [layer.weights for layer in layers]

@@ -30,7 +30,7 @@ class LinearEncoder(BaseSimHashEncoder):
     def _whitening(self, view: TrainingView) -> np.ndarray:
         """Return the matrix that whitens `view.rows`."""
 
-    def _fit_hashes(self, readers: list[ViewReader]) -> list[Hash]:
+    def _fit_hashes(self, readers: list[ViewReader], y: np.ndarray) -> list[Hash]:
         views = (read() for read in readers)
         return [self._linear_hash(view, self._whitening(view)) for view in views]
 

@@ -56,11 +56,12 @@ def lda_whitening(
 
     if axes == "all":
         kept = slice(n_components)
-        whitening = basis[:, kept]
+        whitening, variances = basis[:, kept], total[kept]
         if shrinkage != 1:
-            variances, rotation = np.linalg.eigh(within[kept, kept])
-            whitening = orient(whitening @ (rotation / np.sqrt(variances)))
-        size = np.sqrt((total @ (basis.T @ whitening) ** 2).mean())
+            scatter, rotation = np.linalg.eigh(within[kept, kept])
+            rotation /= np.sqrt(scatter)
+            whitening, variances = orient(whitening @ rotation), variances @ rotation**2
+        size = np.sqrt(variances.mean())
         return whitening / size / spread[:, None]
     discriminant = _discriminant_axes(total, between, within, len(counts) - 1)
     discriminant = discriminant[:, :n_components]

@@ -1,6 +1,7 @@
 """The memory as a scikit-learn classifier."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -30,8 +31,10 @@ from ._answer.calibrated import CalibratedReadout
 from ._answer.loss import safe_log
 from ._answer.readouts import READOUTS
 from ._answer.readouts.base import Readout, Stored, Training
-from ._answer.stacking import HeldOut, Stacking, fit_stacking
+from ._answer.stacking import Stacking
+from ._answer.stacking_fit import HeldOut, fit_stacking
 from ._answer.temperature import TemperatureScaling, default_scaling, fit_scaling
+from ._field.kernel import LabelLayer
 from ._retrieval import RetrievalMixin
 from ._state import compact, restore
 from ._storage.archetypes import Tally, dataset_entropy, find_degeneracy, majority
@@ -98,8 +101,8 @@ default="pseudo_inverse"
     readout : {"dynamics", "overlap", "ridge", "logistic", "kernel"}, \
 default="dynamics"
         How a class is scored: by the cue's overlaps plus the layers' first response to
-        it, by the overlaps alone, or by a ridge classifier, a logistic regression or a
-        kernel regression on the overlaps. See :ref:`readouts`.
+        it; by the nearest archetype; or by linear discriminant analysis, logistic
+        regression or kernel ridge regression on the overlaps. See :ref:`readouts`.
     sharpness : float, default=40.0
         The factor on the summed overlaps in the softmax of the dense rule.
     class_weight : dict, "balanced" or None, default=None
@@ -148,6 +151,10 @@ default="dynamics"
     `self_coupling` and `sharpness` take effect on a fitted memory, so that a sweep
     needs no refit. Probabilities stay calibrated for the values at `fit`. The other
     parameters take effect at the next `fit`.
+
+    Those nine govern `complete` and `simulate`. They reach `predict` only through the
+    dynamics readout, which uses all but `n_steps`, `update`, `step_size` and
+    `self_coupling`, and through the ridge readout, which uses `gamma`.
 
     References
     ----------
@@ -254,7 +261,8 @@ default="dynamics"
             bits, y, weights = self._read_rows(X, y, sample_weight, reset=True)
             self._reset(np.unique(y[weights > 0]))
             rows = label_rows(bits, y, weights, self.classes_)
-            self._learn(rows, calibrate=self.calibrate)
+            folds = X.folds if isinstance(X, PackedSpins) else None
+            self._learn(rows, calibrate=self.calibrate, folds=folds)
             self._check_all_seen()
             self._warn_if_degenerate()
         return self
@@ -306,7 +314,7 @@ default="dynamics"
         """Return the packed spins, the labels and the weights."""
         warn_if_reordered(X, y)
         if isinstance(X, PackedSpins):
-            bits, self.n_features_in_ = X
+            bits, self.n_features_in_ = X.bits, sum(X.layer_sizes)
         else:
             bits = pack(check_table(self, X, reset=reset))
         return (
@@ -333,14 +341,16 @@ default="dynamics"
         self._tally: list[np.ndarray] = []
         self._sample: list[np.ndarray] = []
 
-    def _learn(self, rows: PackedRows, *, calibrate: bool) -> None:
+    def _learn(
+        self, rows: PackedRows, *, calibrate: bool, folds: np.ndarray | None = None
+    ) -> None:
         """Add rows, with classes for groups, to those seen so far."""
         readout_type = self._check_learning(rows)
         class_weight = self._count_classes(rows)
         votes = self._vote(rows, can_add_more=readout_type.incremental)
         self._store(votes)
         stored = self._stored(readout_type.needs_network)
-        training = Training(rows, votes, self._class_counts, class_weight)
+        training = Training(rows, votes, self._class_counts, class_weight, folds)
         readout = readout_type.fit(stored, training)
         calibration = self._calibration(readout, stored, training, calibrate)
         self._answer = CalibratedReadout(readout, calibration)
@@ -460,6 +470,12 @@ default="dynamics"
         layers = network.layers if network else self._layers()
         gamma = check_real("gamma", self.gamma)
         return Stored(layers, self._archetype_labels, self._log_prior, gamma, network)
+
+    def _label_layer(self) -> LabelLayer | None:
+        if self.rule != "kernel" or not self._answer.readout.is_stacked:
+            return None
+        stored = self._stored(with_network=False)
+        return LabelLayer(stored.labels, partial(self._answer.probabilities, stored))
 
     def _classify(self, X: np.ndarray, answer: BlockFunction, out: np.ndarray) -> None:
         stored = self._stored(self._answer.readout.needs_network)

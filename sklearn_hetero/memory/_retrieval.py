@@ -1,12 +1,19 @@
 """The calls of a memory that move its spins, or measure them."""
 
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
 
 from .._utils.classifying import check_fitted_table
-from .._utils.validation import RandomStateLike, check_flag, check_size
+from .._utils.validation import (
+    RandomStateLike,
+    check_flag,
+    check_result_size,
+    check_size,
+)
 from ._field import retrieval
+from ._field.kernel import LabelLayer
 from ._field.network import Layer, Network, build_network
 from ._field.params import Dynamics, check_dynamics
 from ._field.rules import NEEDS_GRAM, inverse_gram
@@ -64,13 +71,11 @@ class RetrievalMixin:
         spins : float32 ndarray of shape (n_rows, n_spins)
             Only ±1.
         """
-        return retrieval.complete(
-            check_fitted_table(self, X),
-            self._network(),
-            clamp=check_flag("clamp", clamp),
-            fallback=self._commonest,
-            n_jobs=self.n_jobs,
-        )
+        X, clamp = check_fitted_table(self, X), check_flag("clamp", clamp)
+        check_result_size(f"The spins of {len(X):,} rows", 4 * len(X) * X.shape[1])
+        spins = np.empty(X.shape, dtype=np.float32)
+        self._complete(X, clamp=clamp, out=spins, n_jobs=self.n_jobs)
+        return spins
 
     def simulate(
         self,
@@ -138,6 +143,16 @@ class RetrievalMixin:
         return retrieval.energy(
             check_fitted_table(self, X), self._network(), n_jobs=self.n_jobs
         )
+
+    def _complete(
+        self, X: np.ndarray, *, clamp: bool, out: np.ndarray, n_jobs: int | None
+    ) -> None:
+        network, labels = self._network(), self._label_layer()
+        retrieval.complete(X, network, labels, self._commonest, clamp, out, n_jobs)
+
+    @abstractmethod
+    def _label_layer(self) -> LabelLayer | None:
+        """Return the layer of classes that joins in a completion, if there is one."""
 
     def _check_dynamics(self) -> Dynamics:
         return check_dynamics(self, len(self.views_))

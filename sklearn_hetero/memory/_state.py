@@ -59,7 +59,12 @@ def _second_to_third(state: dict[str, Any]) -> None:
         arrays = [arrays[0::3], arrays[1::3], arrays[2::3]]
     if state.pop("_is_fused"):
         gains, corrections, by_view, (exponent,), factors = state.pop("_calibration")
-        parameters = [gains, corrections, *by_view, float(exponent), factors, False]
+        parameters = [gains, corrections, *by_view, float(exponent), factors]
+        # It used the pool alone, and did not allow for a class that lacks a view.
+        parameters += [
+            False,
+            np.zeros((len(corrections.T), len(by_view.T)), dtype=bool),
+        ]
         state["_answer"] = [name, arrays, "stacking", parameters]
     else:
         gains, (exponent,), corrections, bias = state.pop("_calibration")

@@ -32,6 +32,7 @@ def literal_field():
             return np.linalg.inv(xi[b] @ xi[b].T / N[b] + memory.gamma * np.eye(K))
 
         C, scale = np.zeros(K), 0.0
+        sources = [b for b in range(L) if (b != a or L == 1) and s[b].any() and g[a, b]]
         for b in range(L):
             if b != a or L == 1:
                 m = np.array([xi[b][mu] @ s[b] / N[b] for mu in range(K)])
@@ -45,6 +46,15 @@ def literal_field():
         if memory.rule == "dense":
             boltzmann = np.exp(memory.sharpness * C / np.sqrt(N[a]) / (1 + rho[a]))
             C = scale * boltzmann / boltzmann.sum()
+        if memory.rule == "kernel" and sources:
+            total = sum(g[a, b] for b in sources)
+            m = sum(g[a, b] * xi[b] @ s[b] / N[b] for b in sources) / total
+            G = sum(g[a, b] * xi[b] @ xi[b].T / N[b] for b in sources) / total
+            system = np.exp(2 * (G - 1)) + memory.gamma * np.eye(K)
+            C = np.linalg.solve(system, np.exp(2 * (m - 1)))
+            C = scale * (C + (1 - C.sum()) / K)
+        elif memory.rule == "kernel":
+            C = np.full(K, scale / K)
         W = xi[a] / (1 + rho[a])
         return sum(W[mu] * C[mu] for mu in range(K)) / np.sqrt(N[a])
 

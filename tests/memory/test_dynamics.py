@@ -8,7 +8,7 @@ from sklearn_hetero import HeteroAssociativeMemory
 from sklearn_hetero.memory._field import network as _network
 from sklearn_hetero.memory._field.updates import draw_totals
 
-RULES = ["hebbian", "pseudo_inverse", "projection", "dense"]
+RULES = ["hebbian", "pseudo_inverse", "projection", "dense", "kernel"]
 SIZES = [40, 64, 90]
 EDGES = np.cumsum([0, *SIZES])
 COUPLING = [[0, 1.0, 0.4], [1.0, 0, 1.7], [0.4, 1.7, 0]]

@@ -54,7 +54,9 @@ def test_three_spins_sample_the_boltzmann_weight_of_each_orthant(views, self_cou
     assert stats.chisquare(counts, expected * len(spins)).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("rule", ["hebbian", "pseudo_inverse", "projection", "dense"])
+@pytest.mark.parametrize(
+    "rule", ["hebbian", "pseudo_inverse", "projection", "dense", "kernel"]
+)
 def test_free_spins_answer_the_field_of_held_ones(rule, noisy_codes, literal_field):
     X, _, patterns = noisy_codes([30, 20])
     memory = store(patterns, views=[30, 20], rule=rule, beta=0.7, n_steps=8)

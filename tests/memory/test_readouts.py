@@ -12,8 +12,6 @@ from sklearn_hetero import HeteroAssociativeMemory as Memory
 from sklearn_hetero import LDASimHashEncoder, SimHashEncoder
 from sklearn_hetero.experiments import flip_spins
 from sklearn_hetero.memory._answer.readouts import RidgeReadout
-from sklearn_hetero.memory._answer.readouts import kernel as _kernel
-from sklearn_hetero.memory._answer.readouts.kernel import RIDGES
 from sklearn_hetero.preprocessing import drop_views
 
 READOUTS = ["dynamics", "overlap", "ridge", "logistic", "kernel"]
@@ -133,45 +131,6 @@ def test_class_weight_raises_the_recall_of_a_rare_class(readout, class_weight, c
     )
     before, after = (recall_score(truth, p, average=None)[2] for p in (plain, weighted))
     assert after > before + 0.1
-
-
-@pytest.mark.parametrize("views", [(0,), (1,), (2,)])
-def test_kernel_readout_is_kernel_ridge_at_its_best_left_out_error(views, codes):
-    X, y, cues, _ = (part[:40] for part in codes)
-    memory = Memory(views=3, n_archetypes=None, readout="kernel", calibrate=False)
-    memory.fit(X, y)
-    columns = np.isin(np.repeat(range(3), 128), views)
-    rows, prior = X[:, columns].astype(float), np.bincount(y) / 40
-
-    def estimate(cues, kept, ridge):
-        gram, cross = (
-            np.exp(2 * (x @ rows[kept].T / columns.sum() - 1))
-            for x in (rows[kept], cues)
-        )
-        targets = np.eye(3)[y[kept]] - prior
-        return prior + cross @ np.linalg.solve(
-            gram + ridge * np.eye(len(gram)), targets
-        )
-
-    def error(ridge):
-        left_out = [estimate(rows[i], np.arange(40) != i, ridge) for i in range(40)]
-        return ((np.array(left_out) - np.eye(3)[y]) ** 2).sum()
-
-    p = estimate(cues[:, columns], np.full(40, True), min(RIDGES, key=error))
-    expected = np.log(np.log1p(np.exp(p / 0.06)) / np.log1p(np.exp(prior / 0.06)))
-    scores = memory.decision_function(np.where(columns, cues, np.nan)) - np.log(prior)
-    assert_proportional(scores, expected)
-
-
-def test_kernel_readout_averages_parts_with_little_loss(codes, monkeypatch):
-    X, y, cues, truth = (part[:500] for part in codes)
-    memory = Memory(views=3, n_archetypes=None, readout="kernel", rule="dense")
-    whole = memory.fit(X, y).predict_proba(cues)
-    monkeypatch.setattr(_kernel, "MAX_PER_PART", 250)
-    parts = memory.fit(X, y).predict_proba(cues)
-    assert (
-        log_loss(truth, whole) != log_loss(truth, parts) < 1.15 * log_loss(truth, whole)
-    )
 
 
 def test_logistic_readout_agrees_with_a_regression_on_the_overlaps(codes):

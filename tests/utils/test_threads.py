@@ -10,7 +10,7 @@ from sklearn_hetero import HeteroAssociativeMemory
 from sklearn_hetero._utils import threads
 from sklearn_hetero._utils.blocks import BLOCK_BYTES, for_each_block
 from sklearn_hetero._utils.threads import blas_threads, single_threaded_blas
-from sklearn_hetero.memory import _clustering
+from sklearn_hetero.memory._storage import clustering as _clustering
 
 
 class FakeBlas:

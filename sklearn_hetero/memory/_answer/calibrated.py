@@ -4,14 +4,17 @@ from dataclasses import fields
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import softmax
 from sklearn.base import BaseEstimator
 
 from ..._utils.blocks import row_blocks
+from .._field.rules import Overlaps
 from .._storage.packing import PackedRows, take
 from .cues import Cues, view_sets
 from .readouts import READOUTS
 from .readouts.base import Readout, Stored
-from .stacking import HeldOut, Stacking, set_scores
+from .stacking import Stacking, set_scores
+from .stacking_fit import HeldOut
 from .temperature import TemperatureScaling
 
 CALIBRATIONS: dict[str, Any] = {"stacking": Stacking, "temperature": TemperatureScaling}
@@ -28,7 +31,15 @@ class CalibratedReadout(BaseEstimator):
 
     def logits(self, stored: Stored, spins: np.ndarray) -> np.ndarray:
         """Return log-probabilities, up to a constant for each row."""
-        cues = Cues.from_spins(stored.layers, spins)
+        return self._logits(stored, Cues.from_spins(stored.layers, spins))
+
+    def probabilities(
+        self, stored: Stored, overlaps: Overlaps, shares: np.ndarray
+    ) -> np.ndarray:
+        """Return the probabilities of rows that have been measured already."""
+        return softmax(self._logits(stored, Cues(overlaps, shares)), axis=1)
+
+    def _logits(self, stored: Stored, cues: Cues) -> np.ndarray:
         logits = self.calibration.logits(self.readout, stored, cues)
         logits[~cues.shares.any(axis=1)] = stored.log_prior
         return logits

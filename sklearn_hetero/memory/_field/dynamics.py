@@ -1,12 +1,14 @@
 """Retrieval on one block of rows: Monte Carlo, mean field, and the first response."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ..._utils.blocks import row_blocks
 from ..._utils.input import read_spins
+from .kernel import Classes, LabelLayer
 from .network import COLDEST, Hold, Network
 from .rules import Overlaps
 from .updates import draw_totals, mean_totals, scatter_totals
@@ -113,10 +115,24 @@ def monte_carlo(
 
 
 def mean_field(
-    network: Network, X: np.ndarray, *, clamp: bool, out: np.ndarray
-) -> None:
-    """Iterate <s> = tanh(βh) from each row of X, and write the final signs to `out`."""
+    network: Network,
+    labels: LabelLayer | None,
+    X: np.ndarray,
+    *,
+    clamp: bool,
+    out: np.ndarray,
+) -> np.ndarray:
+    """Iterate <s> = tanh(βh) from each row of X, and write the final signs to `out`.
+
+    Returns a mask of the rows that have no spin at all.
+    """
     holds = [layer.read(X) for layer in network.layers]
+    unknown = np.column_stack([hold.free.sum(axis=0, dtype=np.int32) for hold in holds])
+    sizes = np.array([layer.size for layer in network.layers])
+    if labels is not None:
+        overlaps = [network.overlaps(a, hold.sums) for a, hold in enumerate(holds)]
+        probabilities = labels.probabilities(overlaps, (sizes - unknown) / sizes)
+        network = replace(network, classes=Classes(labels.labels, probabilities.T))
     # Unknown spins start at their mean of 0, and so add nothing to the sums.
     totals = [np.zeros(hold.free.shape, np.float32) for hold in holds]
     state = [hold.sums for hold in holds], totals
@@ -126,11 +142,14 @@ def mean_field(
         state, holds = _release(network, state, X)
     totals = _settle(network, state, holds)
 
-    for layer, total in zip(network.layers, totals, strict=True):
+    for layer, total, n_unknown in zip(network.layers, totals, unknown.T, strict=True):
         for rows in row_blocks(len(X), 24 * layer.size):
-            cue, known = read_spins(X[rows, layer.columns])
-            recalled = 2 * (layer.per_spin(total[:, rows]) > 0).view(np.int8) - 1
-            out[rows, layer.columns] = cue + recalled * ~known if clamp else recalled
+            up = X[rows, layer.columns] > 0 if clamp else False
+            if not clamp or n_unknown[rows].any():
+                recalled = layer.per_spin(total[:, rows]) > 0
+                up |= recalled & np.isnan(X[rows, layer.columns]) if clamp else recalled
+            out[rows, layer.columns] = 2 * np.asarray(up).view(np.int8) - 1
+    return (unknown == sizes).all(axis=1)
 
 
 def _settle(network: Network, state: State, holds: list[Hold]) -> list[np.ndarray]:
@@ -153,7 +172,7 @@ def _settle(network: Network, state: State, holds: list[Hold]) -> list[np.ndarra
             done[:, active[~moving]] = totals[:, ~moving]
         if not moving.any():
             return final
-        active = active[moving]
+        active, network = active[moving], network.for_runs(moving)
         state = _keep(state[0], moving), _keep(state[1], moving)
         holds = [Hold(*_keep(list(hold), moving)) for hold in holds]
     last = sweep(network, state, holds, betas[-1], mean_totals, measure=False)[1]

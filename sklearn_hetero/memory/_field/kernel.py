@@ -6,11 +6,17 @@ The overlaps m and the Gram matrix G are averaged over the source layers: those 
 coupled to the target and are not silent, as a missing view is at first. So Σ c^μ ξ^μ is
 the kernel ridge regression of the target's spins on the sources'. It is taken about the
 mean spin, by adding to all c^μ what they lack of summing to 1.
+
+A memory with the kernel or the logistic readout also has a layer of labels, which
+answers the cue first. The regression is then taken about the mean spin of each class,
+by making the c^μ of each class sum to its probability. With many small classes that
+recalls much better.
 """
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +31,20 @@ CACHE_BYTES = 128 * 2**20
 
 # Building an inverse takes much of the other half, so threads take turns at it.
 _building = threading.Lock()
+
+
+class LabelLayer(NamedTuple):
+    """A memory's way from a cue's overlaps and known shares to its probabilities."""
+
+    labels: np.ndarray  # the class of each archetype, in ascending order
+    probabilities: Callable[[Overlaps, np.ndarray], np.ndarray]
+
+
+class Classes(NamedTuple):
+    """What a `LabelLayer` has answered for some runs."""
+
+    labels: np.ndarray
+    probabilities: np.ndarray  # (n_classes, n_runs)
 
 
 @dataclass(frozen=True)
@@ -73,12 +93,13 @@ class KernelMessages:
         couplings: Couplings,
         coupling: np.ndarray,
         inverses: Inverses,
+        classes: Classes | None,
         overlaps: Overlaps,
         listening: list[Any] | None,
     ) -> None:
         """`listening` tells, for each layer, in which runs its field will be used."""
         self.couplings, self.coupling, self.inverses = couplings, coupling, inverses
-        self.overlaps, self.listening = list(overlaps), listening
+        self.classes, self.overlaps, self.listening = classes, list(overlaps), listening
         self.is_exact = overlaps[0].dtype == np.float64
         self.speaking = np.array([self._speaks(m) for m in overlaps])
         # The missing layers of a run have the same sources, and so share one c.
@@ -120,8 +141,13 @@ class KernelMessages:
             alike = gram_of.ravel()[which.ravel()] == number
             c[:, alike] = self._times_inverse(gram, c[:, alike]) if gram.any() else 0
         if self.is_exact:
-            c = round_columns(c, 50)  # so that its sum is the same in any batch
-        return c + (1 - c.sum(axis=0)) / len(c)
+            c = round_columns(c, 50)  # so that its sums are the same in any batch
+        if self.classes is None:
+            return c + (1 - c.sum(axis=0)) / len(c)
+        labels, probabilities = self.classes
+        stored, starts, sizes = np.unique(labels, return_index=True, return_counts=True)
+        lacking = probabilities[stored][:, runs] - np.add.reduceat(c, starts)
+        return c + np.repeat(lacking / sizes[:, None], sizes, axis=0)
 
     def _gram_shares(self, shares: np.ndarray) -> np.ndarray:
         """Return each layer's share of G, which is usually its share of m.

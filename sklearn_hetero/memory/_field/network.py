@@ -16,7 +16,7 @@ from ..._utils.blocks import row_blocks
 from ..._utils.exact import signed_sums
 from ..._utils.input import refuse_infinity
 from ..._utils.views import as_indexer
-from .kernel import Inverses, KernelMessages
+from .kernel import Classes, Inverses, KernelMessages
 from .params import Dynamics
 from .rules import (
     RULES,
@@ -152,6 +152,7 @@ class Network:
     dynamics: Dynamics
     rho: np.ndarray
     kernel_inverses: Inverses
+    classes: Classes | None = None  # of the runs, if a layer of labels has named them
     # Only for sampling: each layer's (n_kinds, n_stored) map from c to its field.
     writers: list[np.ndarray] | None = None
 
@@ -177,6 +178,13 @@ class Network:
             self, layers=layers, couplings=couplings, rule=rule, writers=writers
         )
 
+    def for_runs(self, runs: np.ndarray) -> Self:
+        """Return the network that goes on with only some of its runs."""
+        if self.classes is None:
+            return self
+        labels, probabilities = self.classes
+        return replace(self, classes=Classes(labels, probabilities[:, runs]))
+
     def sums(self, layer: int, hold: Hold, totals: np.ndarray) -> np.ndarray:
         """Return Σ ξ_i s_i, given the total of each kind's free spins."""
         kinds = self.layers[layer].kinds
@@ -201,7 +209,9 @@ class Network:
         if self.dynamics.rule == "kernel":
             free = None if holds is None else [hold.free.any(axis=0) for hold in holds]
             g, inverses = self.dynamics.coupling, self.kernel_inverses
-            return KernelMessages(self.couplings, g, inverses, overlaps, free)
+            return KernelMessages(
+                self.couplings, g, inverses, self.classes, overlaps, free
+            )
         return Messages(self.couplings, self.rule, overlaps)
 
     def field(

@@ -5,11 +5,12 @@ from math import prod
 
 import numpy as np
 
-from ..._utils.blocks import for_each_block, row_blocks
+from ..._utils.blocks import for_each_block
 from ..._utils.threads import single_threaded_blas
 from ..._utils.validation import RandomStateLike, check_result_size, draw_seed
 from .dynamics import mean_field, monte_carlo
 from .energy import check_gradient, state_energy
+from .kernel import LabelLayer
 from .langevin import langevin
 from .network import Layer, Network
 
@@ -42,22 +43,24 @@ def energy(X: np.ndarray, network: Network, *, n_jobs: int | None) -> np.ndarray
 
 
 def complete(
-    X: np.ndarray, network: Network, *, clamp: bool, fallback: int, n_jobs: int | None
-) -> np.ndarray:
-    """Return the mean field's spins. A row with no view gets archetype `fallback`."""
-    check_result_size(f"The spins of {len(X):,} rows", 4 * X.size)
-    spins = np.empty(X.shape, dtype=np.float32)
-
-    def recall(rows: slice) -> None:
-        mean_field(network, X[rows], clamp=clamp, out=spins[rows])
-
-    for_each_block(recall, len(X), network.run_bytes, n_jobs=n_jobs)
+    X: np.ndarray,
+    network: Network,
+    labels: LabelLayer | None,
+    fallback: int,
+    clamp: bool,
+    out: np.ndarray,
+    n_jobs: int | None,
+) -> None:
+    """Write the mean field's spins. A row with no view gets archetype `fallback`."""
     archetype = np.empty(X.shape[1], dtype=np.float32)
     for layer in network.layers:
         archetype[layer.columns] = layer.patterns[fallback]
-    for rows in row_blocks(len(X), 8 * X.shape[1]):
-        spins[rows][np.isnan(X[rows]).all(axis=1)] = archetype
-    return spins
+
+    def recall(rows: slice) -> None:
+        is_empty = mean_field(network, labels, X[rows], clamp=clamp, out=out[rows])
+        out[rows][is_empty] = archetype
+
+    for_each_block(recall, len(X), network.run_bytes, n_jobs=n_jobs)
 
 
 def simulate(

@@ -41,6 +41,14 @@ def count_votes(rows: PackedRows, n_groups: int, views: list[np.ndarray]) -> Tal
     return Tally(votes, support)
 
 
+def own_votes(rows: PackedRows, views: list[np.ndarray]) -> Tally:
+    """Count votes where each row is a group of its own, in half the memory."""
+    votes = rows.spins(sum(map(len, views)))
+    shares = known_shares([votes[:, as_indexer(view)] for view in views])
+    votes *= rows.weights[:, None].astype(np.float32)
+    return Tally(votes, shares * rows.weights[:, None])
+
+
 def known_shares(layers: list[np.ndarray]) -> np.ndarray:
     """Return the share of each layer's spins that is not 0, as (n_rows, n_views)."""
     counts = np.column_stack([np.einsum("ij,ij->i", spins, spins) for spins in layers])
@@ -59,7 +67,7 @@ def majority(
     for view, columns in enumerate(views):
         votes = tally.votes[:, as_indexer(columns)]
         # Fractional weights can miss a tie by a rounding that depends on row order.
-        tolerance = 1e-10 * tally.support[:, [view]]
+        tolerance = (1e-10 * tally.support[:, [view]]).astype(votes.dtype)
         up = votes > tolerance
         tied = ~up & (votes >= -tolerance)
         if positions.max() + 1 < len(classes) and tied.any():
@@ -79,7 +87,9 @@ def dataset_entropy(tally: Tally, views: list[np.ndarray]) -> np.ndarray:
     for view, columns in enumerate(views):
         support = tally.support[:, view]
         if support.any():
-            agreement = np.abs(tally.votes[:, as_indexer(columns)]).sum() / len(columns)
+            agreement = np.abs(tally.votes[:, as_indexer(columns)]).sum(
+                dtype=float
+            ) / len(columns)
             r = np.clip(agreement / support.sum(), 1e-6, 1)
             rho[view] = (1 - r**2) / (support[support > 0].mean() * r**2)
     return rho

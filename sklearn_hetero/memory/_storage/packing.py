@@ -19,7 +19,8 @@ class PackedSpins(NamedTuple):
     """A table of spins that is already packed. A memory's `fit` takes it as X."""
 
     bits: np.ndarray  # from `pack`
-    n_spins: int
+    layer_sizes: list[int]
+    folds: np.ndarray | None = None  # of whole groups, if the rows come in groups
 
 
 class PackedRows(NamedTuple):

@@ -9,7 +9,7 @@ from ..._utils.folds import assign_folds
 from ..._utils.sampling import sample_rows
 from ..._utils.validation import RandomStateLike, draw_seed
 from ..._utils.views import as_indexer
-from .archetypes import Tally, count_votes
+from .archetypes import Tally, count_votes, own_votes
 from .clustering import split_classes
 from .packing import PackedRows, join, merge, take, thin
 
@@ -74,7 +74,8 @@ def vote(
     if n_archetypes is None:
         rows = _at_most(merge(rows)[0], max_archetypes, views)
         labels, rows = rows.groups, rows._replace(groups=np.arange(len(rows.bits)))
-    elif n_archetypes > 1:
+        return Votes(own_votes(rows, views), thin(rows, SAMPLE_SIZE), labels)
+    if n_archetypes > 1:
         n_spins, seed = sum(map(len, views)), draw_seed(random_state)
         groups, labels = split_classes(rows, n_spins, n_archetypes, seed)
         rows = rows._replace(groups=groups)

@@ -36,6 +36,7 @@ class Training(NamedTuple):
     votes: Votes  # of all batches
     class_counts: np.ndarray
     class_weight: np.ndarray
+    folds: np.ndarray | None  # as in `PackedSpins`
 
 
 @dataclass(eq=False)

@@ -10,24 +10,20 @@ from typing import Self
 
 import numpy as np
 
+from ...._utils.kernel import log_ratio
 from ..cues import Cues, view_sets
-from ..regression import MAX_BASIS, KernelRegression, fit_regression
+from ..least_squares import MAX_BASIS, fit_regression
+from ..regression import KernelRegression
 from .base import Readout, Stored, Training
-
-# Estimates of a probability below about this are mostly noise.
-SOFTNESS = 0.06
 
 
 @dataclass(eq=False)
-class KernelReadout(Readout):
-    """Stores the arrays of a `KernelRegression`."""
+class KernelReadout(KernelRegression, Readout):
+    """The kernel rule, acting on a layer of labels."""
 
     name = "kernel"
     is_stacked = True
     averages_views = True
-
-    weights: np.ndarray
-    frequencies: np.ndarray
 
     @staticmethod
     def working_bytes(n_stored: int, n_views: int) -> int:
@@ -36,14 +32,10 @@ class KernelReadout(Readout):
     @classmethod
     def fit(cls, stored: Stored, training: Training) -> Self:
         one_hot = training.rows.groups[:, None] == np.arange(len(stored.log_prior))
-        return cls(*fit_regression(stored.layers, training.rows, one_hot))
+        return cls(
+            *fit_regression(stored.layers, training.rows, one_hot, training.folds)
+        )
 
     def score(self, stored: Stored, cues: Cues, views: Sequence[int]) -> np.ndarray:
-        regression = KernelRegression(self.weights, self.frequencies)
-        prior = self.frequencies[view_sets(len(stored.layers)).index(tuple(views))]
-        return _soft_log(prior + regression.deviations(cues, views)) - _soft_log(prior)
-
-
-def _soft_log(p: np.ndarray) -> np.ndarray:
-    """Return log p, up to a constant, for estimates that may dip below 0."""
-    return np.log(np.logaddexp(0, np.maximum(p / SOFTNESS, -30)))
+        prior = self.means[view_sets(len(stored.layers)).index(tuple(views))]
+        return log_ratio(self.deviations(stored.layers, cues, views), prior)

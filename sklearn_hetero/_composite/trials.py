@@ -1,0 +1,124 @@
+"""The held-out loss of an encoder's options.
+
+It is that of a kernel ridge regression on the overlaps that infinitely many spins would
+give, which is much cheaper than encoding and storing the rows.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import log_softmax
+
+from .._utils.kernel import kernel, log_ratio, solve
+from .._utils.supervision import centred_targets
+from ..encoding import ScaledView, Sphere, learn_metrics
+from .cross_validation import Fold, Training, for_each_fold
+
+Options = dict[str, Any]  # parameters of a `RelevanceHashEncoder`, for one view
+
+# A trial is judged at the best of these ridges.
+RIDGES = (0.03, 0.5, 8.0)
+# The log-loss is convex in the gain, and this many steps come close to its minimum.
+NEWTON_STEPS = 4
+
+
+class Trials:
+    """Cross-validates options, and remembers what several trials have in common."""
+
+    def __init__(
+        self, training: Training, folds: list[Fold], n_jobs: int | None
+    ) -> None:
+        self.training, self.folds, self.n_jobs = training, folds, n_jobs
+        self._views: dict[tuple[Any, ...], ScaledView] = {}
+        self._losses: dict[str, np.ndarray] = {}
+
+    def losses(self, options: list[Options]) -> np.ndarray:
+        """Return each view's loss on each row, plus its share of that of all views."""
+        if (key := repr(options)) not in self._losses:
+            losses = self._cross_validate(options)
+            self._losses[key] = losses[:-1] + losses[-1] / len(options)
+        return self._losses[key]
+
+    def _cross_validate(self, options: list[Options]) -> np.ndarray:
+        y, rows = self.training.y, np.concatenate([test for _, test in self.folds])
+        views = [self._scaled(view, own) for view, own in enumerate(options)]
+        predict = partial(_predict_fold, views, y, options)
+        predictions = np.concatenate(for_each_fold(predict, self.folds, self.n_jobs), 2)
+        counted = np.vstack([self.training.usable[rows].T, np.ones(len(rows), bool)])
+        losses = np.zeros(counted.shape)
+        for loss, by_ridge, have in zip(losses, predictions, counted, strict=True):
+            if have.any():
+                at_each = _row_losses(y, rows[have], by_ridge[:, have])
+                loss[have] = min(at_each, key=np.sum)
+        return losses
+
+    def _scaled(self, view: int, options: Options) -> ScaledView:
+        how = {name: options[name] for name in ("power", "mark_gaps", "standardize")}
+        if options["n_column_steps"]:  # which need the columns as they are
+            return ScaledView.from_table(self.training.table, view, **how)
+        if (key := (view, *how.values())) not in self._views:
+            scaled = ScaledView.from_table(self.training.table, view, **how)
+            self._views[key] = scaled.narrowed()
+        return self._views[key]
+
+
+def _predict_fold(
+    views: list[ScaledView],
+    y: np.ndarray,
+    options: list[Options],
+    train: np.ndarray,
+    test: np.ndarray,
+) -> np.ndarray:
+    """Predict the centred targets from each view, and last from all views.
+
+    The result has shape (n_views + 1, n_ridges, n_test, n_targets).
+    """
+    targets = centred_targets(y).astype(np.float32)
+    metrics = learn_metrics(
+        [view.take(train) for view in views],
+        y[train],
+        n_column_steps=[own["n_column_steps"] for own in options],
+        shrinkage=[own["shrinkage"] for own in options],
+        n_axis_steps=[own["n_axis_steps"] for own in options],
+        n_jobs=1,
+    )
+
+    def regress(kernels: np.ndarray, have: np.ndarray) -> list[np.ndarray]:
+        known = train[have]
+        kernels = kernels if have.all() else kernels[:, have]
+        centred, new = targets[known] - targets[known].mean(axis=0), kernels[test]
+        return [new @ solve(kernels[known], ridge, centred) for ridge in RIDGES]
+
+    results, total = [], np.zeros((len(y), len(train)), dtype=np.float32)
+    for view, metric in zip(views, metrics, strict=True):
+        sphere = Sphere.lift(view.rows @ metric, train)
+        total += (overlaps := sphere.overlaps(slice(None), train))
+        results.append(regress(kernel(overlaps), view.present[train]))
+    if len(views) == 1:
+        return np.array(2 * results)
+    joint = regress(kernel(total, len(views)), np.ones(len(train), dtype=bool))
+    return np.array([*results, joint])
+
+
+def _row_losses(y: np.ndarray, rows: np.ndarray, predictions: np.ndarray) -> np.ndarray:
+    """Score several sets of predictions of ``centred_targets(y)[rows]``, row by row.
+
+    Squared error would serve classes too, but it rewards a metric that pulls each class
+    together even where that confuses more rows: 1.5 points on 100 Leaves.
+    """
+    if y.ndim > 1:
+        return ((predictions - centred_targets(y)[rows]) ** 2).sum(axis=2)
+    _, labels, counts = np.unique(y, return_inverse=True, return_counts=True)
+    prior, own = (counts / len(y)).astype(np.float32), (range(len(rows)), labels[rows])
+    losses = []
+    for scores in log_ratio(predictions, prior):
+        gain = 1.0
+        for _ in range(NEWTON_STEPS):
+            p = np.exp(log_softmax(gain * scores + np.log(prior), axis=1))
+            mean = np.einsum("ij,ij->i", p, scores)
+            curvature = (p * scores**2).sum() - mean @ mean
+            step = float((mean - scores[own]).sum() / max(curvature, 1e-3))
+            gain = min(max(gain - step, gain / 2), gain * 2)
+        losses.append(-log_softmax(gain * scores + np.log(prior), axis=1)[own])
+    return np.array(losses)

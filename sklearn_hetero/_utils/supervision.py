@@ -1,0 +1,36 @@
+"""Class numbers and real targets, in the forms that the steps of a fit need.
+
+Here y is either a 1-D array of class numbers, or a 2-D array of real targets.
+"""
+
+import numpy as np
+
+from .axes import principal_axes
+
+# Real targets are cut into slices, as in sliced inverse regression. More than this many
+# resolve no more, and a slice needs some rows for its mean to be of use.
+MAX_SLICES, ROWS_PER_SLICE = 10, 10
+
+
+def strata(y: np.ndarray) -> np.ndarray:
+    """Return the classes, or else slices of equal size along the targets' main axis."""
+    if y.ndim == 1:
+        return y
+    targets = centred_targets(y)
+    scores = (targets @ principal_axes(targets, 1)[1]).sum(axis=1)
+    n_slices = int(np.clip(len(y) // ROWS_PER_SLICE, 1, MAX_SLICES))
+    edges = np.quantile(scores, np.arange(1, n_slices) / n_slices)
+    return np.unique(np.searchsorted(edges, scores), return_inverse=True)[1]
+
+
+def centred_targets(y: np.ndarray) -> np.ndarray:
+    """Return the classes one-hot, or the real targets standardised, less their mean."""
+    if y.ndim == 1:
+        one_hot = y[:, None] == np.unique(y)
+        return one_hot - one_hot.mean(axis=0)
+    return (y - y.mean(axis=0)) / target_scales(y)
+
+
+def target_scales(y: np.ndarray) -> np.ndarray:
+    """Return the standard deviation of each real target, and 1 for a constant one."""
+    return np.where(np.ptp(y, axis=0) > 0, y.std(axis=0), 1)

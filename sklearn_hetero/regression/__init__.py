@@ -1,0 +1,5 @@
+"""One regressor that chooses its own encoder and memory."""
+
+from ._estimator import HeteroRegressor
+
+__all__ = ["HeteroRegressor"]
