@@ -1,79 +1,49 @@
 """The sleep stager's accuracy, speed and memory, beside YASA's.
 
-python benchmarks/sleep.py [people] [nights] [context] [speed] [memory]
+python benchmarks/sleep.py [people] [faulty_people] [seeds] [nights] [faults] [context]
+                           [speed] [memory]
+
+The first three parts train five stagers. To keep those for another run, name an empty
+folder in SKLEARN_HETERO_FOLDS.
 """
 
 import argparse
 import subprocess
 import sys
 import tempfile
-import warnings
-from collections.abc import Iterator
 from pathlib import Path
 
 import mne
 import numpy as np
+from _sleep_data import (
+    CROP,
+    EOG,
+    FPZ,
+    HYPNOGRAM,
+    PSG,
+    PZ,
+    SUBSETS,
+    TABLE,
+    our_stages,
+    read_night,
+    yasa_stages,
+)
+from _sleep_faults import faults
+from _sleep_people import N3, faulty_people, people, seeds
 from _tasks import _data_file
 from _timing import best_times, print_machine, verdict
 from scipy.signal import resample_poly
-from sklearn.metrics import classification_report, cohen_kappa_score, f1_score
 from sklearn.pipeline import make_pipeline
 
 from sklearn_hetero import HeteroAssociativeMemory, LDASimHashEncoder
-from sklearn_hetero.datasets._build_stager import table_nights, train
+from sklearn_hetero.datasets._build_stager import table_nights
 from sklearn_hetero.preprocessing import add_context
 from sklearn_hetero.sleep import band_powers, read_hypnogram, stage_night
-
-FPZ, PZ, EOG = CHANNELS = ["EEG Fpz-Cz", "EEG Pz-Oz", "EOG horizontal"]
-SUBSETS = {"Fpz-Cz": [FPZ], "Pz-Oz": [PZ], "EOG": [EOG], "Fpz-Cz + EOG": [FPZ, EOG]}
-SUBSETS["All three"] = CHANNELS
-STAGES = ["W", "N1", "N2", "N3", "REM"]
-TABLE = "sleep-cassette-63-bandpower.npz"
-PSG = "physionet-sleep-data/SC4001E0-PSG.edf"
-HYPNOGRAM = "physionet-sleep-data/SC4001EC-Hypnogram.edf"
-CROP = slice(961, 1802)  # 30 minutes of wake either side of SC4001's sleep
-
-
-def people() -> None:
-    """Five folds of the 62 people that the bundled stager learns from."""
-    cohort = table_nights(_data_file(TABLE))
-    folds = np.unique([night.subject for night in cohort], return_inverse=True)[1] % 5
-    results: dict[tuple[str, str], list[np.ndarray]] = {}
-    for fold in range(5):
-        stager = train([cohort[i] for i in np.flatnonzero(folds != fold)])
-        for _, powers, stages in (cohort[i] for i in np.flatnonzero(folds == fold)):
-            for case, X, y in _cases(powers, stages):
-                for name, channels in SUBSETS.items():
-                    kept = np.isin(CHANNELS, channels)[:, None]
-                    predicted = stager.predict(np.where(kept, X, np.nan))
-                    pair = np.stack([y, predicted])[:, y >= 0]
-                    results.setdefault((case, name), []).append(pair)
-
-    print(f"{'Unseen people':36}Accuracy  Kappa  Macro-F1")
-    for (case, name), pairs in results.items():
-        y, predicted = np.hstack(pairs)
-        print(
-            f"{case:22}{name:14}{np.mean(y == predicted):8.1%}"
-            f"{cohen_kappa_score(y, predicted):7.3f}"
-            f"{f1_score(y, predicted, average='macro'):10.1%}"
-        )
-    pairs = results["Nights", "All three"]
-    each = np.percentile([np.mean(y == p) for y, p in pairs], [0, 10, 50, 90, 100])
-    print("\nAll three, by night (worst, 10%, median, 90%, best):", each.round(3))
-    print(classification_report(*np.hstack(pairs), target_names=STAGES, digits=3))
-
-
-def _cases(
-    X: np.ndarray, y: np.ndarray
-) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-    yield "Nights", X, y
-    start = max(np.argmax(y > 0) - 20, 0)
-    yield "Naps of 45 minutes", X[start : start + 90], y[start : start + 90]
 
 
 def nights() -> None:
     """The bundled stager and YASA, on two recordings that neither was trained on."""
-    whole, y = _read_night(), read_hypnogram(_data_file(HYPNOGRAM)).target[CROP]
+    whole, y = read_night(), read_hypnogram(_data_file(HYPNOGRAM)).target[CROP]
     cropped = whole.copy().crop(30 * CROP.start, 30 * CROP.stop, include_tmax=False)
     samples = cropped.get_data()
     samples[0, 3000 * (len(y) // 2) :] = 0
@@ -85,7 +55,7 @@ def nights() -> None:
         other_y = excerpt["stage"]
 
     both = {name: SUBSETS[name] for name in ("Fpz-Cz + EOG", "All three")}
-    print(f"{'Accuracy':50}  Ours   YASA")
+    print(f"{'Accuracy':50}  Ours   YASA   Minutes of N3: scored, ours, YASA")
     for case, raw, rows, truth, subsets in [
         (
             "SC4001 cropped",
@@ -100,13 +70,11 @@ def nights() -> None:
         ("Another laboratory", other, slice(None), other_y, {"One EEG": ["EEG"]}),
     ]:
         for name, channels in subsets.items():
-            scores = [
-                "   none"
-                if stages is None
-                else f"{np.mean(stages[rows] == truth):7.1%}"
-                for stages in (_ours(raw, channels), _yasa(raw, channels))
-            ]
-            print(f"{case:33}{name:16}", *scores, sep="", flush=True)
+            results = our_stages(raw, channels), yasa_stages(raw, channels)
+            staged = [stages[rows] for stages in results if stages is not None]
+            scores = "".join(f"{np.mean(stages == truth):7.1%}" for stages in staged)
+            deep = [np.sum(stages == N3) / 2 for stages in (truth, *staged)]
+            print(f"{case:33}{name:16}{scores:16}", *deep, flush=True)
 
 
 def context() -> None:
@@ -141,17 +109,17 @@ def context() -> None:
 
 def speed() -> None:
     """From signals in memory to stages, with the loading of each model."""
-    raw = _read_night()
+    raw = read_night()
     fast = raw.copy().crop(0, 8 * 3600).resample(256)
     for case, night in {"22 h at 100 Hz": raw, "8 h at 256 Hz": fast}.items():
         for name in ("Fpz-Cz", "Fpz-Cz + EOG"):
             ours, yasa = best_times(
-                lambda night=night, name=name: _ours(night, SUBSETS[name]),
-                lambda night=night, name=name: _yasa(night, SUBSETS[name]),
+                lambda night=night, name=name: our_stages(night, SUBSETS[name]),
+                lambda night=night, name=name: yasa_stages(night, SUBSETS[name]),
                 repeats=3,
             )
             times = f"ours {ours:5.2f} s, YASA {yasa:5.2f} s"
-            print(f"{case:16}{name:14}{times} {verdict(yasa / ours, 3)}")
+            print(f"{case:16}{name:14}{times} {verdict(yasa / ours, 2)}")
 
 
 def memory() -> None:
@@ -177,7 +145,7 @@ def _write_day(path: Path, labels: list[str]) -> None:
     """Write an hour of SC4001, shifted for each channel, 24 times over."""
     import edfio
 
-    hour = 1e6 * _read_night().get_data(FPZ, 3_000_000, 3_360_000)[0]
+    hour = 1e6 * read_night().get_data(FPZ, 3_000_000, 3_360_000)[0]
     hour = resample_poly(hour, 64, 25)
     signals = [
         edfio.EdfSignal(
@@ -191,30 +159,9 @@ def _write_day(path: Path, labels: list[str]) -> None:
         file.writelines([content[n_header_bytes:]] * 24)
 
 
-def _read_night() -> mne.io.BaseRaw:
-    return mne.io.read_raw_edf(_data_file(PSG), include=CHANNELS, preload=True)
-
-
-def _ours(raw: mne.io.BaseRaw, channels: list[str]) -> np.ndarray:
-    return stage_night(raw, channels=channels).stages
-
-
-def _yasa(raw: mne.io.BaseRaw, channels: list[str]) -> np.ndarray | None:
-    """Return YASA's stages. It takes exactly one EEG, with or without an EOG."""
-    import yasa
-
-    eeg = [name for name in channels if name != EOG]
-    if len(eeg) != 1:
-        return None
-    with warnings.catch_warnings(action="ignore"):
-        staging = yasa.SleepStaging(
-            raw, eeg[0], eog_name=EOG if EOG in channels else None
-        )
-        return staging.predict().as_int().to_numpy()
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (people, nights, context, speed, memory)}
+    every = people, faulty_people, seeds, nights, faults, context, speed, memory
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("parts", nargs="*", help="by default, all")
     chosen = parser.parse_args().parts or list(parts)

@@ -25,7 +25,7 @@ _WINDOW, _EOG_WINDOW = 40, 100
 _MISSED, _MISSED_IN_A_BAND = 0.03, 0.005
 # An epoch joins a stretch of noise if its chi-square from the stretch is below the
 # first of these. The cap lets the stretch grow past a knock on the cable.
-_LIKE_THE_NOISE, _CAP = 15, 60
+_LIKE_THE_NOISE, _CAP = 15, 30
 _LONGEST_BRIDGE = 2  # epochs, as where one kind of noise gives way to another
 
 

@@ -21,8 +21,8 @@ _BREAK, _NIGHT = 60, 200
 # The epochs of sleep that must lie on either side of a step.
 _LEAST_SLEEP = 30
 # A step must reach this size in log power, where a doubled gain is 1.39, and this many
-# standard errors. Clean channels stay below either in 95 to 98% of nights. A step that
-# another channel has already placed was not searched for, and needs half as much.
+# standard errors. Both were set on the 123 training nights, and four reach them. A
+# step that another channel has placed was not searched for, and needs half as much.
 _LEAST_SIZE, _LEAST_ERRORS = 0.65, 4.5
 _LEAST_LEAP = 4.0  # No clean channel changes so much, even on waking.
 # A passing bump can look like a step from nearby, so the whole night must show this.
@@ -100,24 +100,21 @@ class _Track:
 
     def steps(self) -> list[Step]:
         """Return the difference between the median residuals across each cut."""
-        sizes = np.diff(
-            [np.median(part) for part in self._cut(self.residuals)]
-        ).tolist()
+        medians = [np.median(part) for part in self._cut(self.residuals)]
+        sizes = np.diff(medians).tolist()
         pairs = zip(self.cuts, sizes, strict=True)
         return [Step(self.channel, epoch, size) for epoch, size in pairs]
 
     def new_step_sizes(self) -> tuple[np.ndarray, float]:
         """Return the size of a further step at each epoch, and its standard error."""
         sizes, spread = [], []
-        for epochs, part in zip(
-            self._cut(self.epochs), self._cut(self.residuals), strict=True
-        ):
+        pauses = np.diff(self.epochs, prepend=0)
+        for part, pause in zip(*map(self._cut, (self.residuals, pauses)), strict=True):
             *nearby, whole = _contrasts(part, (*_SPANS, len(part)))
-            size = np.min(nearby, axis=0).clip(min=0) + np.max(nearby, axis=0).clip(
-                max=0
-            )
+            # The contrast nearest to zero, or zero where their signs differ.
+            size = np.clip(0, np.min(nearby, axis=0), np.max(nearby, axis=0))
             room = np.minimum(np.arange(len(part)), np.arange(len(part), 0, -1))
-            new_night = (np.diff(epochs, prepend=0) > _BREAK) & (room >= _NIGHT)
+            new_night = (pause > _BREAK) & (room >= _NIGHT)
             sizes.append(np.where(new_night, whole, size) * (room >= _LEAST_SLEEP))
             spread.append(nearby[1])
         following = np.searchsorted(self.epochs, np.arange(len(self.level)))
@@ -145,6 +142,7 @@ class _Track:
         slopes = np.linalg.lstsq(terms[sure], target[sure], rcond=1e-6)[0]
         residuals = level[rows] - terms @ slopes
         surprises = residuals - _AUTOCORRELATION * np.r_[0, residuals[:-1]]
+        # An epoch's loss if it lies before the step, at it, or after it.
         early, first, late = np.zeros((3, len(level)))
         early[rows], first[rows] = np.abs(surprises), np.abs(surprises - size)
         late[rows] = np.abs(surprises - (1 - _AUTOCORRELATION) * size)

@@ -5,6 +5,7 @@ fitted by an optimal basis set: a few principal components of their QRS complexe
 which allow for each beat's size, timing and shape.
 """
 
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -34,7 +35,10 @@ def shows_a_pulse(samples: np.ndarray, sfreq: float) -> bool:
         reach = round(seconds * sfreq / 2)
         return _bridge(samples[max(middle - reach, 0) : middle + reach])
 
-    count = max(len(samples) // round(_GLIMPSE_EVERY * sfreq), _FEWEST_GLIMPSES)
+    seconds = len(samples) / sfreq
+    count = math.ceil(
+        max(seconds / _GLIMPSE_EVERY, min(seconds / _BLOCK, _FEWEST_GLIMPSES))
+    )
     return any(
         _pulse(around(middle, _GLIMPSE), sfreq, _GLIMPSE_SIGNIFICANCE) is not None
         and _pulse(around(middle, _BLOCK), sfreq) is not None
@@ -102,7 +106,7 @@ def _fit_beats(
     qrs = complexes(whitened, beats, sfreq).astype(float)
     weights = _robust_weights(qrs)
     qrs *= weights
-    scores = qrs @ np.linalg.eigh(qrs.T @ qrs)[1][:, -n_components:]
+    scores = qrs @ np.linalg.svd(qrs, full_matrices=False)[2][:n_components].T
     inverse = np.linalg.pinv(weights * scores) * weights.T
 
     margin = round(_AFTER * sfreq)

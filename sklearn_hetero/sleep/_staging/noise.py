@@ -33,7 +33,7 @@ class _Evidence(NamedTuple):
     swing: float  # of delta, among the epochs on the floor
 
 
-# One of 123 real nights reaches all four, and its electrode was indeed failing. Where
+# These were set just above what wake and REM reach in the 123 training nights. Where
 # another channel has the noise already, half of each will do.
 _LEAST = _Evidence(persistence=85, rise=0.85, tilt=0.7, swing=0.8)
 

@@ -57,7 +57,7 @@ def find_beats(whitened: np.ndarray, sfreq: float) -> np.ndarray:
     if not len(peaks):
         return peaks
     template = np.median(complexes(whitened, peaks, sfreq), axis=0)
-    matched = np.correlate(whitened, template, "same")
+    matched = signal.correlate(whitened, template, "same")
     peaks = _peaks(matched.real.clip(min=0) ** 2, np.abs(matched) ** 2, sfreq)
     heights = matched.real[peaks]
     return peaks[heights > _WEAKEST_BEAT * np.median(heights)] if len(peaks) else peaks

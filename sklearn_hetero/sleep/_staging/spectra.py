@@ -93,7 +93,7 @@ def _read_ecg(
     if (index := find_ecg(recording.labels, recording.rates)) is None:
         return None
     rate = recording.rates[index]
-    ratio = Fraction(sfreq / rate).limit_denominator(1000)
+    ratio = Fraction(sfreq / rate).limit_denominator(10_000)
     start, stop = round(first / ratio), round(last / ratio) + ratio.denominator
     with suppress(ValueError):  # A lead that cannot be read is done without.
         n_samples = round(recording.duration * rate)

@@ -58,6 +58,12 @@ def test_a_cap_on_the_table(exponent, n_epochs, stage, microvolts, clean, colour
     assert spans == [("lost contact", N_EPOCHS, N_EPOCHS + n_epochs)] * 3
 
 
+def test_movements_do_not_revive_a_loose_electrode(stage, microvolts, coloured):
+    knocks = np.where((EPOCH > 100) & (EPOCH % 8 == 4), 10, 1)
+    night = stage([microvolts[0], knocks * coloured(len(EPOCH), 1)])
+    assert not night.usable[:, 1].any()
+
+
 def test_predict_sets_steady_noise_aside_too(bundled, sc4001, as_raw, coloured):
     night = sc4001[0][sc4001[2]].copy()
     night[300:360, 0] = band_powers(as_raw({"Fpz-Cz": coloured(180_000, 2)}))[:, 0]
