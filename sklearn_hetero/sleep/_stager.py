@@ -68,7 +68,7 @@ class SleepStager(BaseEstimator):
         How many models are trained from different seeds and averaged. More of them
         make the stages depend less on `random_state`, and take longer in proportion.
     random_state : int, RandomState, Generator or None, default=None
-        Seeds those variants, the encoders and the memories.
+        Seeds those variants and the models.
 
     Attributes
     ----------
@@ -121,7 +121,7 @@ class SleepStager(BaseEstimator):
         super().__setstate__(state)
 
     def fit(self, nights: Iterable[Any], stages: Iterable[Any]) -> Self:
-        """Learn from scored nights.
+        """Learn from scored nights, less their stretches of steady noise.
 
         Parameters
         ----------
@@ -153,6 +153,9 @@ class SleepStager(BaseEstimator):
     def predict_proba(self, night: Any) -> np.ndarray:
         """Return the probability of each stage in each epoch.
 
+        Steady noise is set aside first, and steps of gain or noise are taken out.
+        :func:`stage_night` also reports them.
+
         Parameters
         ----------
         night : array-like of shape (n_epochs, 3, 5)
@@ -161,7 +164,7 @@ class SleepStager(BaseEstimator):
         Returns
         -------
         probabilities : ndarray of shape (n_epochs, 5)
-            NaN in an epoch that has no channel.
+            NaN in an epoch that has no working channel.
         """
         check_is_fitted(self)
         return self._stage(_check_night(night, "night")).probabilities
@@ -177,7 +180,7 @@ class SleepStager(BaseEstimator):
         Returns
         -------
         stages : ndarray of shape (n_epochs,)
-            0 to 4, or -1 in an epoch that has no channel.
+            0 to 4, or -1 in an epoch that has no working channel.
         """
         return likeliest(self.predict_proba(night))
 

@@ -103,6 +103,10 @@ def test_the_study_in_python_and_training_on_a_scoring_that_starts_late(run, stu
     assert np.mean(found["night"].stages == scored) > 0.85
 
 
+def test_staging_a_night(run, study):
+    assert len(run("sleep.rst")["X"]) == len(study[1])
+
+
 def test_reading_and_fetching(run, study):
     found = run("sleep_data.rst")
     assert found["hypnogram"].target.tolist() == study[1].tolist()

@@ -133,13 +133,15 @@ def _measure(
     cutoff = _EOG_CUTOFF if role == EOG else BAND_EDGES[-1]
     spectra = measure_spectra(recording, channel.derivation, epochs, cutoff)
     powers = np.full((n_epochs, N_BANDS), np.nan)
-    lost, had_heartbeat = np.zeros((2, n_epochs), dtype=bool)
+    had_heartbeat = np.zeros(n_epochs, dtype=bool)
     powers[epochs], had_heartbeat[epochs] = spectra.powers, spectra.had_heartbeat
+    lost = steady_noise(powers, role)
     if len(channel.derivation.indices) > 1:
-        # The reference's own signal would hide that the electrode is off.
-        lost[epochs] = steady_noise(spectra.electrode_powers, role)
-        powers[lost] = np.nan
-    lost |= steady_noise(powers, role)
+        # The reference's own signal would hide from the stager that contact is lost.
+        hidden = np.zeros(n_epochs, dtype=bool)
+        hidden[epochs] = steady_noise(spectra.electrode_powers, role)
+        powers[hidden & ~lost] = np.nan
+        lost |= hidden
     return _Measured(channel.name, powers, lost, had_heartbeat)
 
 

@@ -51,7 +51,7 @@ def stage_recording(
         if name
         for correction in own + [fault.of(name) for fault in repaired]
     ]
-    # A channel may serve two roles, and lost contact is found in both steps.
+    # A channel may serve two roles, and the stager finds lost contact a second time.
     distinct = {correction.message: correction for correction in found}.values()
     return Bunch(
         stages=likeliest(probabilities),

@@ -11,7 +11,8 @@ from .features import sleep_seen
 from .gain import Step, find_leaps, find_steps, remove_steps
 from .noise import Noise, find_noise, remove_noise
 
-_SAME_TIME = 40  # epochs
+# In epochs. A step in wake is placed no more exactly than this.
+_SAME_TIME = 40
 
 
 def repair(
@@ -44,9 +45,8 @@ def repair(
     for role, epochs in noises:
         found[role].append(faults.noise_step(epochs))
     for role, own in enumerate(found):
-        own += _gain_faults(
-            [s for s in leaps + steps if s.channel == role], len(powers)
-        )
+        own_steps = [step for step in leaps + steps if step.channel == role]
+        own += _gain_faults(own_steps, len(powers))
     return powers, first, found
 
 

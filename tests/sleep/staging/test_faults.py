@@ -58,6 +58,12 @@ def test_a_cap_on_the_table(exponent, n_epochs, stage, microvolts, clean, colour
     assert spans == [("lost contact", N_EPOCHS, N_EPOCHS + n_epochs)] * 3
 
 
+def test_a_referential_cap_on_the_table(stage, microvolts, coloured):
+    night = np.vstack([microvolts[[0, 2]], np.zeros(len(EPOCH))])
+    signals = np.hstack([night, 20 * coloured((3, 180_000), 1)])
+    assert_array_equal(stage(signals, ["F4", "EOG", "M1"]).stages[N_EPOCHS:], -1)
+
+
 def test_movements_do_not_revive_a_loose_electrode(stage, microvolts, coloured):
     knocks = np.where((EPOCH > 100) & (EPOCH % 8 == 4), 10, 1)
     night = stage([microvolts[0], knocks * coloured(len(EPOCH), 1)])
