@@ -32,12 +32,12 @@ lint: $(VENV)/.dev
 docs: $(VENV)/.docs
 	$(BIN)/sphinx-build -q -W --keep-going docs docs/_build/html
 
-examples: $(VENV)/.demo
+examples: $(VENV)/.docs
 	set -e; for script in examples/plot_*.py examples/paper/plot_*.py; do \
 		echo "== $$script"; MPLBACKEND=agg $(BIN)/python $$script; done
 
 benchmarks: $(VENV)/.benchmarks
-	set -e; for script in simulate encoding scaling out_of_core imputation estimators sleep; do \
+	set -e; for script in simulate encoding scaling out_of_core imputation estimators recall sleep; do \
 		echo "== $$script"; $(BIN)/python benchmarks/$$script.py; done
 
 clean:

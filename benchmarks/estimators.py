@@ -3,12 +3,15 @@
 from functools import partial
 
 import numpy as np
-from _methods import accurate_memory, classifier, trees
+from _methods import accurate_memory, classifier
 from _tasks import band_powers, table
 from _timing import best_times, print_machine, verdict
+from sklearn.datasets import make_classification
+from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.neighbors import NearestCentroid
+from sklearn.svm import SVC
 
-from sklearn_hetero import HeteroAssociativeMemory, SimHashEncoder
+from sklearn_hetero import HeteroAssociativeMemory, HeteroClassifier, SimHashEncoder
 from sklearn_hetero.preprocessing import drop_views
 
 N_ROWS = 30_000
@@ -23,7 +26,7 @@ def against_trees() -> None:
     task = band_powers()
     X, y = task.X[:40_000], task.y[:40_000]
     cues = drop_views(X, 0.3, views=3, random_state=1)
-    ours, peer = classifier(task), trees()
+    ours, peer = classifier(task), HistGradientBoostingClassifier(random_state=0)
     both = np.vstack([X, drop_views(X, 0.5, views=3, random_state=0)]), np.tile(y, 2)
     print(f"HeteroClassifier, then boosted trees given NaN, on {X.shape}")
     times = best_times(lambda: ours.fit(X, y), lambda: peer.fit(*both), repeats=2)
@@ -35,6 +38,25 @@ def against_trees() -> None:
         rows = task.splits[0][0]
         fit = partial(classifier(task).fit, task.X[rows], task.y[rows])
         print(f"  fitting {name} takes {best_times(fit, repeats=1)[0]:.1f} s")
+
+
+def against_svc() -> None:
+    X, y = make_classification(
+        23_000, 90, n_informative=20, n_redundant=20, n_classes=4, random_state=0
+    )
+    (cues, X), (truth, y) = np.split(X, [3000]), np.split(y, [3000])
+    ours, peer = HeteroClassifier(views=3, random_state=0), SVC(C=10)
+    print("HeteroClassifier, then SVC(C=10), trained on 10,000 rows of 3 x 30 features")
+    fits = (partial(model.fit, X[:10_000], y[:10_000]) for model in (ours, peer))
+    report("fit", *best_times(*fits, repeats=2))
+    times = best_times(lambda: ours.predict(cues), lambda: peer.predict(cues))
+    report("predict 3,000 rows", *times, target=1)
+    print(f"  accuracy {ours.score(cues, truth):.3f} and {peer.score(cues, truth):.3f}")
+    print("HeteroClassifier on either side of each change in its method")
+    for n_rows in (3000, 3001, 7000, 15_000, 15_001, 20_000):
+        (fit,) = best_times(partial(ours.fit, X[:n_rows], y[:n_rows]), repeats=1)
+        (predict,) = best_times(partial(ours.predict, cues), repeats=2)
+        print(f"  {n_rows:6,} rows: fit {fit:.1f} s, predict 3,000 {predict:.2f} s")
 
 
 def one_row() -> None:
@@ -78,3 +100,4 @@ if __name__ == "__main__":
     plain = band_powers(context=False)
     against_centroids(plain.X[:N_ROWS], plain.y[:N_ROWS])
     against_trees()
+    against_svc()

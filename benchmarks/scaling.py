@@ -15,24 +15,29 @@ from sklearn_hetero import (
     HeteroAssociativeMemory,
     HeteroClassifier,
     HeteroImputer,
+    HeteroRegressor,
     LDASimHashEncoder,
     SimHashEncoder,
 )
 from sklearn_hetero.preprocessing import ViewScreen, drop_views
 
 USUAL = {"rows": 16_000, "features": 20, "views": 3, "classes": 4}
+# Short calls are the noisiest, and are repeated for up to two seconds.
+MIN_REPEATS, MAX_REPEATS = 2, 7
 
 
 def cost(call: Callable[[], object]) -> tuple[float, float]:
-    """Return the seconds, and the peak MiB that the call allocates less its result."""
-    start = time.perf_counter()
-    call()
-    seconds = time.perf_counter() - start
+    """Return the least seconds, and the peak MiB of the call less its result."""
     tracemalloc.start()
-    result = call()
+    n_bytes = getattr(call(), "nbytes", 0)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return seconds, (peak - getattr(result, "nbytes", 0)) / 2**20
+    times: list[float] = []
+    while len(times) < MIN_REPEATS or (len(times) < MAX_REPEATS and sum(times) < 2):
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return min(times), (peak - n_bytes) / 2**20
 
 
 def mapped(array: np.ndarray, path: Path) -> np.ndarray:
@@ -52,10 +57,13 @@ def measure(
     spins = mapped(encoder.transform(X), folder / "spins.npy")
     model, imputer = HeteroClassifier(views=views), HeteroImputer(views=views)
     memory, screen = HeteroAssociativeMemory(views=views), ViewScreen(views=views)
+    regressor, numbers = HeteroRegressor(views=views), y + rng.standard_normal(rows)
     some = spins[: rows // 10]
     calls = {
         "classifier fit": lambda: model.fit(X, y),
         "classifier predict": lambda: model.predict(X),
+        "regressor fit": lambda: regressor.fit(X, numbers),
+        "regressor predict": lambda: regressor.predict(X),
         "screen fit": lambda: screen.fit(X),
         "screen transform": lambda: screen.transform(X),
         "LDA encoder fit": lambda: LDASimHashEncoder(views=views).fit(X, y),

@@ -16,7 +16,12 @@ import numpy as np
 
 from sklearn_hetero import HeteroAssociativeMemory, SimHashEncoder
 from sklearn_hetero.datasets import make_curves
-from sklearn_hetero.experiments import critical_load, finite_size_fit, storage_capacity
+from sklearn_hetero.experiments import (
+    critical_load,
+    finite_size_fit,
+    pattern_completion,
+    storage_capacity,
+)
 from sklearn_hetero.plotting import SuccessCurveDisplay
 
 QUICK = os.environ.get("SKLEARN_HETERO_QUICK") == "1"
@@ -143,12 +148,24 @@ for flip, grids in SENSITIVITY_LOADS.items():
 
 # %%
 # The paper does not say how many layers get the cue. With one, far less can be stored.
-# The dense rule, in contrast, stores far more patterns than there are spins.
+# The dense and the kernel rule, which are not the paper's, store more patterns than
+# there are spins.
 
 print(f"\nN = {N_SPINS}, random patterns")
 result = measure(np.arange(0.02, 0.21, 0.02), n_spins=N_SPINS, cued_views=0)
 print(f"Capacity of pseudo_inverse with one layer cued: {result.capacity}")
-for rule, load in [("projection", 0.4), ("dense", DENSE_LOAD)]:
+for rule, load in [("projection", 0.4), ("dense", DENSE_LOAD), ("kernel", 4)]:
     result = measure([load], n_spins=N_SPINS, rule=rule, n_draws=2, n_cues=50)
     print(f"Recall of {rule} at load {load}: {result.successes[0]}")
+
+# %%
+# The kernel rule can do so from a single layer too, if that layer is held.
+
+patterns = np.random.default_rng(SEED).choice([-1, 1], (4 * N_SPINS, 3 * N_SPINS))
+memory = HeteroAssociativeMemory.from_patterns(patterns, views=3, rule="kernel")
+for flip in (0.1, 0.2, 0.3):
+    result = pattern_completion(memory, flip=flip, clamp=True, random_state=SEED)
+    print(
+        f"Recall of kernel at load 4, one layer with {flip:.0%} flips: {result.success}"
+    )
 plt.show()

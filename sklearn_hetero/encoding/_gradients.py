@@ -61,7 +61,20 @@ def gradients(
     regression on the view alone, and the second of one on all views.
     """
     targets, n_views = _few(targets - targets[train].mean(axis=0)), len(points)
-    spheres = [Sphere.lift(view, train) for view in points]
+    # At the rows themselves, a prediction is flat along a column of two values, however
+    # much that matters. So gradients are taken at random places between pairs of rows.
+    rng, n_points = (
+        np.random.default_rng(0),
+        max(N_GRADIENTS // len(targets.T), MIN_POINTS),
+    )
+    first, second = rng.integers(len(targets), size=(2, n_points))
+    way, at = rng.random((n_points, 1)), len(targets) + np.arange(n_points)
+    spheres = [
+        Sphere.lift(
+            np.vstack([view, way * view[first] + (1 - way) * view[second]]), train
+        )
+        for view in points
+    ]
     total, alone = np.zeros((len(train), len(train)), dtype=np.float32), {}
     for view, have in enumerate(present[train].T):
         total += (overlaps := spheres[view].overlaps(train, train))
@@ -72,8 +85,6 @@ def gradients(
             alone[view][have] = solve(kernel(system), RIDGE, own)
     joint = solve(kernel(total, n_views), RIDGE, targets[train]) / n_views
 
-    n_points = min(max(N_GRADIENTS // targets.shape[1], MIN_POINTS), len(targets))
-    at = np.linspace(0, len(targets) - 1, n_points).astype(int)
     together = kernel(np.asarray(sum(s.overlaps(at, train) for s in spheres)), n_views)
     for view in wanted:
         sphere = spheres[view]
@@ -91,7 +102,7 @@ def _gradient(
     """Return ∇ Σ_j w_j k_j ∝ Σ_j w_j k_j (u_j - u cos θ_j) / (|x| sin θ_j)."""
     cosines = sphere.cosines(at, train)
     squared_sines = 1 - cosines**2
-    # The kernel has a cusp at the row itself, where its slope counts as 0.
+    # The kernel has a cusp at a stored row, where its slope counts as 0.
     slopes = kernels / np.sqrt(np.where(squared_sines > 1e-4, squared_sines, np.inf))
     stored, here = sphere.units[train, :-1], sphere.units[at, :-1]
     parts = []

@@ -45,6 +45,9 @@ def gradient_importances(
             axis=0
         )
         products *= weights[0][view] * weights[1][view]
+        # K indicators vary against each other, which their variances leave out.
+        sizes = views[view].block_sizes
+        products *= sizes / np.maximum(sizes - 1, 1)
         columns, width = features[view].columns, len(table.views[view])
         importances.append(np.array([np.bincount(columns, p, width) for p in products]))
     return importances

@@ -69,10 +69,9 @@ def weigh_columns(
         for view, slopes in gradients(points, present, targets, train, wanted):
             diagonal = np.einsum("kij,kij->j", slopes, slopes) * weights[view] ** 2
             if diagonal.any():
-                blocks = views[view].blocks
-                means = (
-                    np.bincount(blocks, diagonal)[blocks] / np.bincount(blocks)[blocks]
-                )
+                # The indicators of K categories share a weight, and have K - 1 axes.
+                blocks, n_axes = views[view].blocks, views[view].block_sizes - 1
+                means = np.bincount(blocks, diagonal)[blocks] / np.maximum(n_axes, 1)
                 weights[view] = np.sqrt(means / means.max())
     return weights
 

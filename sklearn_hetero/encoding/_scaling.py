@@ -59,6 +59,11 @@ class ScaledView(NamedTuple):
         training = read_view(table, np.zeros(len(table)), view, features, seed=0)
         return cls.from_view(training, features, standardize)
 
+    @property
+    def block_sizes(self) -> np.ndarray:
+        """For each feature, how many features share its block."""
+        return np.bincount(self.blocks)[self.blocks]
+
     def take(self, rows: np.ndarray) -> Self:
         return self._replace(rows=self.rows[rows], present=self.present[rows])
 

@@ -89,6 +89,19 @@ def test_numbered_sites_are_categories_and_many_valued_noise_matters_little():
     assert model.feature_importances_[-1] > 0.7
 
 
+def test_columns_of_two_values_are_not_outshone_by_continuous_noise():
+    X, y = noise(600, 8)
+    X[:, 0] = X[:, 0] + 1.2 * y > 0.6
+    frame = (
+        pd.DataFrame(X)
+        .add_prefix("x")
+        .assign(x1=np.where(X[:, 1] + 1.2 * y > 0.6, "yes", "no"))
+    )
+    importances = fit(frame, y, None).feature_importances_
+    assert importances[2:].sum() < 0.05
+    assert importances[:2].min() > 0.3
+
+
 @pytest.mark.parametrize("library", [pd, pl], ids=["pandas", "polars"])
 def test_text_is_read_and_an_unseen_value_is_missing(library):
     X, y = noise(120, 2)

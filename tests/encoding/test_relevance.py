@@ -28,15 +28,17 @@ def test_a_step_gives_the_average_gradient_outer_product(step):
         return np.exp(-4 * np.arccos(cosines.clip(max=1)) / np.pi)
 
     weights = np.linalg.solve(kernel(X) + np.eye(80), y - y.mean())
-    others = weights * (1 - np.eye(80))  # A row's own kernel has a cusp there.
+    first, second = np.random.default_rng(1).integers(80, size=(2, 5000))
+    between = X[first] + np.linspace(0.01, 0.99, 5000)[:, None] * (X[second] - X[first])
+    between = between[first != second]
     slopes = [
-        ((kernel(X + h) - kernel(X - h)) * others).sum(axis=1) for h in np.eye(4) / 1e4
+        (kernel(between + h) - kernel(between - h)) @ weights for h in np.eye(4) / 1e4
     ]
     expected = np.inner(slopes, slopes)
     if step == "n_column_steps":
         expected = np.diag(np.diag(expected))
     encoder = RelevanceHashEncoder(**{"n_column_steps": 0, step: 1}).fit(X, y)
-    assert_allclose(metric(encoder), expected / np.trace(expected), atol=1e-3)
+    assert_allclose(metric(encoder), expected / np.trace(expected), atol=0.02)
 
 
 def test_a_gap_is_marked_but_a_missing_view_is_not():
