@@ -8,7 +8,6 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 
 from .._utils.blocks import for_each_block, row_blocks
-from .._utils.columns import is_missing
 from .._utils.input import refuse_infinity
 from .._utils.storing import PlainParamsMixin
 from .._utils.supervision import strata
@@ -23,6 +22,7 @@ from ..preprocessing._screening import BlockScreen, failed_in_training
 from . import sizes
 from .choice import GAPS, METRIC, SCALING, choose_options
 from .cross_validation import Training
+from .groups import read_groups
 
 # Enough rows that the product of their spins with the archetypes runs at full speed.
 BLOCK_ROWS = 1024
@@ -74,7 +74,7 @@ class BaseHeteroEstimator(PlainParamsMixin, BaseEstimator):
 
     def _screen_rows(self, table: Table, y: np.ndarray, groups: Any) -> Training:
         """Fit the screen, and hide the views that are missing or have failed."""
-        groups, screen = _number_groups(groups, len(table)), self.screen
+        groups, screen = read_groups(groups, y), self.screen
         table, self.screen_ = table.hide(_missing_views(table)), None
         if isinstance(screen, ViewScreen) or check_flag("screen", screen):
             screen = clone(screen) if isinstance(screen, ViewScreen) else ViewScreen()
@@ -146,24 +146,6 @@ def store(
     # It would warn of views that tell little, which cross-validation discounts anyway.
     with quiet():
         return memory.set_params(views=spins.layer_sizes).fit(spins, labels)
-
-
-def _number_groups(groups: Any, n_rows: int) -> np.ndarray | None:
-    """Number the groups in the order in which they first appear."""
-    if groups is None:
-        return None
-    values = np.asarray(groups)
-    if values.shape not in ((n_rows,), (n_rows, 1)):
-        raise ValueError(
-            f"groups has shape {values.shape}, but X has {n_rows} rows. Give one group "
-            "for each row."
-        )
-    if any(map(is_missing, names := values.ravel().tolist())):
-        raise ValueError(
-            "groups has missing values. Give each such row a group of its own."
-        )
-    numbers: dict[Any, int] = {}
-    return np.array([numbers.setdefault(name, len(numbers)) for name in names])
 
 
 def _missing_views(table: Table) -> np.ndarray:

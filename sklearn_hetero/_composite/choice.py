@@ -50,9 +50,10 @@ METRIC = [
         ],
         0.5,
     ),
-    Question([{"n_column_steps": 3}], 0.5, only_after={"n_column_steps": 1}),
+    # Further steps overfit easily, and where they do help, they help a great deal.
+    Question([{"n_column_steps": 3}], 2.0, only_after={"n_column_steps": 1}),
     Question([{"n_axis_steps": 1}], 0.5),
-    Question([{"n_axis_steps": 3}], 0.5, only_after={"n_axis_steps": 1}),
+    Question([{"n_axis_steps": 3}], 2.0, only_after={"n_axis_steps": 1}),
 ]
 
 

@@ -6,8 +6,6 @@ from scipy.sparse.csgraph import connected_components
 
 # More equal rows than this are a state of the sensor, not copies of one measurement.
 MAX_COPIES = 10
-# With fewer different rows than this, a view repeats by chance.
-MIN_DISTINCT = 20
 
 
 def first_copies(X: np.ndarray, views: list[np.ndarray]) -> np.ndarray:
@@ -23,7 +21,7 @@ def first_copies(X: np.ndarray, views: list[np.ndarray]) -> np.ndarray:
         _, first, which, counts = np.unique(keys, True, True, True)
         repeated = (counts[which] > 1) & (counts[which] <= MAX_COPIES)
         rows = np.flatnonzero(repeated & ~np.isnan(values).all(axis=1))
-        if not len(rows) or len(first) < MIN_DISTINCT:
+        if not len(rows) or len(first) < 2:
             continue
         steps = np.diff(np.sort(values[first].astype(float), axis=0), axis=0) > 0
         if (steps.mean(axis=0) > 0.5).sum() > 1:

@@ -16,6 +16,7 @@ from .columns import holds_only_numbers, refuse_dates
 from .containers import LazyTable, as_table, may_need_copy, read_numbers
 from .headers import check_header
 from .tables import Table
+from .targets import refuse_masked
 
 
 def check_table(
@@ -94,6 +95,7 @@ def check_labels(estimator: BaseEstimator, X: np.ndarray, y: Any) -> np.ndarray:
             f"{type(estimator).__name__} requires y to be passed, but the target y "
             "is None."
         )
+    refuse_masked(y)
     y = column_or_1d(y, warn=True)
     check_consistent_length(X, y)
     if y.dtype == object and len({type(label) is str for label in y}) > 1:

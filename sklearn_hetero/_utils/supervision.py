@@ -33,4 +33,7 @@ def centred_targets(y: np.ndarray) -> np.ndarray:
 
 def target_scales(y: np.ndarray) -> np.ndarray:
     """Return the standard deviation of each real target, and 1 for a constant one."""
-    return np.where(np.ptp(y, axis=0) > 0, y.std(axis=0), 1)
+    ranges = np.ptp(y, axis=0)  # Dividing by them first keeps the squares finite.
+    return np.where(
+        ranges > 0, ranges * (y / np.where(ranges, ranges, 1)).std(axis=0), 1
+    )

@@ -32,14 +32,20 @@ def class_numbers(y: Any, n_rows: int) -> np.ndarray:
     return np.unique(sortable.ravel(), return_inverse=True)[1]
 
 
-def warn_if_reordered(X: Any, y: Any) -> None:
+def refuse_masked(y: Any) -> None:
+    """Refuse a masked target, whose mask a conversion would drop silently."""
+    if np.ma.is_masked(y):
+        raise ValueError("y has masked values. Drop the rows that have no target.")
+
+
+def warn_if_reordered(X: Any, y: Any, name: str = "y") -> None:
     """Warn if the pandas index of y holds the labels of X's, in another order."""
     if not (hasattr(X, "iloc") and hasattr(y, "iloc")) or len(X) != len(y):
         return
     if X.index.equals(y.index) or set(X.index) != set(y.index):
         return
     warn_user(
-        "The index of y holds the labels of X's index in another order, but rows are "
-        "matched by position. Pass y.loc[X.index] to match them by label, or "
-        "y.to_numpy() if they are already in the right order."
+        f"The index of {name} holds the labels of X's index in another order, but rows "
+        f"are matched by position. Pass {name}.loc[X.index] to match them by label, or "
+        f"{name}.to_numpy() if they are already in the right order."
     )

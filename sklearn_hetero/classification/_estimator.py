@@ -140,6 +140,7 @@ class HeteroClassifier(LogitClassifierMixin, BaseHeteroEstimator):
         self._check_params()
         with unchanged_on_error(self):
             table, labels = self._read(X, y)
+            warn_if_reordered(X, groups, "groups")
             training = self._screen_rows(table, labels, groups)
             encoder, memory = self._choose_parts(training)
             self.encoder_ = encoder.fit(training.table, labels)

@@ -12,9 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..sleep import SleepStager, band_powers
+from ..sleep import SleepStager, band_powers, read_hypnogram
 from ..sleep._epochs import EPOCH
-from ..sleep._read import scoring_for
 from ..sleep._scorings.grid import near_sleep
 from ..sleep._stager import WEIGHTS
 from ..sleep._staging.arrays import save_arrays
@@ -46,7 +45,8 @@ def fetched_nights(subjects: Iterable[int], store: Store) -> Iterator[ScoredNigh
     for (subject, _), checksums in list_nights().items():
         if subject in subjects:
             psg, hypnogram = (store.get(*file) for file in checksums.items())
-            powers, stages = band_powers(psg), scoring_for(psg, hypnogram)
+            powers = band_powers(psg)
+            stages = read_hypnogram(hypnogram, recording=psg).target
             kept = near_sleep(EPOCH * np.arange(len(stages)), stages, _WAKE_MARGIN)
             yield ScoredNight(subject, powers[kept], stages[kept])
 

@@ -9,7 +9,7 @@ from sklearn.utils import Tags, check_array, check_consistent_length
 
 from .._utils.blocks import run_tasks
 from .._utils.tables import Table
-from .._utils.targets import warn_if_reordered
+from .._utils.targets import refuse_masked, warn_if_reordered
 from .._utils.validation import RandomStateLike, check_flag, check_integer, check_real
 from .._utils.views import Views
 from ._base import BaseSimHashEncoder, Hash, ViewReader
@@ -137,9 +137,12 @@ class RelevanceHashEncoder(BaseSimHashEncoder):
 
     def _read_labels(self, X: Any, table: Table, y: Any) -> np.ndarray:
         values = np.asarray(y)
-        if values.dtype.kind != "f" or (values.ndim < 2 and (values % 1 == 0).all()):
+        if values.dtype.kind != "f" or (
+            values.ndim < 2 and (values == values.round()).all()
+        ):
             return super()._read_labels(X, table, y)
         warn_if_reordered(X, y)
+        refuse_masked(y)
         check_consistent_length(table.values, values)
         return check_array(values.reshape(len(values), -1), dtype=float, input_name="y")
 

@@ -12,14 +12,10 @@ from ._whitening import column_spreads
 
 
 class ScaledView(NamedTuple):
-    """Centred features with a variance of about 1, for every row of a table.
-
-    A row that lacks the view borrows it from a random donor, as in hot-deck imputation,
-    so that a regression on all views learns nothing from its absence.
-    """
+    """Centred features with a variance of about 1, for every row of a table."""
 
     rows: np.ndarray
-    present: np.ndarray  # False where the view is borrowed
+    present: np.ndarray  # False where a row lacks the view, and is all 0
     scales: np.ndarray  # the factors on the rows of the `TrainingView`
     noise: np.ndarray
     blocks: np.ndarray  # as in `Features`
@@ -37,11 +33,8 @@ class ScaledView(NamedTuple):
         variances = np.bincount(blocks, (indicators**2).mean(axis=0))[blocks]
         scales[n_numeric:] = 1 / np.sqrt(np.where(variances > 0, variances, np.inf))
 
-        donors = np.random.default_rng(0).integers(
-            len(view.rows), size=len(view.present)
-        )
-        donors[view.present] = np.arange(len(view.rows))
-        rows = view.rows[donors] * scales
+        rows = np.zeros((len(view.present), len(scales)))
+        rows[view.present] = view.rows * scales
         return cls(rows, view.present, scales, view.noise * scales, features.blocks)
 
     @classmethod

@@ -111,6 +111,7 @@ default="dynamics"
     max_archetypes : int, default=None
         With ``n_archetypes=None``, store at most this many rows, drawn evenly from each
         class. The readout is still fitted to all rows. Every class and view keeps one.
+        With any other `n_archetypes`, it has no effect.
     calibrate : bool, default=True
         Fit the probabilities to held-out rows. False is faster, and scales the scores
         by a constant.
@@ -368,15 +369,10 @@ default="dynamics"
                 "or use a clone."
             )
         n_stored = len(rows.groups)
-        if self.max_archetypes is not None:
+        if self.max_archetypes is not None and self.n_archetypes is None:
             n_stored = min(
                 check_integer("max_archetypes", self.max_archetypes), n_stored
             )
-            if self.n_archetypes is not None:
-                raise ValueError(
-                    "max_archetypes limits the rows that a memory stores as they are, "
-                    f"so it needs n_archetypes=None; got {self.n_archetypes!r}."
-                )
         if self.n_archetypes is not None:
             most = min(check_integer("n_archetypes", self.n_archetypes), n_stored)
             n_stored = int(np.minimum(np.bincount(rows.groups), most).sum())

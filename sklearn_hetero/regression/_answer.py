@@ -26,9 +26,10 @@ class StackedRegression(BaseEstimator):
         """Return the standardised targets of a block, (n_rows, n_targets)."""
         observed = memory.observed(spins)
         patterns, which = np.unique(observed, axis=0, return_inverse=True)
-        factors = np.array(list(map(self.stacking.factors, patterns)))[which.ravel()]
+        factors = self.stacking.factors(patterns)[which.ravel()]
         wanted = np.count_nonzero(factors, axis=2) > 0
         terms = regression_terms(self.kernel, self.linear, memory, block, spins, wanted)
+        terms -= self.stacking.means[:, :-1].T
         # One term after another, so that the order of the sum is the same in any batch.
         return np.asarray(sum((factors * terms).swapaxes(0, 1)))
 
@@ -52,10 +53,10 @@ def regression_terms(
     spins: np.ndarray,
     wanted: np.ndarray,
 ) -> np.ndarray:
-    """Return the kernel's prediction from each set of views, and then the linear one's.
+    """Return the kernel's predictions, and then the linear ones.
 
-    `wanted`, (n_rows, 2 n_sets), marks those that are needed. The others are 0.
+    `wanted`, (n_rows, n_terms), marks those that are needed. The others are 0.
     """
-    of_kernel, of_linear = np.hsplit(wanted, 2)
+    of_kernel, of_linear = np.hsplit(wanted, [len(kernel.means)])
     parts = memory.recall(kernel, spins, of_kernel), linear.predict(block, of_linear)
     return np.concatenate(parts, axis=1)

@@ -13,6 +13,7 @@ from .._composite.importances import importances
 from .._utils.classifying import check_fitted_table
 from .._utils.supervision import target_scales
 from .._utils.tables import read_training_table
+from .._utils.targets import warn_if_reordered
 from .._utils.validation import (
     RandomStateLike,
     check_n_jobs,
@@ -25,7 +26,7 @@ from ..memory import BlockMemory, HeteroAssociativeMemory, KernelRegression
 from ..preprocessing import ViewScreen
 from ._answer import StackedRegression, regression_terms
 from ._linear import Linear
-from ._stacking import Stacking, sets_within
+from ._stacking import Stacking, terms_within
 from ._targets import check_targets
 
 # A smooth function needs more archetypes than the boundaries between classes do.
@@ -36,9 +37,9 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
     """Kernel ridge regression on hashed views, from whichever are present and working.
 
     A screen sets failed views aside, an encoder turns the others into spins, and a
-    memory recalls the targets as it would one more view. That is stacked with a ridge
-    regression on the features, by cross-validation, for each set of views. Read more in
-    the :ref:`user guide <classifier>`.
+    memory stores them. The targets are regressed on the overlaps with those, by the
+    solve that recalls a missing view. That is stacked with a ridge regression on the
+    features, by cross-validation. Read more in the :ref:`user guide <classifier>`.
 
     Parameters
     ----------
@@ -122,6 +123,7 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
         check_n_jobs(self.n_jobs)
         with unchanged_on_error(self):
             table = read_training_table(self, X, self.views, min_rows=2)
+            warn_if_reordered(X, groups, "groups")
             training = self._screen_rows(
                 table, self._standardise(X, y, len(table)), groups
             )
@@ -131,12 +133,11 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
             self.memory_, kernel, linear = _fit_parts(self.encoder_, training)
             stacking = self._cross_validate(training)
             self._answer = StackedRegression(kernel, linear, stacking)
-            alone = np.array(list(map(stacking.explained, range(len(table.views)))))
+            views = np.eye(len(table.views), dtype=bool)
+            alone = np.array(list(map(stacking.explained, views)))
+            together = stacking.explained(np.ones(len(views), dtype=bool))
             self.view_importances_, self.feature_importances_ = importances(
-                self.encoder_,
-                training,
-                alone,
-                stacking.explained(len(kernel.means) - 1),
+                self.encoder_, training, alone, together
             )
         return self
 
@@ -175,8 +176,8 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
     def _cross_validate(self, training: Training) -> Stacking:
         """Predict folds of a sample with parts that have not seen them."""
         training = training.sample(sizes.CROSS_VALIDATION_ROWS)
-        have = sets_within(training.usable)
-        terms = np.zeros((len(have), 2 * len(have.T), training.y.shape[1]))
+        have = terms_within(training.usable)
+        terms = np.zeros((len(have), len(have.T), training.y.shape[1]))
         held_out = np.zeros(len(have), dtype=bool)
 
         def predict(train: np.ndarray, test: np.ndarray) -> None:
@@ -187,7 +188,7 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
             memory, kernel, linear = _fit_parts(encoder, training.take(train))
             spins, wanted = (
                 BlockEncoder(encoder)(new.values, new.hidden),
-                np.tile(have[test], 2),
+                have[test],
             )
             terms[test] = regression_terms(
                 kernel, linear, BlockMemory(memory), new.values, spins, wanted
@@ -220,7 +221,7 @@ def _fit_parts(
     encoder: BaseSimHashEncoder, training: Training
 ) -> tuple[HeteroAssociativeMemory, KernelRegression, Linear]:
     """Fit the encoder, and return a memory of the rows and both regressions."""
-    # The two that hold their features whole learn little more from further rows.
+    # The encoder and the ridge regression copy their rows, so they get a sample.
     some = training.sample(sizes.LARGE_TABLE)
     spins = encode(encoder.fit(some.table, some.y), training)
     memory = HeteroAssociativeMemory(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_array
 
-from .._utils.targets import warn_if_reordered
+from .._utils.targets import refuse_masked, warn_if_reordered
 
 
 def check_targets(X: Any, y: Any, n_rows: int) -> np.ndarray:
@@ -15,6 +15,7 @@ def check_targets(X: Any, y: Any, n_rows: int) -> np.ndarray:
             "HeteroRegressor requires y to be passed, but the target y is None."
         )
     warn_if_reordered(X, y)
+    refuse_masked(y)
     values = np.asarray(y)
     is_text = values.dtype.kind in "US" or (
         values.dtype == object and any(isinstance(v, str | bytes) for v in values.flat)

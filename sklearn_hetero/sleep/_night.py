@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from sklearn import config_context
 from sklearn.utils import Bunch
 
 from ._lights import lights_as_given, lights_from_marks
@@ -96,8 +95,6 @@ def stage_night(
         lights = lights_from_marks(recording.annotations, recording.duration)
     else:
         lights = lights_as_given(lights, recording)
-    # The stager's parts hand arrays to each other, whatever the caller likes to get.
-    with config_context(transform_output="default"):
-        night = stage_recording(recording, channels, stager)
+    night = stage_recording(recording, channels, stager)
     night.update(start=recording.start, lights=lights)
     return night

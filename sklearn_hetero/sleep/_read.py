@@ -25,7 +25,7 @@ from ._scorings.grid import (
     near_sleep,
     to_classes,
 )
-from ._scorings.hypnogram import line_up, make_request, read_hypnogram
+from ._scorings.hypnogram import line_up, make_request
 
 CHANNELS = ("EEG Fpz-Cz", "EEG Pz-Oz", "EOG horizontal")
 _MAX_CHANNELS = 9999
@@ -183,11 +183,6 @@ def read_sleep_edf(
         sfreq=sfreq,
         channels=names,
     )
-
-
-def scoring_for(recording: PathLike, source: Any, **options: Any) -> np.ndarray:
-    """Return a stage 0 to 4, or -1, for each whole 30 s from the first sample."""
-    return np.asarray(read_hypnogram(source, recording=recording, **options).target)
 
 
 def check_options(

@@ -237,7 +237,9 @@ class SleepStager(BaseEstimator):
         }
         encoder = LearnedHashEncoder(128, jitter=0.2, n_spins=256, **options)
         memory = HeteroAssociativeMemory(readout="logistic", n_archetypes=8, **options)
-        self.memories_.append(memory.fit(encoder.fit_transform(X, y), y))
+        # An array, even where scikit-learn is set to make transformers return frames.
+        codes = np.asarray(encoder.fit_transform(X, y))
+        self.memories_.append(memory.fit(codes, y))
         self.encoders_.append(encoder)
 
     def _average(self, which: int, features: np.ndarray) -> np.ndarray:
@@ -252,7 +254,9 @@ class SleepStager(BaseEstimator):
         probabilities = np.zeros((len(features), len(self.classes_)))
         probabilities[~rows] = np.nan
         if rows.any():
-            codes = encoder.transform(features.reshape(len(features), -1)[rows])
+            codes = np.asarray(
+                encoder.transform(features.reshape(len(features), -1)[rows])
+            )
             probabilities[np.ix_(rows, memory.classes_)] = memory.predict_proba(codes)
         return probabilities
 

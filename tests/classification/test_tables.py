@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
 from sklearn.feature_selection import SelectFromModel
+from sklearn.metrics import log_loss, recall_score
 from sklearn.model_selection import GroupKFold, cross_val_score
 
 from sklearn_hetero import HeteroClassifier
@@ -30,6 +31,30 @@ def test_a_view_that_a_class_lacked_does_not_count_against_it(n_with_it, blobs):
     hidden = np.where(np.arange(30) < 20, whole, np.nan)
     assert_allclose(*(model.predict_proba(rows)[:, 2] for rows in (whole, hidden)))
     assert model.score(whole, y) > model.score(hidden, y)
+
+
+@pytest.mark.parametrize("share", [0, 0.05])
+def test_cases_are_still_found_where_controls_had_no_biopsy(share):
+    X, _ = noise(900, 21)
+    y, had_one = X[:, 20] > 0.5, np.random.default_rng(1).random(900) < share
+    X = X[:, :20] + 0.6 * y[:, None]
+    X[~y & ~had_one, 10:] = np.nan
+    predicted = fit(X[:400], y[:400], 2).predict(X[400:])
+    assert recall_score(y[400:], predicted, average=None).min() > 0.6
+
+
+def test_each_class_may_lack_another_view(blobs):
+    X, y = blobs(n_rows=900)
+    X[:300][y[:300, None] == np.arange(30) // 10] = np.nan
+    predicted = fit(X[:300], y[:300], 3).predict(X[300:])
+    assert recall_score(y[300:], predicted, average=None).min() > 0.65
+
+
+def test_groups_that_are_the_classes_are_ignored_with_a_warning(blobs):
+    X, y = blobs(n_rows=60)
+    with pytest.warns(UserWarning, match="groups was ignored"):
+        model = fit(X, y, 3, groups=y)
+    assert_array_equal(model.predict_proba(X), fit(X, y, 3).predict_proba(X))
 
 
 def test_the_absence_of_a_view_is_no_evidence():
@@ -72,6 +97,7 @@ def test_columns_that_matter_only_together_are_found_and_credited():
     y = X[:, 0] * X[:, 5] > 0
     model = fit(X[:800], y[:800], 3)
     assert model.score(X[800:], y[800:]) > 0.95
+    assert log_loss(y[800:], model.predict_proba(X[800:])) < 0.08
     assert model.view_importances_[:2].min() > 0.35
     assert model.feature_importances_[[0, 5]].sum() > 0.8
 
@@ -164,12 +190,16 @@ def test_labels_in_another_order_are_pointed_out():
     with pytest.warns(UserWarning, match=r"y.loc\[X.index\]") as caught:
         fit(X, pd.Series(y), views)
     assert [warning.filename for warning in caught] == [__file__]
+    with pytest.warns(UserWarning, match=r"groups.loc\[X.index\]"):
+        fit(X, y, views, groups=pd.Series(np.arange(40) // 5))
 
 
 def test_a_continuous_target_is_sent_to_the_regressor():
     X, _ = noise(20, 2)
     with pytest.raises(ValueError, match="Use HeteroRegressor"):
         fit(X, X[:, 0], None)
+    with pytest.raises(ValueError, match="masked"):
+        fit(X, np.ma.masked_equal(np.arange(20) % 3, 2), None)
 
 
 @pytest.mark.parametrize("n_views", [6, 12])

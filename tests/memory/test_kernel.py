@@ -89,8 +89,6 @@ def test_a_bounded_memory_keeps_every_class_and_view(codes):
         memory.fit(X, y)
     assert len(memory.archetype_classes_) == 12
     assert set(memory.archetype_classes_) == {0, 1, 2, 7}
-    with pytest.raises(ValueError, match="needs n_archetypes=None"):
-        Memory(max_archetypes=12).fit(X, y)
 
 
 @pytest.mark.parametrize("readout", ["overlap", "kernel"])
@@ -159,9 +157,11 @@ def test_inverses_are_kept_between_calls_within_a_bound(codes, monkeypatch):
     assert (memory.set_params(gamma=10).complete(cue) != before).any()
 
 
-def test_the_kernel_rule_has_no_energy_and_no_diagonal(codes):
+def test_the_kernel_rule_has_no_energy_no_repulsion_and_no_diagonal(codes):
     memory = Memory.from_patterns(codes[0][:9], rule="kernel")
     with pytest.raises(ValueError, match="no energy"):
         memory.energy(codes[0])
+    with pytest.raises(ValueError, match="cannot be negative"):
+        Memory.from_patterns(codes[0][:9], views=2, rule="kernel", coupling=-1)
     with pytest.raises(ValueError, match="needs a linear rule"):
         memory.set_params(self_coupling=False).complete(codes[0])

@@ -102,6 +102,26 @@ def test_clear_evidence_outweighs_the_prior_in_the_default_readout(counts):
     assert memory.score(cues, truth) > 0.9
 
 
+def test_a_row_does_not_vouch_for_the_archetype_that_it_made():
+    X = np.random.default_rng(0).choice([-1, 1], size=(240, 2000))
+    memory = Memory(readout="overlap").fit(X[:40], np.arange(40) % 2)
+    assert memory.predict_proba(X[40:]).max(axis=1).mean() < 0.6
+
+
+def test_a_few_rows_without_an_error_do_not_make_it_certain(noisy_codes):
+    X, y, _ = noisy_codes([200], n_classes=2, n_rows=40)
+    proba = Memory(readout="overlap").fit(X[:10], y[:10]).predict_proba(X[10:])
+    assert 0.8 < proba.max(axis=1).mean() < 0.99
+
+
+def test_the_overlaps_of_a_scarce_view_count_for_less(noisy_codes):
+    X, y, patterns = noisy_codes([100, 100], n_rows=600, flips=[0.35, 0.05])
+    X[6:, 100:] = np.nan
+    memory = Memory(views=2, readout="overlap").fit(X, y)
+    X[:, 100:] = patterns[(y + 1) % 3, 100:]
+    assert memory.score(X, y) > 0.9
+
+
 def test_ridge_degrades_gently_when_part_of_each_view_is_unknown(codes):
     X, y, cues, truth = codes
     memory = Memory(views=3, readout="ridge", n_archetypes=8, random_state=0).fit(X, y)

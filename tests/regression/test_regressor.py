@@ -102,12 +102,40 @@ def test_a_row_gets_one_answer_in_any_batch_and_after_storing(seed, n_views, sha
     assert_array_equal(fit(X, y, n_views, n_jobs=3).predict(X), together)
 
 
+def test_having_a_view_is_no_evidence():
+    X = noise(800, 6)
+    y = X[:, 0] + X[:, 1] + noise(800, seed=1)
+    X[:400][y[:400] < 0, 3:] = np.nan
+    model = fit(X[:400], y[:400], 2)
+    assert (
+        model.score(X[400:], y[400:])
+        > model.score(only(X[400:], range(3)), y[400:]) - 0.03
+    )
+    assert model.view_importances_[1] < 0.05
+
+
+@pytest.mark.parametrize("dropped", [0, 0.2])
+def test_many_views_add_up_although_few_rows_have_all(dropped):
+    X = noise(600, 22)
+    y = X[:, :20].sum(axis=1)
+    model = fit(drop_views(X[:300], dropped, views=11, random_state=0), y[:300], 11)
+    assert model.score(X[300:], y[300:]) > 0.9
+    assert model.score(only(X[300:], range(20)), y[300:]) > 0.9
+
+
+def test_a_trend_is_followed_but_an_absurd_cell_is_not():
+    X = noise(100, 2)
+    near, absurd = fit(X, X[:, 0], 1).predict([[5, 0], [999, 0]])
+    assert near > X[:, 0].max() + 1
+    assert absurd < 10
+
+
 def test_targets_in_other_units_are_each_learnt():
     X = noise(400, 6)
-    y = np.c_[1e6 * X[:, 0], 1e-6 * np.abs(X[:, 4]), np.full(400, 7.0)]
+    y = np.c_[1e200 * X[:, 0], 1e-200 * np.abs(X[:, 4]), np.full(400, 7.0)]
     predicted = fit(X[:200], y[:200]).predict(X[200:])
-    errors = (predicted - y[200:]).std(axis=0)
-    assert (errors[:2] < 0.35 * y.std(axis=0)[:2]).all()
+    errors = (predicted - y[200:])[:, :2] / [1e200, 1e-200]
+    assert (errors.std(axis=0) < 0.2).all()
     assert_allclose(predicted[:, 2], 7)
 
 
@@ -140,6 +168,7 @@ def test_a_handful_of_rows_is_enough(n_rows):
         (["low", "high"] * 10, "Use HeteroClassifier"),
         (pd.Series(["1", "2"] * 10, dtype="category"), "Use HeteroClassifier"),
         ([np.nan] + [1.0] * 19, "NaN"),
+        (np.ma.masked_less(np.arange(20.0), 2), "masked"),
         (np.arange(19.0), "X has 20 rows, but y has 19"),
     ],
 )

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.special import expit
 
 from .cues import view_sets
 from .loss import LOG_ZERO, LogLoss
@@ -22,9 +21,6 @@ CHANCE_REDUCTION = 2.0
 # The precisions of Gaussian priors: on Platt's two parameters, on q about 1/2, and on a
 # set's factors. The last holds them near their start until there are hundreds of rows.
 PLATT_PRECISION, EXPONENT_PRECISION, FACTOR_PRECISION = 0.1, 4.0, 30.0
-# A set's factors start between the pool and its own evidence. A lead of this much in
-# total log-loss, a few standard errors, gives the better of the two e times the weight.
-CLEAR_LEAD = 8.0
 # A class lacks a view if its rows have it this much less often than other rows do, and
 # too seldom to show what it looks like there.
 LACKING_SHARE, FEW_ROWS = 0.2, 20
@@ -69,18 +65,20 @@ def fit_stacking(
     centred = (log_prior - log_prior[class_counts > 0].mean()) * (class_counts > 0)
 
     lacks = _lacking_views(observed, labels, weights, len(class_counts))
-    ruled_out = observed @ lacks.T
-    weights = weights * ~ruled_out[np.arange(len(labels)), labels]
 
-    def loss_of(rows: np.ndarray) -> LogLoss:
-        # A view gets no credit for ruling out a class that never has it.
-        priors = np.where(ruled_out[rows], LOG_ZERO, log_prior)
-        return LogLoss(labels[rows], weights[rows], priors)
+    def loss_of(rows: np.ndarray, views: np.ndarray) -> LogLoss:
+        # Views get no credit for ruling out a class that lacks one of them.
+        ruled_out = np.broadcast_to(views @ lacks.T, (len(labels), len(lacks)))[rows]
+        counted = ~ruled_out[np.arange(len(ruled_out)), labels[rows]]
+        priors = np.where(ruled_out, LOG_ZERO, log_prior)
+        return LogLoss(labels[rows], weights[rows] * counted, priors)
 
     sets = view_sets(n_views)
+    masks = [np.isin(range(n_views), views) for views in sets]
     having = [observed[:, views].all(axis=1) & (weights > 0) for views in sets]
+    losses = list(map(loss_of, having, masks))
     scalings = [
-        _platt_scaling(scores[rows, k], centred, loss_of(rows))
+        _platt_scaling(scores[rows, k], centred, losses[k])
         for k, rows in enumerate(having)
     ]
     gains, multiples, reductions = np.transpose(scalings)
@@ -89,18 +87,18 @@ def fit_stacking(
         gains=gains,
         corrections=np.outer(multiples, centred),
         reductions=reductions,
-        reliabilities=np.array([_reliability(weights[r]) for r in having]),
+        reliabilities=np.array([_reliability(loss.weights) for loss in losses]),
     )
     evidence = scores * gains[:, None] + stacking.corrections
 
     rows = observed.sum(axis=1) > 1
     singles = evidence[rows, :n_views]
-    stacking = _fit_exponent(stacking, singles, observed[rows], loss_of(rows))
+    stacking = _fit_exponent(stacking, singles, observed[rows], loss_of(rows, observed))
 
     for k, views in enumerate(sets[n_views:], start=n_views):
-        (pooled,) = stacking.pool(np.isin([range(n_views)], views))[:, views]
+        (pooled,) = stacking.pool(masks[k][None])[:, views]
         terms = evidence[having[k]][:, [*views, k]]
-        factors = _fit_factors(terms, pooled, loss_of(having[k]))
+        factors = _fit_factors(terms, pooled, losses[k])
         stacking.factors[k - n_views, [*views, k]] = factors
     return stacking
 
@@ -133,7 +131,7 @@ def _platt_scaling(
 ) -> tuple[float, float, float]:
     """Return g, c and w, shrunk towards 0 where chance could explain them."""
     scores = scores - scores.mean(axis=1, keepdims=True)
-    if not (np.abs(scores) > 1e-9).any():
+    if not (np.abs(scores[loss.weights > 0]) > 1e-9).any():
         return 0.0, 0.0, 1e-9
     spread = np.sqrt(np.average((scores**2).mean(axis=1), weights=loss.weights))
     terms = np.stack(np.broadcast_arrays(scores / spread, centred_log_prior), axis=1)
@@ -161,9 +159,11 @@ def _fit_exponent(
 
 
 def _fit_factors(terms: np.ndarray, pooled: np.ndarray, loss: LogLoss) -> np.ndarray:
-    """Return factors on the evidence of each view of a set, and last on its own."""
-    lead = loss(np.einsum("j,ijk->ik", pooled, terms[:, :-1])) - loss(terms[:, -1])
-    share = expit(lead / CLEAR_LEAD) * _reliability(loss.weights)
+    """Return factors on the evidence of each view of a set, and last on its own.
+
+    They start from the mean of the pool and the set's own evidence.
+    """
+    share = _reliability(loss.weights) / 2
     start = np.append((1 - share) * pooled, share)
     if not len(terms):
         return start

@@ -129,7 +129,7 @@ class KernelMessages:
 
     def _recall(self, sources: np.ndarray, runs: slice | np.ndarray) -> np.ndarray:
         patterns, which = np.unique(sources.T, axis=0, return_inverse=True)
-        patterns = np.array([p / (np.abs(p).sum() or 1) for p in patterns])
+        patterns = np.array([p / (p.sum() or 1) for p in patterns])
         shares = patterns.astype(self.c.dtype)[which.ravel()].T
         c = np.zeros((len(self.c), shares.shape[1]), dtype=self.c.dtype)
         for layer in np.flatnonzero(shares.any(axis=1)):
@@ -159,7 +159,7 @@ class KernelMessages:
         n_views = len(shares)
         is_affordable = 2**n_views <= self.inverses.capacity
         if is_affordable or not 1 < np.count_nonzero(shares) < n_views - 1:
-            return np.abs(shares)
+            return shares
         return np.full(n_views, 1 / n_views)
 
     def _times_inverse(self, shares: np.ndarray, values: np.ndarray) -> np.ndarray:

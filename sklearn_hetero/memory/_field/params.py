@@ -58,6 +58,11 @@ def check_dynamics(memory: Any, n_views: int) -> Dynamics:
             "couplings between pairs of spins, and so none to remove. Use "
             "'hebbian', 'pseudo_inverse' or 'projection'."
         )
+    if dynamics.rule == "kernel" and (dynamics.coupling < 0).any():
+        raise ValueError(
+            "rule='kernel' averages the layers in proportion to their coupling, which "
+            "therefore cannot be negative. Use another rule for layers that repel."
+        )
     return dynamics
 
 
