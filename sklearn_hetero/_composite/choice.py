@@ -25,7 +25,6 @@ class Question(NamedTuple):
 
     candidates: list[Options]
     margin: float  # in standard errors, by which a candidate must be better
-    only_after: Options = {}  # noqa: RUF012
 
 
 DEFAULTS: Options = {
@@ -50,10 +49,8 @@ METRIC = [
         ],
         0.5,
     ),
-    # Further steps overfit easily, and where they do help, they help a great deal.
-    Question([{"n_column_steps": 3}], 2.0, only_after={"n_column_steps": 1}),
-    Question([{"n_axis_steps": 1}], 0.5),
-    Question([{"n_axis_steps": 3}], 2.0, only_after={"n_axis_steps": 1}),
+    # The first step finds a direction, and the second quietens the others.
+    Question([{"n_axis_steps": 2}], 0.5),
 ]
 
 
@@ -65,13 +62,12 @@ def choose_options(
     size = np.clip(MAX_ROWS * np.sqrt(3 / n_views), MIN_ROWS, MAX_ROWS)
     training = training.sample(int(size))
     folds = training.folds(N_FOLDS) if len(training.y) >= ROWS_TO_CHOOSE else []
-    trials_of = Trials(training, folds, n_jobs)
+    trials = Trials(training, folds, n_jobs)
+    with_gaps = [len(columns_with_gaps(training.table, v)) > 0 for v in range(n_views)]
     options = [DEFAULTS] * n_views
     for question in questions if folds else []:
-        asked = [
-            _applies(question, training, view, own) for view, own in enumerate(options)
-        ]
-        trials = [
+        asked = [question is not GAPS or has_gaps for has_gaps in with_gaps]
+        candidates = [
             [
                 own | change if ask else own
                 for own, ask in zip(options, asked, strict=True)
@@ -79,17 +75,10 @@ def choose_options(
             for change in [{}, *question.candidates]
         ]
         if any(asked):
-            best = _clearly_best(
-                np.array(list(map(trials_of.losses, trials))), question.margin
-            )
-            options = [trials[trial][view] for view, trial in enumerate(best)]
+            losses = np.array([trials.losses(candidate) for candidate in candidates])
+            best = _clearly_best(losses, question.margin)
+            options = [candidates[number][view] for view, number in enumerate(best)]
     return {name: [own[name] for own in options] for name in DEFAULTS}
-
-
-def _applies(question: Question, training: Training, view: int, own: Options) -> bool:
-    if question is GAPS:
-        return len(columns_with_gaps(training.table, view)) > 0
-    return question.only_after.items() <= own.items()
 
 
 def _clearly_best(losses: np.ndarray, margin: float) -> np.ndarray:

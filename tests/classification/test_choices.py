@@ -96,6 +96,6 @@ def test_a_rare_class_keeps_its_frequency(readout):
 
 def test_a_reading_that_many_rows_share_does_not_tie_them_to_one_fold():
     X, y = noise(400, 6)
-    X[:120, :3] = X[80:200, 3:] = 0
-    proba = fit(X[:200], y[:200], 2, **QUICK).predict_proba(X[200:])
-    assert proba.max(axis=1).mean() < 0.6
+    X[:, 0] += 2 * y
+    X[:200, :3] = X[180:, 3:] = 0
+    assert fit(X, y, 2, **QUICK).view_importances_[0] > 0.9

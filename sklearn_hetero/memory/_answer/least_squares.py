@@ -30,7 +30,8 @@ from .cues import view_sets
 
 # A solve takes the cube of the archetypes. Any beyond this many get no weight.
 MAX_BASIS = 3000
-# The best ridge changes little with the number of rows, so this many choose it.
+# This many rows choose the ridge. It then grows with the root of the number of rows,
+# since further rows partly repeat what these say.
 ROWS_FOR_RIDGE = 400
 # The kernels and the spins of a chunk of rows are each about 48 MB at most.
 CHUNK_CELLS = 12_000_000
@@ -94,12 +95,10 @@ class _Problem(NamedTuple):
                 )
                 data = gram[np.ix_(have, have)], targets, counts
                 if len(np.unique(folds[rows])) > 1:
-                    # Further rows of the same groups repeat part of what these say,
-                    # and so would weaken the ridge as much as they add to the fit.
                     ridges[k] = best_ridge_by_folds(*data, folds[rows])
-                    ridges[k] *= np.sqrt(self.counts[k].sum() / counts.sum())
                 elif len(rows):
                     ridges[k] = best_ridge(*data)
+                ridges[k] *= np.sqrt(self.counts[k].sum() / (counts.sum() or 1)) or 1
         return ridges
 
     def exact(
