@@ -26,6 +26,8 @@ from .groups import read_groups
 
 # Enough rows that the product of their spins with the archetypes runs at full speed.
 BLOCK_ROWS = 1024
+# Rows of real data are noisy, and recall best under a ridge of about this size.
+RECALL_RIDGE = 0.3
 # The class to suggest for each part, where a search asks for one that was not passed.
 PARTS = {
     "screen": "ViewScreen",
@@ -108,13 +110,13 @@ class BaseHeteroEstimator(PlainParamsMixin, BaseEstimator):
         screen = BlockScreen(self.screen_) if self.screen_ else None
         spins_of = BlockEncoder(self.encoder_)
 
-        def encode(rows: slice) -> None:
+        def pass_on(rows: slice) -> None:
             block = X[rows]
             work(rows, spins_of(block, screen.hidden(block) if screen else None))
 
         row_bytes += spins_of.row_bytes
         for_each_block(
-            encode, len(X), row_bytes, n_jobs=self.n_jobs, min_rows=BLOCK_ROWS
+            pass_on, len(X), row_bytes, n_jobs=self.n_jobs, min_rows=BLOCK_ROWS
         )
         if screen:
             screen.warn()
@@ -137,6 +139,20 @@ def encode(encoder: BaseSimHashEncoder, training: Training) -> PackedSpins:
     for_each_block(work, len(table), spins_of.row_bytes, n_jobs=encoder.n_jobs)
     folds = None if training.groups is None else training.fold_numbers(sizes.N_FOLDS)
     return PackedSpins(bits, spins_of.layer_sizes, folds)
+
+
+def memory_of_rows(readout: str, max_archetypes: int) -> HeteroAssociativeMemory:
+    """Return a memory that stores rows, and recalls by kernel ridge regression."""
+    # A second step would draw a recalled view towards a single stored row.
+    return HeteroAssociativeMemory(
+        rule="kernel",
+        gamma=RECALL_RIDGE,
+        n_steps=1,
+        n_archetypes=None,
+        max_archetypes=max_archetypes,
+        readout=readout,
+        calibrate=False,
+    )
 
 
 def store(

@@ -207,9 +207,9 @@ class HeteroClassifier(LogitClassifierMixin, BaseHeteroEstimator):
 
     def _read(self, X: Any, y: Any) -> tuple[Table, np.ndarray]:
         """Record the columns and the classes. Return each row's class as a number."""
-        views = (
-            getattr(self.encoder, "views", None) if self.views is None else self.views
-        )
+        views = self.views
+        if views is None and self.encoder is not None:
+            views = self.encoder.views
         table = read_training_table(self, X, views, min_rows=2)
         warn_if_reordered(X, y)
         _refuse_numbers(y)
@@ -249,9 +249,8 @@ class HeteroClassifier(LogitClassifierMixin, BaseHeteroEstimator):
 
         def score(train: np.ndarray, test: np.ndarray) -> HeldOut:
             known, new = training.take(train), training.take(test)
-            encoder = (
-                clone(self.encoder_).set_params(n_jobs=1).fit(known.table, known.y)
-            )
+            encoder = clone(self.encoder_).set_params(n_jobs=1)
+            encoder.fit(known.table, known.y)
             memory = store(clone(template), encode(encoder, known), known.y)
             spins = encode(encoder, new)
             return BlockMemory(memory).hold_out(spins, new.y, len(self.classes_))

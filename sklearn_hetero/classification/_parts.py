@@ -1,6 +1,7 @@
 """The parts that a classifier takes where the user passes none."""
 
 from .._composite import sizes
+from .._composite.base import memory_of_rows
 from .._composite.choice import SCALING, choose_options
 from .._composite.cross_validation import Training
 from .._utils.tables import Table
@@ -20,8 +21,6 @@ NETWORK_MARGIN = 2.0
 NETWORK_CROSS_VALIDATION_ROWS, NETWORK_FOLDS = 12_000, 3
 # On the band powers, these are as accurate as three times as many.
 MIN_ARCHETYPES, MIN_ARCHETYPES_PER_CLASS = 128, 8
-# Rows of real data are noisy, and recall best under a ridge of about this size.
-RECALL_RIDGE = 0.3
 
 
 def choose_networks(
@@ -44,20 +43,13 @@ def choose_networks(
 
 
 def choose_memory(table: Table, n_classes: int) -> HeteroAssociativeMemory:
-    """Return a memory of rows, which recalls views by kernel ridge regression.
+    """Return a memory of rows, with the readout that suits the table's encoder.
 
-    That also names the class, except behind networks. On their codes, a logistic
-    regression has a tenth less log-loss.
+    On the codes of networks, a logistic regression has a tenth less log-loss.
     """
-    # A second step would draw a recalled view towards a single stored row.
-    return HeteroAssociativeMemory(
-        rule="kernel",
-        readout="kernel" if len(table) <= sizes.LARGE_TABLE else "logistic",
-        gamma=RECALL_RIDGE,
-        n_steps=1,
-        n_archetypes=None,
-        max_archetypes=sizes.n_archetypes(table, least=fewest_archetypes(n_classes)),
-    )
+    readout = "kernel" if len(table) <= sizes.LARGE_TABLE else "logistic"
+    least = fewest_archetypes(n_classes)
+    return memory_of_rows(readout, sizes.n_archetypes(table, least=least))
 
 
 def fewest_archetypes(n_classes: int) -> int:

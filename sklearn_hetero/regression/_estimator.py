@@ -7,7 +7,7 @@ from sklearn.base import RegressorMixin, clone
 from sklearn.utils import Tags
 
 from .._composite import sizes
-from .._composite.base import BaseHeteroEstimator, encode, store
+from .._composite.base import BaseHeteroEstimator, encode, memory_of_rows, store
 from .._composite.cross_validation import Training, for_each_fold
 from .._composite.importances import importances
 from .._utils.classifying import check_fitted_table
@@ -124,9 +124,8 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
         with unchanged_on_error(self):
             table = read_training_table(self, X, self.views, min_rows=2)
             warn_if_reordered(X, groups, "groups")
-            training = self._screen_rows(
-                table, self._standardise(X, y, len(table)), groups
-            )
+            targets = self._standardise(X, y, len(table))
+            training = self._screen_rows(table, targets, groups)
             encoder = self._choose_metric(training)
             seed = draw_seed(self.random_state)
             self.encoder_ = self._fill_in(encoder, seed, views=table.views)
@@ -160,9 +159,8 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
         def predict(rows: slice, spins: np.ndarray) -> None:
             y[rows] = self._answer.predict(memory, X[rows], spins)
 
-        row_bytes = (
-            memory.row_bytes + 32 * X.shape[1] + 64 * self._answer.kernel.means.size
-        )
+        n_terms = self._answer.stacking.means.size
+        row_bytes = memory.row_bytes + 32 * (X.shape[1] + n_terms)
         self._for_each_encoded(X, predict, row_bytes)
         return (self._means + self._scales * y).reshape(len(X), *self._target_shape)
 
@@ -181,17 +179,12 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
         held_out = np.zeros(len(have), dtype=bool)
 
         def predict(train: np.ndarray, test: np.ndarray) -> None:
-            encoder, new = (
-                clone(self.encoder_).set_params(n_jobs=1),
-                training.table.take(test),
-            )
+            encoder = clone(self.encoder_).set_params(n_jobs=1)
             memory, kernel, linear = _fit_parts(encoder, training.take(train))
-            spins, wanted = (
-                BlockEncoder(encoder)(new.values, new.hidden),
-                have[test],
-            )
+            new = training.table.take(test)
+            spins = BlockEncoder(encoder)(new.values, new.hidden)
             terms[test] = regression_terms(
-                kernel, linear, BlockMemory(memory), new.values, spins, wanted
+                kernel, linear, BlockMemory(memory), new.values, spins, have[test]
             )
             held_out[test] = True
 
@@ -200,11 +193,9 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
-        return (
-            state | {"_answer": self._answer.to_lists()}
-            if "_answer" in state
-            else state
-        )
+        if "_answer" in state:
+            state["_answer"] = self._answer.to_lists()
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_answer" in state:
@@ -224,13 +215,8 @@ def _fit_parts(
     # The encoder and the ridge regression copy their rows, so they get a sample.
     some = training.sample(sizes.LARGE_TABLE)
     spins = encode(encoder.fit(some.table, some.y), training)
-    memory = HeteroAssociativeMemory(
-        rule="kernel",
-        readout="overlap",
-        n_archetypes=None,
-        max_archetypes=sizes.n_archetypes(training.table, least=MIN_ARCHETYPES),
-        calibrate=False,
-    )
-    memory = store(memory, spins, training.strata)
+    n_archetypes = sizes.n_archetypes(training.table, least=MIN_ARCHETYPES)
+    # Its own readout, of the slices, is never asked, and so is the cheapest.
+    memory = store(memory_of_rows("overlap", n_archetypes), spins, training.strata)
     kernel = BlockMemory(memory).regress(spins, training.strata, training.y)
     return memory, kernel, Linear.fit(some.table, some.y)

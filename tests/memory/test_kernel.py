@@ -144,7 +144,7 @@ def test_a_row_gets_one_answer_in_any_batch_and_after_storing(n_views, codes):
 def test_inverses_are_kept_between_calls_within_a_bound(codes, monkeypatch):
     X, y, cues, _ = codes
     monkeypatch.setattr(
-        "sklearn_hetero.memory._field.kernel.CACHE_BYTES", 2 * 4 * 800**2
+        "sklearn_hetero.memory._field.inverses.CACHE_BYTES", 2 * 4 * 800**2
     )
     memory = Memory(views=3, n_steps=1, calibrate=False, **ROWS).fit(X, y)
     tracemalloc.start()
@@ -152,6 +152,9 @@ def test_inverses_are_kept_between_calls_within_a_bound(codes, monkeypatch):
     kept = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert 4 * 800**2 < kept < 3 * 4 * 800**2
+    with monkeypatch.context() as patch:
+        patch.delattr("sklearn_hetero.memory._field.inverses.solve")
+        memory.complete(drop_views(cues[:40], 0.5, views=3, random_state=0))
     cue = np.where(np.arange(384) < 128, cues, np.nan)
     before = memory.complete(cue)
     assert (memory.set_params(gamma=10).complete(cue) != before).any()

@@ -57,7 +57,8 @@ def fit_regression(
     means = counts @ targets / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
     problem = _Problem(layers, rows, targets, counts, means)
 
-    ridges = problem.choose_ridges(shares > 0, folds[np.unique(merged, True)[1]])
+    firsts = np.unique(merged, return_index=True)[1]
+    ridges = problem.choose_ridges(shares > 0, folds[firsts])
     basis = np.linspace(0, n_stored - 1, min(n_stored, MAX_BASIS)).astype(int)
     patterns = [
         a.patterns[basis] if n_stored > MAX_BASIS else a.patterns for a in layers
@@ -89,10 +90,8 @@ class _Problem(NamedTuple):
         with single_threaded_blas():  # which is faster on such small matrices
             for k, gram in _kernels(spins, spins):
                 rows = some[have := self.counts[k, some] > 0]
-                targets, counts = (
-                    self.targets[rows] - self.means[k],
-                    self.counts[k, rows],
-                )
+                targets = self.targets[rows] - self.means[k]
+                counts = self.counts[k, rows]
                 data = gram[np.ix_(have, have)], targets, counts
                 if len(np.unique(folds[rows])) > 1:
                     ridges[k] = best_ridge_by_folds(*data, folds[rows])

@@ -21,6 +21,8 @@ from .cues import Cues, view_sets
 # A set of views takes some milliseconds to solve on this many archetypes, and ten views
 # have a thousand sets. The targets are fitted values, so one moderate ridge suits all.
 MAX_VIEWS, N_ARCHETYPES, RIDGE = 10, 1000, 1.0
+# The solutions that are kept between calls.
+CACHE_BYTES = 64 * 2**20
 
 
 @dataclass(eq=False)
@@ -71,11 +73,13 @@ class _OtherSets:
         self._solved: dict[bytes, np.ndarray] = {}
 
     def weights(self, observed: np.ndarray) -> np.ndarray:
-        if (key := observed.tobytes()) not in self._solved:
+        if (found := self._solved.get(key := observed.tobytes())) is None:
+            if len(self._solved) * self._targets.nbytes > CACHE_BYTES:
+                self._solved.clear()
             grams = [self._grams[view] for view in np.flatnonzero(observed)]
             system = kernel(np.asarray(sum(grams)), len(grams))
             # On one thread, a stored model finds the very same weights again.
             with single_threaded_blas():
                 weights = solve(system, RIDGE, self._targets.astype(np.float32))
-            self._solved[key] = round_matrix(weights.T.astype(np.float64))
-        return self._solved[key]
+            found = self._solved[key] = round_matrix(weights.T.astype(np.float64))
+        return found

@@ -1,7 +1,6 @@
 """Retrieval on one block of rows: Monte Carlo, mean field, and the first response."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -132,7 +131,7 @@ def mean_field(
     if labels is not None:
         overlaps = [network.overlaps(a, hold.sums) for a, hold in enumerate(holds)]
         probabilities = labels.probabilities(overlaps, (sizes - unknown) / sizes)
-        network = replace(network, classes=Classes(labels.labels, probabilities.T))
+        network = network.with_classes(Classes(labels.labels, probabilities.T))
     # Unknown spins start at their mean of 0, and so add nothing to the sums.
     totals = [np.zeros(hold.free.shape, np.float32) for hold in holds]
     state = [hold.sums for hold in holds], totals

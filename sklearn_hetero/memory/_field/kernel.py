@@ -13,24 +13,15 @@ by making the c^μ of each class sum to its probability. With many small classes
 recalls much better.
 """
 
-import threading
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._utils.blocks import row_blocks
-from ..._utils.exact import round_columns, round_matrix
-from ..._utils.kernel import kernel, solve
-from ..._utils.threads import single_threaded_blas
+from ..._utils.exact import round_columns
+from ..._utils.kernel import kernel
+from .inverses import Inverses
 from .rules import Couplings, Overlaps
-
-# Half of the working memory may hold inverses between calls.
-CACHE_BYTES = 128 * 2**20
-
-# Building an inverse takes much of the other half, so threads take turns at it.
-_building = threading.Lock()
 
 
 class LabelLayer(NamedTuple):
@@ -45,44 +36,6 @@ class Classes(NamedTuple):
 
     labels: np.ndarray
     probabilities: np.ndarray  # (n_classes, n_runs)
-
-
-@dataclass(frozen=True)
-class Inverses:
-    """Gives (k(G) + γI)⁻¹ for any average G of the layers' Gram matrices."""
-
-    patterns: list[np.ndarray]
-    gamma: float
-    cache: list[list[Any]]  # pairs of a key and an inverse, which the memory keeps
-
-    @property
-    def capacity(self) -> int:
-        """How many inverses the cache holds."""
-        return max(CACHE_BYTES // (4 * len(self.patterns[0]) ** 2), 1)
-
-    def __call__(self, shares: np.ndarray) -> np.ndarray:
-        """Return the inverse for G = Σ_b shares_b G_b, in float32."""
-        key = [self.gamma, *shares.tolist()]
-        with _building:
-            for known, inverse in self.cache:
-                if known == key:
-                    return inverse
-            del self.cache[self.capacity - 1 :]
-            self.cache.insert(0, [key, self._invert(shares)])
-            return self.cache[0][1]
-
-    def _invert(self, shares: np.ndarray) -> np.ndarray:
-        gram = np.zeros((len(self.patterns[0]),) * 2, dtype=np.float32)
-        for layer in np.flatnonzero(shares):
-            patterns = self.patterns[layer]
-            gram += (
-                patterns @ patterns.T * np.float32(shares[layer] / patterns.shape[1])
-            )
-        gram = gram.astype(np.float64)
-        # On one thread, a stored memory finds the same inverse again to the last bit.
-        with single_threaded_blas():
-            inverse = solve(kernel(gram), self.gamma)
-        return round_matrix(inverse, out=inverse).astype(np.float32)
 
 
 class KernelMessages:
@@ -135,11 +88,11 @@ class KernelMessages:
         for layer in np.flatnonzero(shares.any(axis=1)):
             c += shares[layer] * self.overlaps[layer][:, runs]
         kernel(c)
-        grams = np.array(list(map(self._gram_shares, patterns)))
+        grams = np.array(list(map(self.inverses.gram_shares, patterns)))
         grams, gram_of = np.unique(grams, axis=0, return_inverse=True)
         for number, gram in enumerate(grams):
             alike = gram_of.ravel()[which.ravel()] == number
-            c[:, alike] = self._times_inverse(gram, c[:, alike]) if gram.any() else 0
+            c[:, alike] = self.inverses.times(gram, c[:, alike]) if gram.any() else 0
         if self.is_exact:
             c = round_columns(c, 50)  # so that its sums are the same in any batch
         if self.classes is None:
@@ -148,24 +101,3 @@ class KernelMessages:
         stored, starts, sizes = np.unique(labels, return_index=True, return_counts=True)
         lacking = probabilities[stored][:, runs] - np.add.reduceat(c, starts)
         return c + np.repeat(lacking / sizes[:, None], sizes, axis=0)
-
-    def _gram_shares(self, shares: np.ndarray) -> np.ndarray:
-        """Return each layer's share of G, which is usually its share of m.
-
-        A large memory of many views cannot afford an inverse for every set of them. It
-        keeps those of one view and of all but one, and lets all views stand in for the
-        rest, as the kernel readout does.
-        """
-        n_views = len(shares)
-        is_affordable = 2**n_views <= self.inverses.capacity
-        if is_affordable or not 1 < np.count_nonzero(shares) < n_views - 1:
-            return shares
-        return np.full(n_views, 1 / n_views)
-
-    def _times_inverse(self, shares: np.ndarray, values: np.ndarray) -> np.ndarray:
-        inverse = self.inverses(shares)
-        if not self.is_exact:
-            return inverse @ values
-        parts = row_blocks(len(inverse), 8 * len(inverse), min_rows=512)
-        values = round_columns(values, 27)
-        return np.vstack([inverse[rows].astype(np.float64) @ values for rows in parts])

@@ -16,7 +16,8 @@ from ..._utils.blocks import row_blocks
 from ..._utils.exact import signed_sums
 from ..._utils.input import refuse_infinity
 from ..._utils.views import as_indexer
-from .kernel import Classes, Inverses, KernelMessages
+from .inverses import Inverses
+from .kernel import Classes, KernelMessages
 from .params import Dynamics
 from .rules import (
     RULES,
@@ -177,6 +178,14 @@ class Network:
         return replace(
             self, layers=layers, couplings=couplings, rule=rule, writers=writers
         )
+
+    def with_classes(self, classes: Classes) -> Self:
+        """Return the network for runs whose classes a layer of labels has named.
+
+        The classes' means then cover every archetype, so the regression need not.
+        """
+        inverses = replace(self.kernel_inverses, is_bounded=True)
+        return replace(self, classes=classes, kernel_inverses=inverses)
 
     def for_runs(self, runs: np.ndarray) -> Self:
         """Return the network that goes on with only some of its runs."""
