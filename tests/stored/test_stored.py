@@ -3,6 +3,7 @@ from pathlib import Path
 
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 import skops.io
 from numpy.testing import assert_allclose, assert_array_equal
@@ -17,7 +18,7 @@ from sklearn_hetero import (
     complete,
 )
 
-VERSIONS = ["v1", "v2"]
+VERSIONS = ["v1", "v2", "v3"]
 
 
 def load_skops(path):
@@ -50,7 +51,12 @@ def test_released_models_give_their_stored_outputs(stored):
     assert {name for name, _ in calls} == set(estimators)
     for name, method in calls:
         rows = outputs["night"] if name == "stager" else outputs["X"][24:]
+        if name.startswith("frame"):
+            rows = pd.DataFrame(outputs["cells"], columns=list("abcd"))
+            rows["site"] = outputs["site"]
         result = getattr(estimators[name], method)(rows)
+        if name.startswith("frame"):
+            result = np.asarray(result)[:, :4].astype(float)
         assert_allclose(result, outputs[f"{name}.{method}"], atol=1e-5)
 
 
@@ -71,12 +77,15 @@ def is_plain(value):
         return all(is_plain(getattr(value, name)) for name in state)
     if type(value) is list:
         return all(map(is_plain, value))
-    return isinstance(value, np.ndarray | np.generic | int | float | str)
+    return isinstance(value, np.ndarray | np.generic | int | float | str | None)
 
 
 def test_released_models_hold_plain_state_and_todays_parameters(stored):
     for estimator in stored[0].values():
         assert is_plain(estimator)
+        stored_state = estimator.__getstate__().get("_answer", [])
+        assert type(stored_state) is list
+        assert is_plain(stored_state)
         assert repr(clone(estimator)) == repr(estimator)
 
 
