@@ -1,5 +1,7 @@
 """How well, and how fast, a classifier recalls the spins of missing views."""
 
+from functools import partial
+
 import _tasks
 import numpy as np
 from _methods import classifier
@@ -24,7 +26,7 @@ def overlaps(name: str) -> tuple[np.ndarray, float]:
         np.repeat(views, n) for n in (task.widths, model.encoder_.n_spins_)
     )
 
-    results = []
+    results, times = [], np.zeros(2)
     for view in views:
         cues, seen = (
             np.where(column_view == view, task.X[test], np.nan),
@@ -37,9 +39,9 @@ def overlaps(name: str) -> tuple[np.ndarray, float]:
         results += [
             [a[spin_view == other].mean() for a in agreement] for other in others
         ]
-    complete, predict = best_times(
-        lambda: model.complete(cues), lambda: model.predict(cues)
-    )
+        calls = partial(model.complete, cues), partial(model.predict, cues)
+        times += best_times(*calls, repeats=3)
+    complete, predict = times
     return np.mean(results, axis=0), predict / complete
 
 

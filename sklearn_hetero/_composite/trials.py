@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import log_softmax
 
+from .._utils.blocks import run_tasks
 from .._utils.kernel import kernel, log_ratio, solve
 from .._utils.supervision import centred_targets
 from ..encoding import ScaledView, Sphere, learn_metrics
@@ -47,10 +48,13 @@ class Trials:
         predictions = np.concatenate(for_each_fold(predict, self.folds, self.n_jobs), 2)
         counted = np.vstack([self.training.usable[rows].T, np.ones(len(rows), bool)])
         losses = np.zeros(counted.shape)
-        for loss, by_ridge, have in zip(losses, predictions, counted, strict=True):
-            if have.any():
-                at_each = _row_losses(y, rows[have], by_ridge[:, have])
-                loss[have] = min(at_each, key=np.sum)
+
+        def score(view: int) -> None:
+            if (have := counted[view]).any():
+                at_each = _row_losses(y, rows[have], predictions[view][:, have])
+                losses[view, have] = min(at_each, key=np.sum)
+
+        run_tasks([partial(score, v) for v in range(len(losses))], n_jobs=self.n_jobs)
         return losses
 
     def _scaled(self, view: int, options: Options) -> ScaledView:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from .._utils.threads import single_threaded_blas
 from ._answer.calibrated import CalibratedReadout
 from ._answer.cues import Cues, view_sets
 from ._answer.least_squares import fit_regression
@@ -81,6 +82,9 @@ def calibrate(memory: HeteroAssociativeMemory, folds: Iterable[HeldOut]) -> np.n
     Returns the reduction in log-loss that each of `view_sets` brings to a row.
     """
     readout = memory._answer.readout
-    stacking = fit_stacking(folds, readout, memory._class_counts, len(memory.views_))
+    with single_threaded_blas():  # which is faster on such small matrices
+        stacking = fit_stacking(
+            folds, readout, memory._class_counts, len(memory.views_)
+        )
     memory._answer = CalibratedReadout(readout, stacking)
     return stacking.reductions * stacking.reliabilities

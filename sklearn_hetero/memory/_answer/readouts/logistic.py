@@ -5,6 +5,7 @@ Unlike the ridge, it does not take the overlaps of a class to be Gaussian.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import linalg
 from scipy.special import log_softmax
 from sklearn.linear_model import LogisticRegression
 
-from ...._utils.blocks import row_blocks
+from ...._utils.blocks import row_blocks, run_tasks
 from ...._utils.exact import product, round_matrix
 from ..._storage.packing import PackedRows, join, take, thin
 from ..cues import Cues, view_sets
@@ -49,28 +50,31 @@ class LogisticReadout(Readout):
         rows, n_classes = _thin_each_class(training.rows), len(stored.log_prior)
         overlaps, observed = _measure(stored, rows)
         n_axes = n_classes + N_EXTRA_AXES
-        axes = [
-            _whitening(m[seen], rows.weights[seen], stored.gamma)[:, -n_axes:]
-            for m, seen in zip(overlaps, observed.T, strict=True)
-        ]
+
+        def whiten(view: int) -> np.ndarray:
+            seen = observed[:, view]
+            axes = _whitening(overlaps[view, seen], rows.weights[seen], stored.gamma)
+            return axes[:, -n_axes:]
+
+        tasks = [partial(whiten, view) for view in range(len(overlaps))]
+        axes = run_tasks(tasks, n_jobs=None)
         points = [m @ own for m, own in zip(overlaps, axes, strict=True)]
 
-        readout = cls([], [], [])
-        for views in view_sets(len(axes)):
+        def regress(views: tuple[int, ...]) -> list[np.ndarray]:
             sizes = [axes[view].shape[1] for view in views]
             have = np.flatnonzero(observed[:, views].all(axis=1))
             if len(views) > 1 and sum(sizes) > MAX_JOINT_AXES:
                 have = have[:0]
             features = np.hstack([points[view][have] for view in views])
-            weights, intercepts, frequencies = _regress(
-                features, take(rows, have), n_classes
-            )
+            weights, *rest = _regress(features, take(rows, have), n_classes)
             parts = zip(views, np.hsplit(weights, np.cumsum(sizes)[:-1]), strict=True)
             weights = np.hstack([part @ axes[view].T for view, part in parts])
-            readout.weights.append(round_matrix(weights))
-            readout.intercepts.append(intercepts)
-            readout.frequencies.append(frequencies)
-        return readout
+            return [round_matrix(weights), *rest]
+
+        fits = run_tasks(
+            [partial(regress, s) for s in view_sets(len(axes))], n_jobs=None
+        )
+        return cls(*map(list, zip(*fits, strict=True)))
 
     def score(self, stored: Stored, cues: Cues, views: Sequence[int]) -> np.ndarray:
         """Return log P(class | views) - log P(class), and 0 for a class never seen."""
