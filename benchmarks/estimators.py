@@ -53,7 +53,7 @@ def against_svc() -> None:
     report("predict 3,000 rows", *times, target=1)
     print(f"  accuracy {ours.score(cues, truth):.3f} and {peer.score(cues, truth):.3f}")
     print("HeteroClassifier on either side of each change in its method")
-    for n_rows in (3000, 3001, 7000, 15_000, 15_001, 20_000):
+    for n_rows in (4000, 4001, 7000, 15_000, 15_001, 20_000):
         (fit,) = best_times(partial(ours.fit, X[:n_rows], y[:n_rows]), repeats=1)
         (predict,) = best_times(partial(ours.predict, cues), repeats=2)
         print(f"  {n_rows:6,} rows: fit {fit:.1f} s, predict 3,000 {predict:.2f} s")

@@ -14,8 +14,8 @@ from .._utils.tables import Table
 LARGE_TABLE = 15_000
 
 # Up to this many rows, all are stored. Beyond, least squares on all rows costs as much
-# with two thirds as many archetypes, and then rows × archetypes is held constant.
-ALL_ROWS, MAX_ARCHETYPES, KERNEL_CELLS = 3000, 2000, 14_000_000
+# with three quarters as many archetypes, and then rows × archetypes is held constant.
+ALL_ROWS, MAX_ARCHETYPES, KERNEL_CELLS = 4000, 3000, 14_000_000
 # Each set of views has a solve of its own. With more sets than three views have, there
 # are fewer archetypes, so that all solves together take no longer.
 USUAL_SETS = 7

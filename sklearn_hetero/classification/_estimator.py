@@ -48,7 +48,7 @@ class HeteroClassifier(LogitClassifierMixin, BaseHeteroEstimator):
         :class:`RelevanceHashEncoder` up to 15,000 rows and a
         :class:`LearnedHashEncoder` beyond, with each view's options cross-validated.
     memory : HeteroAssociativeMemory, default=None
-        It is cloned, and its `views` filled in. None stores up to 3,000 rows, with the
+        It is cloned, and its `views` filled in. None stores up to 4,000 rows, with the
         kernel rule and the kernel or logistic readout. Under those readouts, `rule`,
         `beta` and `coupling` act on `complete` alone.
     screen : bool or ViewScreen, default=True
@@ -73,7 +73,7 @@ class HeteroClassifier(LogitClassifierMixin, BaseHeteroEstimator):
         ``memory_.predict(encoder_.transform(X))``.
     view_importances_ : ndarray of shape (n_views,)
         What each view is worth on held-out rows, summing to 1.
-    feature_importances_ : ndarray of shape (n_features_in_,)
+    feature_importances_ : ndarray of shape (n_features,)
         The same, shared out among the columns of each view.
     classes_ : ndarray of shape (n_classes,)
         The class labels.

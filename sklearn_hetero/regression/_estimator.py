@@ -65,7 +65,7 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
         The stored rows. Its classes are slices of the targets.
     view_importances_ : ndarray of shape (n_views,)
         What each view is worth on held-out rows, summing to 1.
-    feature_importances_ : ndarray of shape (n_features_in_,)
+    feature_importances_ : ndarray of shape (n_features,)
         The same, shared out among the columns of each view.
     n_features_in_ : int
         The number of columns seen in `fit`.

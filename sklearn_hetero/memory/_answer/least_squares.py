@@ -29,7 +29,7 @@ from .._storage.packing import PackedRows, merge, take
 from .cues import view_sets
 
 # A solve takes the cube of the archetypes. Any beyond this many get no weight.
-MAX_BASIS = 3000
+MAX_BASIS = 4000
 # This many rows choose the ridge. It then grows with the root of the number of rows,
 # since further rows partly repeat what these say.
 ROWS_FOR_RIDGE = 400
