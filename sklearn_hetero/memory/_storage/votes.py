@@ -49,7 +49,8 @@ def label_rows(
             f"{list(index)}. Give every class in the first call to partial_fit."
         )
     positions = np.array([index[name] for name in names.tolist()])
-    return PackedRows(bits[kept], positions[labels], weights[kept])
+    bits = bits if kept.all() else bits[kept]  # They may be too large to copy lightly.
+    return PackedRows(bits, positions[labels], weights[kept])
 
 
 def vote(
