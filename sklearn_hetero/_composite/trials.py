@@ -109,7 +109,7 @@ def _row_losses(y: np.ndarray, rows: np.ndarray, predictions: np.ndarray) -> np.
     """Score several sets of predictions of ``centred_targets(y)[rows]``, row by row.
 
     Squared error would serve classes too, but it rewards a metric that pulls each class
-    together even where that confuses more rows: 1.5 points on 100 Leaves.
+    together even where that confuses more rows: 1.4 points on 100 Leaves.
     """
     if y.ndim > 1:
         return ((predictions - centred_targets(y)[rows]) ** 2).sum(axis=2)

@@ -63,10 +63,8 @@ def gradients(
     targets, n_views = _few(targets - targets[train].mean(axis=0)), len(points)
     # At the rows themselves, a prediction is flat along a column of two values, however
     # much that matters. So gradients are taken at random places between pairs of rows.
-    rng, n_points = (
-        np.random.default_rng(0),
-        max(N_GRADIENTS // len(targets.T), MIN_POINTS),
-    )
+    rng = np.random.default_rng(0)
+    n_points = max(N_GRADIENTS // len(targets.T), MIN_POINTS)
     first, second = rng.integers(len(targets), size=(2, n_points))
     way, at = rng.random((n_points, 1)), len(targets) + np.arange(n_points)
     spheres = [

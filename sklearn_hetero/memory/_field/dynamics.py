@@ -143,11 +143,14 @@ def mean_field(
 
     for layer, total, n_unknown in zip(network.layers, totals, unknown.T, strict=True):
         for rows in row_blocks(len(X), 24 * layer.size):
-            up = X[rows, layer.columns] > 0 if clamp else False
-            if not clamp or n_unknown[rows].any():
-                recalled = layer.per_spin(total[:, rows]) > 0
-                up |= recalled & np.isnan(X[rows, layer.columns]) if clamp else recalled
-            out[rows, layer.columns] = 2 * np.asarray(up).view(np.int8) - 1
+            cue = X[rows, layer.columns]
+            if not clamp:
+                up = layer.per_spin(total[:, rows]) > 0
+            elif n_unknown[rows].any():
+                up = (cue > 0) | (np.isnan(cue) & (layer.per_spin(total[:, rows]) > 0))
+            else:
+                up = cue > 0
+            out[rows, layer.columns] = 2 * up.view(np.int8) - 1
     return (unknown == sizes).all(axis=1)
 
 
