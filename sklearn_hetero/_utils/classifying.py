@@ -7,18 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 from sklearn.base import ClassifierMixin
-from sklearn.utils.validation import check_is_fitted
 
-from .input import check_table
+from .input import check_fitted_table
 from .validation import check_result_size
 
 BlockFunction = Callable[[np.ndarray], np.ndarray]
-
-
-def check_fitted_table(estimator: Any, X: Any) -> np.ndarray:
-    """Return X as `check_table` does, for an estimator that must be fitted."""
-    check_is_fitted(estimator)
-    return check_table(estimator, X)
 
 
 class LogitClassifierMixin(ClassifierMixin):

@@ -68,6 +68,12 @@ def check_table(
     return cast(np.ndarray, X if is_lazy else LazyTable(X, dtype))
 
 
+def check_fitted_table(estimator: Any, X: Any) -> np.ndarray:
+    """Return X as `check_table` does, for an estimator that must be fitted."""
+    check_is_fitted(estimator)
+    return check_table(estimator, X)
+
+
 def _check_coded(estimator: Any, X: Any, coding: Coding, min_rows: int) -> np.ndarray:
     check_header(estimator, X, reset=False, skip_check_array=True)
     if not _is_large(X):

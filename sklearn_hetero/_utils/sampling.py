@@ -27,6 +27,11 @@ def sample_rows(
     return np.unique(np.concatenate(chosen))
 
 
+def evenly_spaced(n_items: int, most: int) -> np.ndarray:
+    """Return the indices of all items, or of `most` from the first to the last."""
+    return np.linspace(0, n_items - 1, min(n_items, most)).astype(int)
+
+
 def _spaced(rows: np.ndarray, size: int) -> np.ndarray:
     size = min(len(rows), size)
     return rows[np.arange(size) * len(rows) // max(size, 1)]

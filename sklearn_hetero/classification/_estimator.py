@@ -9,8 +9,8 @@ from .._composite import sizes
 from .._composite.base import BaseHeteroEstimator, encode, store
 from .._composite.cross_validation import Training, for_each_fold
 from .._composite.importances import importances
-from .._utils.classifying import BlockFunction, LogitClassifierMixin, check_fitted_table
-from .._utils.input import check_labels
+from .._utils.classifying import BlockFunction, LogitClassifierMixin
+from .._utils.input import check_fitted_table, check_labels
 from .._utils.tables import Table, read_training_table
 from .._utils.targets import warn_if_reordered
 from .._utils.validation import (

@@ -11,7 +11,13 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._utils.blocks import for_each_block, row_blocks
-from .._utils.input import check_labels, check_table, input_feature_names, read_spins
+from .._utils.input import (
+    check_fitted_table,
+    check_labels,
+    check_table,
+    input_feature_names,
+    read_spins,
+)
 from .._utils.storing import PlainParamsMixin
 from .._utils.tables import Table, n_categories, read_training_table
 from .._utils.targets import warn_if_reordered
@@ -193,8 +199,7 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
         spins : float32 ndarray of shape (n_rows, n_features_out)
             The views' ±1 spins side by side, NaN where a whole view is missing.
         """
-        check_is_fitted(self)
-        X = check_table(self, X, reset=False)
+        X = check_fitted_table(self, X)
         check_result_size(
             f"The spins of {len(X):,} rows", 4 * len(X) * sum(self.n_spins_)
         )
@@ -254,8 +259,7 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
         points : list of ndarray of shape (n_rows, n_components)
             One array per view, NaN where the view is missing.
         """
-        check_is_fitted(self)
-        X = check_table(self, X, reset=False)
+        X = check_fitted_table(self, X)
         widths = [axes.shape[1] for axes in self.whitenings_]
         check_result_size(f"The points of {len(X):,} rows", 8 * len(X) * sum(widths))
         result = [np.full((len(X), width), np.nan) for width in widths]

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._utils.blocks import row_blocks
 from .._utils.categories import recorded_coding
 from .._utils.containers import as_table
-from .._utils.input import check_table, read_floats
+from .._utils.input import check_fitted_table, check_table, read_floats
 from .._utils.storing import PlainParamsMixin
 from .._utils.tables import read_training_table
 from .._utils.targets import class_numbers, warn_if_reordered
@@ -112,8 +112,7 @@ class ViewScreen(
             About 99% of sound views score under 0.7, and a flat one may score infinity.
             NaN for a missing view, and 0 for one that has only categories.
         """
-        check_is_fitted(self)
-        X = check_table(self, X)
+        X = check_fitted_table(self, X)
         scores = np.zeros((len(X), len(self.views_)))
         judged = list(enumerate(numeric_columns(self)))
         with np.errstate(all="ignore"):

@@ -21,7 +21,7 @@ import numpy as np
 
 from ..._utils.exact import round_matrix
 from ..._utils.kernel import best_ridge, best_ridge_by_folds, kernel, solve
-from ..._utils.sampling import sample_rows
+from ..._utils.sampling import evenly_spaced, sample_rows
 from ..._utils.threads import single_threaded_blas
 from .._field.network import Layer
 from .._storage.archetypes import group_sums
@@ -59,7 +59,7 @@ def fit_regression(
 
     firsts = np.unique(merged, return_index=True)[1]
     ridges = problem.choose_ridges(shares > 0, folds[firsts])
-    basis = np.linspace(0, n_stored - 1, min(n_stored, MAX_BASIS)).astype(int)
+    basis = evenly_spaced(n_stored, MAX_BASIS)
     patterns = [
         a.patterns[basis] if n_stored > MAX_BASIS else a.patterns for a in layers
     ]

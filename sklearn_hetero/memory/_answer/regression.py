@@ -14,6 +14,7 @@ import numpy as np
 
 from ..._utils.exact import product, round_matrix
 from ..._utils.kernel import kernel, solve
+from ..._utils.sampling import evenly_spaced
 from ..._utils.threads import single_threaded_blas
 from .._field.network import Layer
 from .cues import Cues, view_sets
@@ -62,9 +63,8 @@ class _OtherSets:
 
     def __init__(self, layers: list[Layer], weights: np.ndarray) -> None:
         n_stored = weights.shape[1]
-        size = min(n_stored, N_ARCHETYPES)
-        self.archetypes = np.linspace(0, n_stored - 1, size).astype(int)
-        self._grams, total = [], np.zeros((n_stored, size))
+        self.archetypes = evenly_spaced(n_stored, N_ARCHETYPES)
+        self._grams, total = [], np.zeros((n_stored, len(self.archetypes)))
         for layer in layers:
             overlaps = layer.patterns @ layer.patterns[self.archetypes].T / layer.size
             self._grams.append(overlaps[self.archetypes])

@@ -11,6 +11,7 @@ import numpy as np
 from ..._utils.blocks import row_blocks
 from ..._utils.exact import round_columns, round_matrix
 from ..._utils.kernel import kernel, solve
+from ..._utils.sampling import evenly_spaced
 from ..._utils.threads import single_threaded_blas
 
 # This much of the working memory may hold inverses between calls.
@@ -38,10 +39,9 @@ class Inverses:
     @cached_property
     def basis(self) -> np.ndarray:
         """The archetypes that enter the regression."""
-        size = n_stored = len(self.patterns[0])
-        if self.is_bounded:
-            size = min(size, isqrt(CACHE_BYTES // 4 // self.n_essential))
-        return np.linspace(0, n_stored - 1, size).astype(int)
+        n_stored = len(self.patterns[0])
+        affordable = isqrt(CACHE_BYTES // 4 // self.n_essential)
+        return evenly_spaced(n_stored, affordable if self.is_bounded else n_stored)
 
     @property
     def capacity(self) -> int:
