@@ -1,7 +1,7 @@
 """The steps that the classifier and the regressor both take."""
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
@@ -15,17 +15,16 @@ from .._utils.tables import Table
 from .._utils.validation import RandomStateLike, check_flag
 from .._utils.views import Views, observed_views
 from .._utils.warn import quiet
-from ..encoding import BaseSimHashEncoder, BlockEncoder, RelevanceHashEncoder
-from ..memory import HeteroAssociativeMemory, PackedSpins, pack
+from ..encoding import BaseSimHashEncoder, BlockEncoder
+from ..memory import HeteroAssociativeMemory, PackedRows, PackedSpins, pack
 from ..preprocessing import ViewScreen
 from ..preprocessing._screening import BlockScreen, failed_in_training
-from . import sizes
-from .choice import GAPS, METRIC, SCALING, choose_options
-from .cross_validation import Training
+from .cross_validation import Fold, Training, for_each_fold
 from .groups import read_groups
 
 # Enough rows that the product of their spins with the archetypes runs at full speed.
 BLOCK_ROWS = 1024
+ENCODER_ROWS = 20_000
 # Rows of real data are noisy, and recall best under a ridge of about this size.
 RECALL_RIDGE = 0.3
 # The class to suggest for each part, where a search asks for one that was not passed.
@@ -49,6 +48,9 @@ class BaseHeteroEstimator(PlainParamsMixin, BaseEstimator):
     random_state: RandomStateLike
     n_jobs: int | None
     encoder_: BaseSimHashEncoder
+
+    # A search's groups go to its splitter alone, unless `set_fit_request` asks for them.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters, among them those of a part that was passed.
@@ -84,10 +86,27 @@ class BaseHeteroEstimator(PlainParamsMixin, BaseEstimator):
             table = table.hide(failed_in_training(self.screen_, table, y))
         return Training(table, y, strata(y), groups)
 
-    def _choose_metric(self, training: Training) -> RelevanceHashEncoder:
-        """Return an unfitted encoder, with the options that suit each view."""
-        options = choose_options(training, [GAPS, SCALING, *METRIC], self.n_jobs)
-        return RelevanceHashEncoder(n_spins=sizes.n_spins(training.table), **options)
+    def _fit_encoders(
+        self, encoder: BaseSimHashEncoder, training: Training, sample: Training, folds: list[Fold]
+    ) -> tuple[PackedRows, list[tuple[PackedRows, PackedRows]]]:
+        """Fit `encoder_`, and return the codes of all rows and of a sample's folds.
+
+        An encoder has seen the targets, so each fold gets one that has not seen its own.
+        """
+
+        def encode_all() -> Any:
+            # The default encoder copies its rows, and gains little from more of them.
+            is_default = getattr(self, "encoder", None) is None
+            some = training.sample(ENCODER_ROWS) if is_default else training
+            self.encoder_ = encoder.fit(some.table, some.y)
+            return encode(encoder, training)
+
+        def encode_fold(train: np.ndarray, test: np.ndarray) -> Any:
+            known = sample.take(train)
+            own = clone(encoder).set_params(n_jobs=1).fit(known.table, known.y)
+            return encode(own, known), encode(own, sample.take(test))
+
+        return encode_all(), for_each_fold(encode_fold, folds, self.n_jobs)
 
     def _fill_in(self, part: Any, seed: int, **params: Any) -> Any:
         """Clone a part, and give it this estimator's threads and, if need be, seed."""
@@ -127,7 +146,7 @@ class BaseHeteroEstimator(PlainParamsMixin, BaseEstimator):
         return tags
 
 
-def encode(encoder: BaseSimHashEncoder, training: Training) -> PackedSpins:
+def encode(encoder: BaseSimHashEncoder, training: Training) -> PackedRows:
     """Encode training rows block by block, keeping two bits for each spin."""
     spins_of, table = BlockEncoder(encoder), training.table
     bits = np.empty((len(table), 2 * -(-spins_of.n_spins // 8)), dtype=np.uint8)
@@ -137,11 +156,10 @@ def encode(encoder: BaseSimHashEncoder, training: Training) -> PackedSpins:
         bits[rows] = pack(spins_of(block.values, block.hidden))
 
     for_each_block(work, len(table), spins_of.row_bytes, n_jobs=encoder.n_jobs)
-    folds = None if training.groups is None else training.fold_numbers(sizes.N_FOLDS)
-    return PackedSpins(bits, spins_of.layer_sizes, folds)
+    return PackedRows(bits, training.strata, np.ones(len(bits)))
 
 
-def memory_of_rows(readout: str, max_archetypes: int) -> HeteroAssociativeMemory:
+def memory_of_rows(readout: str) -> HeteroAssociativeMemory:
     """Return a memory that stores rows, and recalls by kernel ridge regression."""
     # A second step would draw a recalled view towards a single stored row.
     return HeteroAssociativeMemory(
@@ -149,9 +167,8 @@ def memory_of_rows(readout: str, max_archetypes: int) -> HeteroAssociativeMemory
         gamma=RECALL_RIDGE,
         n_steps=1,
         n_archetypes=None,
-        max_archetypes=max_archetypes,
+        max_archetypes="auto",
         readout=readout,
-        calibrate=False,
     )
 
 

@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..encoding import columns_with_gaps
+import os
+from .._utils.tables import Table
+from ..encoding import RelevanceHashEncoder, columns_with_gaps
 from .cross_validation import Training
-from .trials import Options, Trials
+from .trials import TRIAL_SPINS, Options, Trials
 
 N_FOLDS = 3
 # The search takes about the square of its rows for each view. So it gets this many rows
@@ -21,7 +23,7 @@ ROWS_TO_CHOOSE = 30
 
 
 class Question(NamedTuple):
-    """Alternatives to a view's options so far."""
+    """Changes to a view's options so far, of which the first is the favourite."""
 
     candidates: list[Options]
     margin: float  # in standard errors, by which a candidate must be better
@@ -34,51 +36,65 @@ DEFAULTS: Options = {
     "shrinkage": 0.8,
     "n_column_steps": 0,
     "n_axis_steps": 0,
+    "splits": 0.0,
+    "n_spins": 0,  # which to a trial means infinitely many
 }
-GAPS = Question([{"mark_gaps": True}], 1.0)
-SCALING = Question(
-    [{"standardize": False}, {"power": 0.5}, {"standardize": False, "power": 0.5}], 1.0
-)
-METRIC = [
-    Question(
-        [
-            {"shrinkage": 1.0},
-            {"shrinkage": 0.3},
-            {"shrinkage": 0.05},
-            {"shrinkage": 1.0, "n_column_steps": 1},
-        ],
-        0.5,
-    ),
+GAPS = Question([{}, {"mark_gaps": True}], 1.0)
+SCALING = [{"standardize": False}, {"power": 0.5}, {"standardize": False, "power": 0.5}]
+WHITENING = [{"shrinkage": 1.0}, {"shrinkage": 0.3}, {"shrinkage": 0.05}]
+QUESTIONS = [
+    GAPS,
+    Question([{}, *SCALING], 1.0),
+    Question([{}, *WHITENING, {"shrinkage": 1.0, "n_column_steps": 1}], 0.5),
     # The first step finds a direction, and the second quietens the others.
-    Question([{"n_axis_steps": 2}], 0.5),
+    Question([{}, {"n_axis_steps": 2}], 0.5),
+    Question([{"splits": s} for s in eval(os.environ.get("SP", "0.6, 0.0"))], 0.5),
 ]
+# The loss that too few spins add falls as 1/N. This share of the loss is tolerated.
+TOLERATED = 0.005
+SPINS_PER_FEATURE, MIN_VIEW_SPINS, MAX_VIEW_SPINS = 256, 256, 4096
+# Rows × spins, which sets the time of a fit.
+SPIN_CELLS, MAX_SPINS = 40_000_000, 24_576
 
 
-def choose_options(
-    training: Training, questions: list[Question], n_jobs: int | None
-) -> Options:
-    """Return parameters of a `RelevanceHashEncoder`, as lists of one value a view."""
-    n_views = len(training.table.views)
+def choose_encoder(training: Training, n_jobs: int | None) -> RelevanceHashEncoder:
+    """Return an unfitted encoder, with the options that suit each view."""
+    table, n_views = training.table, len(training.table.views)
     size = np.clip(MAX_ROWS * np.sqrt(3 / n_views), MIN_ROWS, MAX_ROWS)
     training = training.sample(int(size))
     folds = training.folds(N_FOLDS) if len(training.y) >= ROWS_TO_CHOOSE else []
     trials = Trials(training, folds, n_jobs)
     with_gaps = [len(columns_with_gaps(training.table, v)) > 0 for v in range(n_views)]
-    options = [DEFAULTS] * n_views
-    for question in questions if folds else []:
+    growth = np.sqrt(len(table) / len(training.y))
+    options, needs = [DEFAULTS] * n_views, np.full(n_views, MAX_VIEW_SPINS)
+    for question in QUESTIONS if folds else []:
         asked = [question is not GAPS or has_gaps for has_gaps in with_gaps]
         candidates = [
-            [
-                own | change if ask else own
-                for own, ask in zip(options, asked, strict=True)
-            ]
-            for change in [{}, *question.candidates]
+            [own | change if ask else own for own, ask in zip(options, asked, strict=True)]
+            for change in question.candidates
         ]
         if any(asked):
             losses = np.array([trials.losses(candidate) for candidate in candidates])
-            best = _clearly_best(losses, question.margin)
+            if os.environ.get("V") and question is QUESTIONS[-1] and len(losses)>1: e=losses[1]-losses[0]; print("z", (e.mean(1)/e.std(1)*np.sqrt(e.shape[1])).round(1), (e.mean(1)/losses[0].mean(1)).round(3))  # DEBUG
+            best = _clearly_best(losses, question.margin * (growth**2 if question is QUESTIONS[-1] else 1))
             options = [candidates[number][view] for view, number in enumerate(best)]
-    return {name: [own[name] for own in options] for name in DEFAULTS}
+    if folds:
+        losses = trials.losses(options)
+        excess = trials.losses([own | {"n_spins": TRIAL_SPINS} for own in options]) - losses
+        feared = excess.mean(axis=1) + excess.std(axis=1) / np.sqrt(excess.shape[1])
+        needs = growth * TRIAL_SPINS * feared / (TOLERATED * losses.mean(axis=1) + 1e-12)
+        if os.environ.get("V"): print("need", needs.round(), [o["splits"] for o in options])
+    chosen = {name: [own[name] for own in options] for name in DEFAULTS}
+    return RelevanceHashEncoder(**chosen | {"n_spins": _affordable(needs, table)})
+
+
+def _affordable(needs: np.ndarray, table: Table) -> list[int]:
+    """Return the spins of each view, in multiples of 64."""
+    widths = [np.maximum(table.n_categories[view], 1).sum() for view in table.views]
+    needs = np.minimum(needs, SPINS_PER_FEATURE * np.array(widths))
+    needs = np.clip(needs, MIN_VIEW_SPINS, MAX_VIEW_SPINS)
+    needs = needs * min(min(SPIN_CELLS / len(table), MAX_SPINS) / needs.sum(), 1)
+    return np.maximum(needs // 64 * 64, MIN_VIEW_SPINS).astype(int).tolist()
 
 
 def _clearly_best(losses: np.ndarray, margin: float) -> np.ndarray:

@@ -7,11 +7,16 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 
 from .._utils.blocks import run_tasks
-from .._utils.folds import assign_folds
+from .._utils.folds import ENOUGH_HELD_OUT, FOLD_ROWS, N_FOLDS, assign_folds
 from .._utils.sampling import sample_rows
 from .._utils.tables import Table
-from .._utils.warn import quiet
+from .._utils.warn import quiet, warn_user
 from .copies import first_copies
+
+# Rows of one group share their errors, so this many groups are held out if there are.
+ENOUGH_GROUPS = 30
+# With fewer rows, nobody would be surprised that none can be held out.
+ROWS_TO_EXPECT_FOLDS = 30
 
 T = TypeVar("T")
 Fold = tuple[np.ndarray, np.ndarray]  # the rows to fit, and the rows to score
@@ -49,7 +54,8 @@ class Training(NamedTuple):
             return assign_folds(self.strata, n_folds, groups=self.groups)
         strata = np.column_stack([self.strata, np.packbits(self.usable, axis=1)])
         copies = first_copies(self.table.values, self.table.views)
-        return assign_folds(strata, n_folds)[copies]
+        distinct, which = np.unique(copies, return_inverse=True)
+        return assign_folds(strata[distinct], n_folds)[which]
 
     def folds(self, n_folds: int) -> list[Fold]:
         """Return the folds that leave every view, and two values of y, to be fitted."""
@@ -59,6 +65,23 @@ class Training(NamedTuple):
             if test.any() and self.usable[~test].any(axis=0).all()
             if np.ptp(self.y[~test], axis=0).any()
         ]
+
+    def held_out_folds(self) -> tuple[Self, list[Fold]]:
+        """Return a sample, and enough of its folds to weigh the views on."""
+        sample, folds = self.sample(FOLD_ROWS), []
+        for fold in sample.folds(N_FOLDS):
+            folds.append(fold)
+            rows = np.concatenate([test for _, test in folds])
+            units = rows if sample.groups is None else np.unique(sample.groups[rows])
+            if len(rows) >= ENOUGH_HELD_OUT and len(units) >= ENOUGH_GROUPS:
+                break
+        if not folds and len(self.y) >= ROWS_TO_EXPECT_FOLDS:
+            warn_user(
+                "No rows could be held out, because they are all copies of a few, or "
+                "because too few have some view. The model cannot tell how far to trust "
+                "itself, and may be far too sure. Drop the copies, or the scarce views."
+            )
+        return sample, folds
 
 
 def for_each_fold(

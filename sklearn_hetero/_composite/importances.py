@@ -1,39 +1,97 @@
-"""What each view and each column is worth."""
+"""What each view and each column is worth.
+
+A column is credited with the covariance between the targets of held-out rows and what a
+forest's splits on it add to their predictions (MDI-oob; Li et al., NeurIPS 2019). Those
+credits add up to the signal, however it is spread over columns or categories. A split
+on noise earns nothing on average, and as often less as more.
+"""
+
+from functools import partial
 
 import numpy as np
+from scipy.stats import rankdata
 
-from .._utils.threads import single_threaded_blas
-from ..encoding import BaseSimHashEncoder, gradient_importances
-from .cross_validation import Training
+from .._utils.blocks import run_tasks
+from .._utils.folds import N_FOLDS, assign_folds
+from .._utils.supervision import centred_targets, few_targets
+from ..encoding import grow_forest
+from .cross_validation import Fold, Training
 
-# Two halves of 600 rows find what the encoder's metric finds in its 1,000.
-IMPORTANCE_ROWS = 1200
+# More rows or trees than these hardly change the shares.
+IMPORTANCE_ROWS, TREES_PER_FOLD = 1600, 12
 
 
 def importances(
-    encoder: BaseSimHashEncoder, training: Training, alone: np.ndarray, together: float
+    training: Training, worths: np.ndarray, n_jobs: int | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the importances of the views and of the columns, each summing to 1.
 
-    `alone` and `together` are the reductions in held-out loss that each view, and all
-    views, bring. A view is worth its own reduction, plus its share of what all views
-    bring beyond their sum. It passes each part on to its columns. All shares come from
-    gradients.
+    `worths` are the reductions in held-out loss that each view, and last all views,
+    bring to each output. A view is worth its own, plus its share of what all views
+    bring beyond their sum. It passes each part on to its columns.
     """
+    *alone, together = worths.mean(axis=1)
     training = training.sample(IMPORTANCE_ROWS)
-    table, first_half = training.table, training.fold_numbers(2) == 0
-    slopes = [np.zeros((2, len(columns))) for columns in table.views]
-    if first_half.any() and not first_half.all():
-        with single_threaded_blas():
-            slopes = gradient_importances(encoder, table, training.y, first_half)
+    views, folds = training.table.views, training.folds(N_FOLDS)
+    credit = partial(_credit_columns, training, folds)
+    n_trees = int(np.clip(4 * TREES_PER_FOLD // len(views), 2, TREES_PER_FOLD))
+    tasks = [partial(credit, [view], n_trees) for view in range(len(views))]
+    tasks.append(partial(credit, list(range(len(views))), 2 * TREES_PER_FOLD * (len(views) > 1)))
+    *own, joint = run_tasks(tasks, n_jobs=n_jobs)
+    joint = np.split(joint, np.cumsum(list(map(len, views)))[:-1])
 
-    synergy = max(together - alone.sum(), 0)
-    worth = np.array([alone, synergy * _shares(np.array([s[1].sum() for s in slopes]))])
-    worth = _shares(worth)
-    by_column = np.zeros(table.values.shape[1])
-    for columns, parts, own in zip(table.views, worth.T, slopes, strict=True):
-        np.add.at(by_column, columns, parts @ list(map(_shares, own)))
+    synergy = max(together - sum(alone), 0) * _shares(np.array(list(map(sum, joint))))
+    worth = _shares(np.array([alone, synergy]))
+    by_column = np.zeros(training.table.values.shape[1])
+    for columns, parts, *credits in zip(views, worth.T, own, joint, strict=True):
+        np.add.at(by_column, columns, parts @ list(map(_shares, credits)))
     return worth.sum(axis=0), by_column
+
+
+def _credit_columns(
+    training: Training, folds: list[Fold], views: list[int], n_trees: int
+) -> np.ndarray:
+    """Return the credit of each column of some views, or 0 where chance explains it."""
+    table, targets = training.table, few_targets(centred_targets(training.y))
+    columns = np.concatenate([table.views[view] for view in views])
+    credits = np.zeros(len(columns))
+    if len(columns) == 1 or not n_trees:
+        return credits
+    usable = np.repeat(training.usable[:, views], [len(table.views[v]) for v in views], 1)
+    values = np.where(usable, table.values[:, columns], np.nan)
+    ranks = rankdata(values, "dense", axis=0, nan_policy="omit")
+    categorical = np.flatnonzero(table.n_categories[columns] > 2)
+    sources = np.append(np.arange(len(columns)), np.repeat(categorical, len(targets.T)))
+    for seed, fold in enumerate(folds):
+        train, test = (rows[usable[rows].any(axis=1)] for rows in fold)
+        if not len(train) or not len(test):
+            continue
+        means = [_mean_targets(ranks[:, j], targets, train) for j in categorical]
+        features = np.hstack([ranks, *means]).astype(np.float32)
+        trees, shown = grow_forest(features[train], targets[train], n_trees, seed)
+        for estimator in trees:
+            tree, paths = estimator.tree_, estimator.decision_path(features[test][:, shown])
+            sums, counts = paths.T @ targets[test], paths.T @ np.ones((len(test), 1))
+            means, parents = tree.value[:, :, 0], np.flatnonzero(tree.children_left >= 0)
+            for children in tree.children_left[parents], tree.children_right[parents]:
+                residuals = sums[children] - counts[children] * means[parents]
+                products = ((means[children] - means[parents]) * residuals).sum(axis=1)
+                np.add.at(credits, sources[shown[tree.feature[parents]]], products)
+    # Noise scores as far above 0 as below.
+    return credits * (credits > -credits.min())
+
+
+def _mean_targets(codes: np.ndarray, targets: np.ndarray, train: np.ndarray) -> np.ndarray:
+    """Replace each category by its shrunk mean target, in other training rows."""
+    codes, means = np.nan_to_num(codes).astype(int), np.empty(targets.shape)
+    parts = np.full(len(codes), -1)
+    parts[train] = assign_folds(np.zeros(len(train)), N_FOLDS)
+    for part in np.unique(parts):
+        others = (parts >= 0) & (parts != part)
+        members = np.arange(codes.max() + 1)[:, None] == codes[others]
+        table = members @ targets[others] / (members.sum(axis=1, keepdims=True) + 1)
+        means[parts == part] = table[codes[parts == part]]
+    return means
 
 
 def _shares(values: np.ndarray) -> np.ndarray:

@@ -12,8 +12,9 @@ from scipy.special import log_softmax
 
 from .._utils.blocks import run_tasks
 from .._utils.kernel import kernel, log_ratio, solve
+from .._utils.sampling import evenly_spaced
 from .._utils.supervision import centred_targets
-from ..encoding import ScaledView, Sphere, learn_metrics
+from ..encoding import ScaledView, Sphere, Splits, learn_metrics
 from .cross_validation import Fold, Training, for_each_fold
 
 Options = dict[str, Any]  # parameters of a `RelevanceHashEncoder`, for one view
@@ -22,6 +23,7 @@ Options = dict[str, Any]  # parameters of a `RelevanceHashEncoder`, for one view
 RIDGES = (0.03, 0.5, 8.0)
 # The log-loss is convex in the gain, and this many steps come close to its minimum.
 NEWTON_STEPS = 4
+TRIAL_SPINS = 256
 
 
 class Trials:
@@ -32,6 +34,7 @@ class Trials:
     ) -> None:
         self.training, self.folds, self.n_jobs = training, folds, n_jobs
         self._views: dict[tuple[Any, ...], ScaledView] = {}
+        self._splits: dict[int, list[np.ndarray]] = {}
         self._losses: dict[str, np.ndarray] = {}
 
     def losses(self, options: list[Options]) -> np.ndarray:
@@ -44,7 +47,8 @@ class Trials:
     def _cross_validate(self, options: list[Options]) -> np.ndarray:
         y, rows = self.training.y, np.concatenate([test for _, test in self.folds])
         views = [self._scaled(view, own) for view, own in enumerate(options)]
-        predict = partial(_predict_fold, views, y, options)
+        splits = self._split_spins(options) if any(o["splits"] for o in options) else {}
+        predict = partial(_predict_fold, views, y, options, splits)
         predictions = np.concatenate(for_each_fold(predict, self.folds, self.n_jobs), 2)
         counted = np.vstack([self.training.usable[rows].T, np.ones(len(rows), bool)])
         losses = np.zeros(counted.shape)
@@ -56,6 +60,24 @@ class Trials:
 
         run_tasks([partial(score, v) for v in range(len(losses))], n_jobs=self.n_jobs)
         return losses
+
+    def _split_spins(self, options: list[Options]) -> dict[int, list[np.ndarray]]:
+        """Return each view's splits of all rows, by the first test row of each fold."""
+        if not self._splits:
+            how = [own | {"n_column_steps": 1} for own in options]
+            views = [self._scaled(*view).rows for view in enumerate(how)]
+
+            def grow(train: np.ndarray, test: np.ndarray) -> None:
+                targets = centred_targets(self.training.y[train])
+                forest = Splits.of_views([rows[train] for rows in views], targets, 0)
+                drawn = [own.draw(2 * TRIAL_SPINS, np.random.default_rng(0)) for own in forest]
+                self._splits[test[0]] = [
+                    _unit_spins(rows[:, own.features] > own.thresholds)
+                    for rows, own in zip(views, drawn, strict=True)
+                ]
+
+            for_each_fold(grow, self.folds, self.n_jobs)
+        return self._splits
 
     def _scaled(self, view: int, options: Options) -> ScaledView:
         how = {name: options[name] for name in ("power", "mark_gaps", "standardize")}
@@ -71,6 +93,7 @@ def _predict_fold(
     views: list[ScaledView],
     y: np.ndarray,
     options: list[Options],
+    splits: dict[int, list[np.ndarray]],
     train: np.ndarray,
     test: np.ndarray,
 ) -> np.ndarray:
@@ -95,14 +118,31 @@ def _predict_fold(
         return [new @ solve(kernels[known], ridge, centred) for ridge in RIDGES]
 
     results, total = [], np.zeros((len(y), len(train)), dtype=np.float32)
-    for view, metric in zip(views, metrics, strict=True):
+    for index, (view, metric, own) in enumerate(zip(views, metrics, options, strict=True)):
         sphere = Sphere.lift(view.rows @ metric, train)
-        total += (overlaps := sphere.overlaps(slice(None), train))
+        spins = splits[test[0]][index] if own["splits"] else view.rows[:, :0]
+        share = own["splits"] if spins.size else 0.0
+        if own["n_spins"]:
+            shape = sphere.units.shape[1], round((1 - share) * own["n_spins"])
+            normals = np.random.default_rng(index).standard_normal(shape, np.float32)
+            some = evenly_spaced(spins.shape[1], own["n_spins"] - shape[1])
+            spins = _unit_spins(np.hstack([sphere.units @ normals, spins[:, some]]) > 0)
+            overlaps = spins @ spins[train].T
+        else:
+            overlaps = sphere.overlaps(slice(None), train)
+            if share:
+                overlaps += share * (spins @ spins[train].T - overlaps)
+        total += overlaps
         results.append(regress(kernel(overlaps), view.present[train]))
     if len(views) == 1:
         return np.array(2 * results)
     joint = regress(kernel(total, len(views)), np.ones(len(train), dtype=bool))
     return np.array([*results, joint])
+
+
+def _unit_spins(is_up: np.ndarray) -> np.ndarray:
+    """Return spins of unit length, whose products are overlaps."""
+    return (2 * is_up.astype(np.float32) - 1) / np.float32(np.sqrt(is_up.shape[1] or 1))
 
 
 def _row_losses(y: np.ndarray, rows: np.ndarray, predictions: np.ndarray) -> np.ndarray:

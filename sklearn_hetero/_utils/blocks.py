@@ -48,7 +48,7 @@ def for_each_block(
     affordable = int(working_bytes() / 2 // block_bytes)
     n_threads = min(len(blocks), affordable)
     if n_threads > 1:
-        n_threads = min(n_threads, _wanted_threads(n_jobs))
+        n_threads = min(n_threads, wanted_threads(n_jobs))
     if n_threads <= 1:
         for rows in blocks:
             work(rows)
@@ -72,13 +72,14 @@ def run_tasks(tasks: Sequence[Callable[[], T]], *, n_jobs: int | None) -> list[T
         except Exception as error:
             errors[index] = error
 
-    _share(work, range(len(tasks)), min(_wanted_threads(n_jobs), len(tasks)))
+    _share(work, range(len(tasks)), min(wanted_threads(n_jobs), len(tasks)))
     if errors:
         raise errors[min(errors)]
     return [results[index] for index in range(len(tasks))]
 
 
-def _wanted_threads(n_jobs: int | None) -> int:
+def wanted_threads(n_jobs: int | None) -> int:
+    """Return how many threads `n_jobs` asks for, when this thread asks."""
     return blas_threads() if n_jobs is None else effective_n_jobs(n_jobs)
 
 

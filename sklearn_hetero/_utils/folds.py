@@ -3,6 +3,11 @@
 import numpy as np
 from scipy import sparse
 
+# A fold's model then has three quarters of the rows, and is nearly as good.
+N_FOLDS = 4
+# Folds are cut from this many rows, and further folds add little once so many are scored.
+FOLD_ROWS, ENOUGH_HELD_OUT = 12_000, 2000
+
 
 def assign_folds(
     strata: np.ndarray, n_folds: int, *, groups: np.ndarray | None = None

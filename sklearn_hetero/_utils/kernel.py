@@ -6,7 +6,6 @@ from scipy import linalg
 # For ±1 codes, k is a Gaussian kernel. At this width, rows that share nothing keep a
 # similarity of 0.14, so that an answer rests on many rows and not only on the nearest.
 SHARPNESS = 2.0
-RIDGES = np.geomspace(1e-3, 30, 10)
 # Above the rounding of a Gram matrix in float32, so that equal rows do no harm.
 MIN_RIDGE = 1e-4
 # Estimates of a probability below about this are mostly noise.
@@ -33,39 +32,6 @@ def solve(
     for row in range(1, len(inverse)):  # It fills in only the upper triangle.
         inverse[row, :row] = inverse[:row, row]
     return inverse.T
-
-
-def best_ridge(system: np.ndarray, targets: np.ndarray, counts: np.ndarray) -> float:
-    """Return the ridge of least leave-one-out error. Rows repeat `counts` times.
-
-    Leaving one row out divides its residual by 1 - h, where h is its leverage.
-    """
-    root = np.sqrt(counts)[:, None]
-    values, vectors = np.linalg.eigh(root * system * root.T)
-    values = np.maximum(values, 0)
-    rotated, squares = vectors.T @ (root * targets), vectors**2
-    errors = []
-    for ridge in RIDGES:
-        residuals = vectors @ (rotated * (ridge / (values + ridge))[:, None])
-        leverage = squares @ (values / (values + ridge)) / np.maximum(counts, 1)
-        errors.append(((residuals / (1 - leverage)[:, None]) ** 2).sum())
-    # Of errors that only rounding tells apart, the first.
-    return float(RIDGES[np.argmax(np.array(errors) <= min(errors) * (1 + 1e-6))])
-
-
-def best_ridge_by_folds(
-    system: np.ndarray, targets: np.ndarray, counts: np.ndarray, folds: np.ndarray
-) -> float:
-    """Return the ridge of least error where whole folds are left out in turn."""
-    errors = np.zeros(len(RIDGES))
-    for test in folds == np.unique(folds)[:, None]:
-        known, new = system[np.ix_(~test, ~test)], system[np.ix_(test, ~test)]
-        for k, ridge in enumerate(RIDGES):
-            weights = solve(known.astype(float), ridge / counts[~test], targets[~test])
-            errors[k] += counts[test] @ ((new @ weights - targets[test]) ** 2).sum(
-                axis=1
-            )
-    return float(RIDGES[errors.argmin()])
 
 
 def log_ratio(deviations: np.ndarray, prior: np.ndarray) -> np.ndarray:

@@ -10,6 +10,8 @@ from .axes import principal_axes
 # Real targets are cut into slices, as in sliced inverse regression. More than this many
 # resolve no more, and a slice needs some rows for its mean to be of use.
 MAX_SLICES, ROWS_PER_SLICE = 10, 10
+# This many mixtures of the targets show what matters as well as all of them.
+MAX_TARGETS = 8
 
 
 def strata(y: np.ndarray) -> np.ndarray:
@@ -29,6 +31,14 @@ def centred_targets(y: np.ndarray) -> np.ndarray:
         one_hot = y[:, None] == np.unique(y)
         return one_hot - one_hot.mean(axis=0)
     return (y - y.mean(axis=0)) / target_scales(y)
+
+
+def few_targets(targets: np.ndarray) -> np.ndarray:
+    """Return float32 targets, and in place of many a few random mixtures of them."""
+    if targets.shape[1] > MAX_TARGETS:
+        mixtures = np.random.default_rng(0).normal(size=(targets.shape[1], MAX_TARGETS))
+        targets = targets @ np.linalg.qr(mixtures)[0]
+    return targets.astype(np.float32)
 
 
 def target_scales(y: np.ndarray) -> np.ndarray:

@@ -3,11 +3,10 @@
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import clone
 
-from .._composite import sizes
-from .._composite.base import BaseHeteroEstimator, encode, store
-from .._composite.cross_validation import Training, for_each_fold
+from .._composite.base import BaseHeteroEstimator, memory_of_rows, store
+from .._composite.choice import choose_encoder
+from .._composite.cross_validation import Training
 from .._composite.importances import importances
 from .._utils.classifying import BlockFunction, LogitClassifierMixin
 from .._utils.input import check_fitted_table, check_labels
@@ -23,9 +22,8 @@ from .._utils.validation import (
 )
 from .._utils.views import Views
 from ..encoding import BaseSimHashEncoder
-from ..memory import BlockMemory, HeldOut, HeteroAssociativeMemory, calibrate
+from ..memory import BlockMemory, HeteroAssociativeMemory, PackedSpins, known_classes
 from ..preprocessing import ViewScreen
-from . import _parts
 
 
 class HeteroClassifier(LogitClassifierMixin, BaseHeteroEstimator):
@@ -143,13 +141,12 @@ class HeteroClassifier(LogitClassifierMixin, BaseHeteroEstimator):
             warn_if_reordered(X, groups, "groups")
             training = self._screen_rows(table, labels, groups)
             encoder, memory = self._choose_parts(training)
-            self.encoder_ = encoder.fit(training.table, labels)
-            spins = encode(self.encoder_, training)
+            rows, folds = self._fit_encoders(encoder, training, *training.held_out_folds())
+            folds = [(train, known_classes(test, train)) for train, test in folds]
+            spins = PackedSpins(rows.bits, encoder.n_spins_, folds)
             self.memory_ = store(memory, spins, self.classes_[labels])
-            gains = calibrate(self.memory_, self._cross_validate(training))
-            self.view_importances_, self.feature_importances_ = importances(
-                self.encoder_, training, gains[: len(table.views)], gains[-1]
-            )
+            worths = BlockMemory(self.memory_).stacking.worths()
+            self.view_importances_, self.feature_importances_ = importances(training, worths, self.n_jobs)
         return self
 
     def complete(self, X: Any, *, clamp: bool = True) -> np.ndarray:
@@ -223,39 +220,13 @@ class HeteroClassifier(LogitClassifierMixin, BaseHeteroEstimator):
         self, training: Training
     ) -> tuple[BaseSimHashEncoder, HeteroAssociativeMemory]:
         """Return the user's encoder and memory, or else suitable ones, unfitted."""
-        table, n_classes = training.table, len(self.classes_)
-        if self.encoder is not None:
-            encoder = self.encoder
-        elif len(table) <= sizes.LARGE_TABLE:
-            encoder = self._choose_metric(training)
-        else:
-            encoder = _parts.choose_networks(training, n_classes, self.n_jobs)
-        memory = self.memory or _parts.choose_memory(table, n_classes)
+        encoder = self.encoder or choose_encoder(training, self.n_jobs)
+        memory = self.memory or memory_of_rows("kernel")
         seed = draw_seed(self.random_state)
-        memory = self._fill_in(memory, seed, calibrate=False)
+        memory = self._fill_in(memory, seed, calibrate=True)
         if self.class_weight is not None:
             memory.set_params(class_weight=self.class_weight)
-        return self._fill_in(encoder, seed, views=table.views), memory
-
-    def _cross_validate(self, training: Training) -> list[HeldOut]:
-        """Score folds of a sample with clones of the parts that have not seen them."""
-        template = clone(self.memory_).set_params(n_jobs=1, class_weight=None)
-        n_rows, n_folds = sizes.CROSS_VALIDATION_ROWS, sizes.N_FOLDS
-        if len(training.y) > sizes.LARGE_TABLE and self.encoder is None:
-            n_rows, n_folds = _parts.NETWORK_CROSS_VALIDATION_ROWS, _parts.NETWORK_FOLDS
-            if self.memory is None:
-                template.max_archetypes = _parts.fewest_archetypes(len(self.classes_))
-        training = training.sample(n_rows)
-
-        def score(train: np.ndarray, test: np.ndarray) -> HeldOut:
-            known, new = training.take(train), training.take(test)
-            encoder = clone(self.encoder_).set_params(n_jobs=1)
-            encoder.fit(known.table, known.y)
-            memory = store(clone(template), encode(encoder, known), known.y)
-            spins = encode(encoder, new)
-            return BlockMemory(memory).hold_out(spins, new.y, len(self.classes_))
-
-        return for_each_fold(score, training.folds(n_folds), self.n_jobs)
+        return self._fill_in(encoder, seed, views=training.table.views), memory
 
 
 def _refuse_numbers(y: Any) -> None:

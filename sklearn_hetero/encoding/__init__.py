@@ -7,8 +7,9 @@ from ._base import BaseSimHashEncoder as BaseSimHashEncoder
 from ._blocks import BlockEncoder as BlockEncoder
 from ._features import Features as Features
 from ._features import columns_with_gaps as columns_with_gaps
+from ._forest import Splits as Splits
+from ._forest import grow_forest as grow_forest
 from ._gradients import Sphere as Sphere
-from ._importances import gradient_importances as gradient_importances
 from ._learned import LearnedHashEncoder
 from ._metric import learn_metrics as learn_metrics
 from ._relevance import RelevanceHashEncoder

@@ -10,11 +10,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._utils.kernel import kernel, solve
+from .._utils.supervision import few_targets
 
 # A larger ridge than suits prediction, since gradients amplify what is fitted to noise.
 RIDGE = 1.0
-# More targets than this are replaced by as many random combinations of them.
-MAX_TARGETS = 8
 # This many gradients, over all targets, give a steady average.
 N_GRADIENTS, MIN_POINTS = 512, 96
 
@@ -60,7 +59,7 @@ def gradients(
     These have shape (2, n_points × n_targets, n_coordinates). The first are those of a
     regression on the view alone, and the second of one on all views.
     """
-    targets, n_views = _few(targets - targets[train].mean(axis=0)), len(points)
+    targets, n_views = few_targets(targets - targets[train].mean(axis=0)), len(points)
     # At the rows themselves, a prediction is flat along a column of two values, however
     # much that matters. So gradients are taken at random places between pairs of rows.
     rng = np.random.default_rng(0)
@@ -109,10 +108,3 @@ def _gradient(
         along = np.einsum("ij,ij->i", pulls, cosines)[:, None]
         parts.append((pulls @ stored - along * here) / sphere.lengths[at])
     return np.vstack(parts)
-
-
-def _few(targets: np.ndarray) -> np.ndarray:
-    if targets.shape[1] > MAX_TARGETS:
-        mixtures = np.random.default_rng(0).normal(size=(targets.shape[1], MAX_TARGETS))
-        targets = targets @ np.linalg.qr(mixtures)[0]
-    return targets.astype(np.float32)

@@ -5,15 +5,18 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 from sklearn.utils import Tags, check_array, check_consistent_length
 
 from .._utils.blocks import run_tasks
+from .._utils.supervision import centred_targets
 from .._utils.tables import Table
 from .._utils.targets import refuse_masked, warn_if_reordered
 from .._utils.validation import RandomStateLike, check_flag, check_integer, check_real
 from .._utils.views import Views
 from ._base import BaseSimHashEncoder, Hash, ViewReader
 from ._features import columns_with_gaps
+from ._forest import Splits
 from ._metric import learn_metrics
 from ._params import check_power, per_view
 from ._scaling import ScaledView
@@ -25,6 +28,7 @@ CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "standardize": check_flag,
     "power": check_power,
     "mark_gaps": check_flag,
+    "splits": partial(check_real, maximum=1),
 }
 
 
@@ -56,6 +60,10 @@ class RelevanceHashEncoder(BaseSimHashEncoder):
     mark_gaps : bool, default=False
         Add an indicator for each column that has gaps in training, so that a gap can be
         evidence. A view that is missing altogether never is.
+    splits : float in [0, 1], default=0.0
+        The share of the spins that are splits of a small random forest: thresholds on
+        one feature, drawn in proportion to the root of their gain. They suit skewed
+        columns, categories and sharp steps, and oblique hyperplanes suit smooth tables.
     n_spins : int, default=512
         Spins per view, N.
     views : None, int or list, default=None
@@ -73,7 +81,7 @@ class RelevanceHashEncoder(BaseSimHashEncoder):
     ----------
     views_, n_spins_, n_components_, means_, whitenings_, hyperplanes_, offsets_ : list
         One entry per view, as for :class:`SimHashEncoder`. The weights are part of
-        `whitenings_`.
+        `whitenings_`, and each feature that is split is one more of its axes.
     n_features_in_ : int
         The number of columns seen in `fit`.
     feature_names_in_ : ndarray of str
@@ -114,6 +122,7 @@ class RelevanceHashEncoder(BaseSimHashEncoder):
         standardize: bool | Sequence[bool] = True,
         power: float | Sequence[float] = 1.0,
         mark_gaps: bool | Sequence[bool] = False,
+        splits: float | Sequence[float] = 0.0,
         n_spins: int | Sequence[int] = 512,
         views: Views = None,
         offsets: bool = True,
@@ -126,6 +135,7 @@ class RelevanceHashEncoder(BaseSimHashEncoder):
         self.standardize = standardize
         self.power = power
         self.mark_gaps = mark_gaps
+        self.splits = splits
         self.n_spins = n_spins
         self.views = views
         self.offsets = offsets
@@ -168,9 +178,37 @@ class RelevanceHashEncoder(BaseSimHashEncoder):
             partial(self._linear_hash, view, own.scales[:, None] * metric)
             for view, own, metric in zip(views, scaled, metrics, strict=True)
         ]
-        return run_tasks(tasks, n_jobs=self.n_jobs)
+        hashes = run_tasks(tasks, n_jobs=self.n_jobs)
+        if any(shares := self._option("splits")):
+            seed = int(views[0].rng.integers(2**31))
+            forest = Splits.of_views([own.rows for own in scaled], centred_targets(y), seed)
+            for view, own, splits, share in zip(views, scaled, forest, shares, strict=True):
+                drawn = splits.draw(round(share * self.n_spins_[view.index]), view.rng)
+                hashes[view.index] = _with_splits(hashes[view.index], drawn, own, view.scale)
+        return hashes
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"splits": 0.0} | state)  # which earlier versions lack
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         return tags
+
+
+def _with_splits(oblique: Hash, splits: Splits, view: ScaledView, scale: float) -> Hash:
+    """Put splits in the place of the last hyperplanes, on axes of their own."""
+    features, axis_of = np.unique(splits.features, return_inverse=True)
+    spreads = view.rows[np.ix_(view.present, features)].std(axis=0)
+    axes = np.zeros((len(view.scales), len(features)))
+    axes[features, range(len(features))] = view.scales[features] / spreads / scale
+    n_oblique = len(oblique.offsets) - len(axis_of)
+    normals = np.arange(len(features))[:, None] == axis_of
+    # A code is decoded by its oblique hyperplanes, if it has any.
+    loadings = np.linalg.pinv(axes) * (not n_oblique)
+    return oblique._replace(
+        whitening=np.hstack([oblique.whitening, axes]),
+        hyperplanes=linalg.block_diag(oblique.hyperplanes[:, :n_oblique], normals),
+        offsets=np.append(oblique.offsets[:n_oblique], splits.thresholds / spreads[axis_of]),
+        loadings=np.vstack([oblique.loadings * bool(n_oblique), loadings]),
+    )

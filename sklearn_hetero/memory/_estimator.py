@@ -1,15 +1,14 @@
 """The memory as a scikit-learn classifier."""
 
-from collections.abc import Iterator
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import softmax
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
-from .._utils.blocks import for_each_block
+from .._utils.blocks import for_each_block, wanted_threads
 from .._utils.classifying import BlockFunction, LogitClassifierMixin
 from .._utils.input import check_labels, check_table
 from .._utils.storing import PlainParamsMixin
@@ -27,23 +26,35 @@ from .._utils.validation import (
 )
 from .._utils.views import Views, resolve_views
 from .._utils.warn import warn_user
-from ._answer.calibrated import CalibratedReadout
+from ._answer.calibrated import (
+    FixedSets,
+    ScaledReadout,
+    StackedReadout,
+    held_out_classes,
+)
+from ._answer.cases import stand_ins, view_sets
+from ._answer.cues import Cues, Stored
+from ._answer.kernel_ridge import (
+    MAX_ARCHETYPES,
+    Examples,
+    Fold,
+    KernelRegression,
+)
 from ._answer.loss import safe_log
 from ._answer.readouts import READOUTS
-from ._answer.readouts.base import Readout, Stored, Training
-from ._answer.stacking import Stacking
-from ._answer.stacking_fit import HeldOut, fit_stacking
-from ._answer.temperature import TemperatureScaling, default_scaling, fit_scaling
+from ._answer.readouts.base import Readout, Training
+from ._answer.stacking import Regression, Stacking
+from ._answer.temperature import default_scaling, fit_scaling
 from ._field.kernel import LabelLayer
+from ._field.rules import Overlaps
 from ._retrieval import RetrievalMixin
 from ._state import compact, restore
 from ._storage.archetypes import Tally, dataset_entropy, find_degeneracy, majority
-from ._storage.packing import PackedRows, PackedSpins, pack
+from ._storage.packing import PackedRows, PackedSpins, pack, pack_layers, take
 from ._storage.votes import Votes, label_rows, split_rows, vote
 from ._storage.weights import check_weights, class_weights
 
-# Each fold's memory then has three quarters of the rows, and is nearly as good.
-N_FOLDS = 4
+Folds = list[tuple[PackedRows, PackedRows]]  # the rows to fit, and the rows to score
 
 
 def _can_learn_in_batches(memory: "HeteroAssociativeMemory") -> bool:
@@ -108,10 +119,11 @@ default="dynamics"
     class_weight : dict, "balanced" or None, default=None
         How many times each class's rows count in the readout. "balanced" makes the
         classes equally likely beforehand, as the overlap readout does anyway.
-    max_archetypes : int, default=None
+    max_archetypes : int or "auto", default=None
         With ``n_archetypes=None``, store at most this many rows, drawn evenly from each
         class. The readout is still fitted to all rows. Every class and view keeps one.
-        With any other `n_archetypes`, it has no effect.
+        "auto" stores up to 4,800: under the kernel readout, as many as held-out error
+        calls for. With any other `n_archetypes`, it has no effect.
     calibrate : bool, default=True
         Fit the probabilities to held-out rows. False is faster, and scales the scores
         by a constant.
@@ -191,7 +203,7 @@ default="dynamics"
         readout: str = "dynamics",
         sharpness: float = 40.0,
         class_weight: dict[Any, float] | str | None = None,
-        max_archetypes: int | None = None,
+        max_archetypes: int | str | None = None,
         calibrate: bool = True,
         random_state: RandomStateLike = None,
         n_jobs: int | None = None,
@@ -343,23 +355,92 @@ default="dynamics"
         self._sample: list[np.ndarray] = []
 
     def _learn(
-        self, rows: PackedRows, *, calibrate: bool, folds: np.ndarray | None = None
+        self, rows: PackedRows, *, calibrate: bool, folds: Folds | None = None
     ) -> None:
         """Add rows, with classes for groups, to those seen so far."""
-        readout_type = self._check_learning(rows)
-        class_weight = self._count_classes(rows)
-        votes = self._vote(rows, can_add_more=readout_type.incremental)
-        self._store(votes)
-        stored = self._stored(readout_type.needs_network)
-        training = Training(rows, votes, self._class_counts, class_weight, folds)
-        readout = readout_type.fit(stored, training)
-        calibration = self._calibration(readout, stored, training, calibrate)
-        self._answer = CalibratedReadout(readout, calibration)
+        self._check_learning(rows)
+        self._answer: ScaledReadout | StackedReadout
+        if self.readout == "kernel":
+            folds = split_rows(rows, few=True) if folds is None else folds
+            kernel = self._learn_kernel(rows, folds)
+            self._answer = self._stack(kernel, kernel.first_sets, folds * calibrate)
+            return
+        readout, stored, training = self._learn_readout(rows)
+        if readout.is_stacked or folds is not None:
+            folds = folds or (split_rows(rows) if calibrate and folds is None else [])
+            sets, empty = view_sets(len(self.views_)), take(rows, slice(0))
+            scores = [FixedSets.score_sets(readout, stored, empty, self._row_bytes())]
+            scores += [self._score_fold(*fold) for fold in folds]
+            fixed = FixedSets(readout, np.concatenate(scores))
+            self._answer = self._stack(fixed, sets, folds)
+            return
+        weight, is_balanced = training.class_weight, self.class_weight == "balanced"
+        scaling = default_scaling(readout, stored, weight > 0 if is_balanced else weight)
+        if calibrate:
+            scaling = fit_scaling(scaling, readout, stored, training)
+        self._answer = ScaledReadout(readout, scaling)
 
-    def _check_learning(self, rows: PackedRows) -> type[Readout]:
+    def _learn_readout(self, rows: PackedRows) -> tuple[Readout, Stored, Training]:
+        """Vote the archetypes, and fit a readout other than the kernel's."""
+        readout_type, class_weight = READOUTS[self.readout], self._count_classes(rows)
+        self._store(votes := self._vote(rows, can_add_more=readout_type.incremental))
+        stored = self._stored(readout_type.needs_network)
+        training = Training(rows, votes, self._class_counts, class_weight)
+        return readout_type.fit(stored, training), stored, training
+
+    def _score_fold(self, train: PackedRows, test: PackedRows) -> np.ndarray:
+        # Not through `fit`, because a fold may lack a class or a view.
+        memory = clone(self).set_params(views=self.views_, class_weight=None)
+        memory.n_features_in_ = self.n_features_in_
+        memory._reset(self.classes_)
+        readout, stored, _ = memory._learn_readout(train)
+        return FixedSets.score_sets(readout, stored, test, memory._row_bytes())
+
+    def _learn_kernel(self, rows: PackedRows, folds: Folds) -> KernelRegression:
+        """Store archetypes, and return the regression of the classes on them."""
+        self._count_classes(rows)
+        one_hot = np.eye(len(self.classes_), dtype=bool)
+        examples = Examples.distinct(rows, one_hot[rows.groups])
+        pairs = [
+            (Examples.distinct(a, one_hot[a.groups]), Examples(*b, one_hot[b.groups]))
+            for a, b in folds
+        ]
+        is_auto = self.n_archetypes is None and self.max_archetypes == "auto"
+        if is_auto and len(examples.bits):
+            kernel, chosen = KernelRegression.choosing_rows(examples, pairs, self.views_, self.n_jobs)
+            self._store(self._vote(chosen, can_add_more=False))
+            return kernel
+        self._store(self._vote(rows, can_add_more=False))
+        voted = [Fold(a, self._archetypes_of(a.rows), b) for a, b in pairs]
+        n_stored = len(self.archetype_classes_)
+        return KernelRegression.on_archetypes(examples, voted, self.views_, n_stored)
+
+    def _archetypes_of(self, rows: PackedRows) -> np.ndarray:
+        tally, _, labels = self._vote(rows, can_add_more=False)
+        archetypes = majority(tally, labels, self.views_, np.int8)
+        return pack_layers(archetypes, self.views_)
+
+    def _stack(
+        self, regression: Regression, sets: list[tuple[int, ...]], folds: Folds
+    ) -> StackedReadout:
+        tests = [test for _, test in folds]
+        held_out = held_out_classes(tests, self.views_, self._class_counts)
+        ranges = stand_ins(len(self.views_), fits_any_set=self.readout == "kernel")
+        stacking = Stacking([regression], ranges, held_out)
+        stacking.fit(sets, self.archetypes_, self.n_jobs)
+        return StackedReadout(stacking, held_out.outputs[0].lacks)
+
+    def _most_archetypes(self) -> int | None:
+        if self.max_archetypes is None or self.n_archetypes is not None:
+            return None
+        if self.max_archetypes == "auto":
+            return MAX_ARCHETYPES
+        return check_integer("max_archetypes", self.max_archetypes)
+
+    def _check_learning(self, rows: PackedRows) -> None:
         self._check_dynamics()
         check_flag("calibrate", self.calibrate)
-        readout_type = READOUTS[check_option("readout", self.readout, READOUTS)]
+        check_option("readout", self.readout, [*READOUTS, "kernel"])
         check_n_jobs(self.n_jobs)
         check_seed(self.random_state)
         if self._class_counts.any() and not self._tally:
@@ -368,21 +449,17 @@ default="dynamics"
                 "that needs all rows at once, so rows cannot be added to it. Call fit, "
                 "or use a clone."
             )
-        n_stored = len(rows.groups)
-        if self.max_archetypes is not None and self.n_archetypes is None:
-            n_stored = min(
-                check_integer("max_archetypes", self.max_archetypes), n_stored
-            )
+        n_stored = min(self._most_archetypes() or len(rows.groups), len(rows.groups))
         if self.n_archetypes is not None:
             most = min(check_integer("n_archetypes", self.n_archetypes), n_stored)
             n_stored = int(np.minimum(np.bincount(rows.groups), most).sum())
         self._check_capacity(n_stored)
-        check_size(
-            f"The covariance of {len(self.views_)} x {n_stored:,} overlaps",
-            readout_type.working_bytes(n_stored, len(self.views_)),
-            remedy="Lower n_archetypes, or use readout='overlap'.",
-        )
-        return readout_type
+        if readout_type := READOUTS.get(self.readout):
+            check_size(
+                f"The covariance of {len(self.views_)} x {n_stored:,} overlaps",
+                readout_type.working_bytes(n_stored, len(self.views_)),
+                remedy="Lower n_archetypes, or use readout='overlap'.",
+            )
 
     def _count_classes(self, rows: PackedRows) -> np.ndarray:
         """Update the prior, and return the weight of each class."""
@@ -406,7 +483,7 @@ default="dynamics"
             n_classes,
             self.views_,
             self.n_archetypes,
-            self.max_archetypes,
+            self._most_archetypes(),
             self.random_state,
             earlier,
         )
@@ -439,45 +516,29 @@ default="dynamics"
         if message := find_degeneracy(self.archetypes_, self._support, classes):
             warn_user(message)
 
-    def _calibration(
-        self, readout: Readout, stored: Stored, training: Training, calibrate: bool
-    ) -> Stacking | TemperatureScaling:
-        if readout.is_stacked:
-            folds = self._cross_validate(training.rows) if calibrate else ()
-            return fit_stacking(folds, readout, self._class_counts, len(self.views_))
-        weight, is_balanced = training.class_weight, self.class_weight == "balanced"
-        scaling = default_scaling(
-            readout, stored, weight > 0 if is_balanced else weight
-        )
-        return fit_scaling(scaling, readout, stored, training) if calibrate else scaling
-
-    def _cross_validate(self, rows: PackedRows) -> Iterator[HeldOut]:
-        # Not through `fit`, because a fold may lack a class or a view.
-        for train, test in split_rows(rows, N_FOLDS):
-            memory = clone(self).set_params(views=self.views_)
-            memory.n_features_in_ = self.n_features_in_
-            memory._reset(self.classes_)
-            memory._learn(train, calibrate=False)
-            stored = memory._stored(with_network=False)
-            yield memory._answer.hold_out(stored, test, memory._row_bytes())
-
     def _stored(self, with_network: bool) -> Stored:
         network = self._network() if with_network else None
         layers = network.layers if network else self._layers()
         gamma = check_real("gamma", self.gamma)
-        return Stored(layers, self._archetype_labels, self._log_prior, gamma, network)
+        labels, n_jobs = self._archetype_labels, wanted_threads(self.n_jobs)
+        return Stored(layers, labels, self._log_prior, gamma, network, n_jobs)
 
     def _label_layer(self) -> LabelLayer | None:
-        if self.rule != "kernel" or not self._answer.readout.is_stacked:
+        if self.rule != "kernel" or not self._answer.is_stacked:
             return None
         stored = self._stored(with_network=False)
-        return LabelLayer(stored.labels, partial(self._answer.probabilities, stored))
+
+        def probabilities(overlaps: Overlaps, shares: np.ndarray) -> np.ndarray:
+            return softmax(self._answer.logits(stored, Cues(overlaps, shares)), axis=1)
+
+        return LabelLayer(stored.labels, probabilities)
 
     def _classify(self, X: np.ndarray, answer: BlockFunction, out: np.ndarray) -> None:
-        stored = self._stored(self._answer.readout.needs_network)
+        stored = self._stored(self._answer.needs_network)
 
         def classify(rows: slice) -> None:
-            out[rows] = answer(self._answer.logits(stored, X[rows]))
+            cues = Cues.from_spins(stored.layers, X[rows])
+            out[rows] = answer(self._answer.logits(stored, cues))
 
         row_bytes = self._row_bytes()
         for_each_block(classify, len(X), row_bytes, n_jobs=self.n_jobs, min_rows=1024)

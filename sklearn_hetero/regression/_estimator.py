@@ -3,34 +3,44 @@
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import RegressorMixin, clone
-from sklearn.utils import Tags
+from sklearn.base import RegressorMixin
+from sklearn.utils import Tags, check_array
 
-from .._composite import sizes
-from .._composite.base import BaseHeteroEstimator, encode, memory_of_rows, store
-from .._composite.cross_validation import Training, for_each_fold
+from .._composite.base import BaseHeteroEstimator, memory_of_rows, store
+from .._composite.choice import choose_encoder
+from .._composite.cross_validation import Fold, Training
 from .._composite.importances import importances
 from .._utils.input import check_fitted_table
 from .._utils.supervision import target_scales
 from .._utils.tables import read_training_table
-from .._utils.targets import warn_if_reordered
+from .._utils.targets import refuse_masked, warn_if_reordered
 from .._utils.validation import (
     RandomStateLike,
+    check_flag,
     check_n_jobs,
     draw_seed,
     unchanged_on_error,
 )
 from .._utils.views import Views
-from ..encoding import BaseSimHashEncoder, BlockEncoder
-from ..memory import BlockMemory, HeteroAssociativeMemory, KernelRegression
+from .._utils.warn import warn_user
+from ..memory import (
+    BlockMemory,
+    Examples,
+    HeldOut,
+    HeldOutNumbers,
+    KernelRegression,
+    PackedRows,
+    PackedSpins,
+    Stacking,
+    cases,
+)
 from ..preprocessing import ViewScreen
-from ._answer import StackedRegression, regression_terms
-from ._linear import Linear
-from ._stacking import Stacking, terms_within
-from ._targets import check_targets
+from ._linear import LinearRegression
+from ._state import StackedRegression
 
-# A smooth function needs more archetypes than the boundaries between classes do.
-MIN_ARCHETYPES = 800
+# A few targets are out of place if they lie this many times as far from the median as
+# any other, and make up this share of the variance. A lognormal tail seldom does both.
+OUTLIER_GAP, OUTLIER_SHARE = 5.0, 0.25
 
 
 class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
@@ -126,70 +136,90 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
             warn_if_reordered(X, groups, "groups")
             targets = self._standardise(X, y, len(table))
             training = self._screen_rows(table, targets, groups)
-            encoder = self._choose_metric(training)
+            encoder = choose_encoder(training, self.n_jobs)
             seed = draw_seed(self.random_state)
-            self.encoder_ = self._fill_in(encoder, seed, views=table.views)
-            self.memory_, kernel, linear = _fit_parts(self.encoder_, training)
-            stacking = self._cross_validate(training)
-            self._answer = StackedRegression(kernel, linear, stacking)
-            views = np.eye(len(table.views), dtype=bool)
-            alone = np.array(list(map(stacking.explained, views)))
-            together = stacking.explained(np.ones(len(views), dtype=bool))
-            self.view_importances_, self.feature_importances_ = importances(
-                self.encoder_, training, alone, together
-            )
+            encoder = self._fill_in(encoder, seed, views=table.views)
+            sample, folds = training.held_out_folds()
+            rows, codes = self._fit_encoders(encoder, training, sample, folds)
+            kernel = self._store(rows, training.y, codes, [(sample.y[a], sample.y[b]) for a, b in folds])
+            stacking = self._stack(kernel, sample, folds)
+            self._answer = StackedRegression(stacking)
+            # From the reduction in a Gaussian's log-loss to the variance explained.
+            worths = -np.expm1(-2 * stacking.worths())
+            self.view_importances_, self.feature_importances_ = importances(training, worths, self.n_jobs)
         return self
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Any, return_std: bool = False) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
         """Predict the targets of each row, from the views that it has.
 
         Parameters
         ----------
         X : array-like of shape (n_rows, n_features)
             The views side by side. NaN means missing.
+        return_std : bool, default=False
+            Also return the size of the error to expect.
 
         Returns
         -------
         y : ndarray of shape (n_rows,) or (n_rows, n_targets)
             Shaped as in `fit`. A row with no view gets the training mean.
+        std : ndarray of the same shape
+            Only with `return_std`: the root mean square of the errors on held-out rows
+            that had the same views. It does not depend on the values in a row.
         """
+        return_std = check_flag("return_std", return_std)
         X, memory = check_fitted_table(self, X), BlockMemory(self.memory_)
-        y = np.empty((len(X), self._means.size))
+        y, variances = np.empty((2, len(X), self._means.size))
 
         def predict(rows: slice, spins: np.ndarray) -> None:
-            y[rows] = self._answer.predict(memory, X[rows], spins)
+            block = memory.measure(spins, X[rows])
+            y[rows], variances[rows] = self._answer.stacking.evidence(block)
 
-        n_terms = self._answer.stacking.means.size
-        row_bytes = memory.row_bytes + 32 * (X.shape[1] + n_terms)
+        row_bytes = memory.row_bytes + 32 * (X.shape[1] + y.shape[1] * len(self.encoder_.views_))
         self._for_each_encoded(X, predict, row_bytes)
-        return (self._means + self._scales * y).reshape(len(X), *self._target_shape)
+        shape = len(X), *self._target_shape
+        y = (self._means + self._scales * y).reshape(shape)
+        return (y, (self._scales * np.sqrt(variances)).reshape(shape)) if return_std else y
 
     def _standardise(self, X: Any, y: Any, n_rows: int) -> np.ndarray:
         """Record the targets' shape, means and scales, and return them as columns."""
-        y = check_targets(X, y, n_rows)
+        y = _check_targets(X, y, n_rows)
         self._target_shape, y = list(y.shape[1:]), y.reshape(n_rows, -1)
         self._means, self._scales = y.mean(axis=0), target_scales(y)
-        return (y - self._means) / self._scales
+        targets = (y - self._means) / self._scales
+        _warn_of_outliers(y, targets)
+        return targets
 
-    def _cross_validate(self, training: Training) -> Stacking:
-        """Predict folds of a sample with parts that have not seen them."""
-        training = training.sample(sizes.CROSS_VALIDATION_ROWS)
-        have = terms_within(training.usable)
-        terms = np.zeros((len(have), len(have.T), training.y.shape[1]))
-        held_out = np.zeros(len(have), dtype=bool)
+    def _store(
+        self,
+        rows: PackedRows,
+        y: np.ndarray,
+        codes: list[tuple[PackedRows, PackedRows]],
+        targets: list[tuple[np.ndarray, np.ndarray]],
+    ) -> KernelRegression:
+        """Fit `memory_` to the rows that the regression of y on their codes needs."""
+        folds = [
+            (Examples.distinct(train, known), Examples(*test, new))
+            for (train, test), (known, new) in zip(codes, targets, strict=True)
+        ]
+        sizes = self.encoder_.n_spins_
+        layers = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
+        kernel, chosen = KernelRegression.choosing_rows(Examples.distinct(rows, y), folds, layers, self.n_jobs)
+        memory = memory_of_rows("overlap").set_params(calibrate=False, n_jobs=self.n_jobs)
+        self.memory_ = store(memory, PackedSpins(chosen.bits, sizes), chosen.groups)
+        return kernel
 
-        def predict(train: np.ndarray, test: np.ndarray) -> None:
-            encoder = clone(self.encoder_).set_params(n_jobs=1)
-            memory, kernel, linear = _fit_parts(encoder, training.take(train))
-            new = training.table.take(test)
-            spins = BlockEncoder(encoder)(new.values, new.hidden)
-            terms[test] = regression_terms(
-                kernel, linear, BlockMemory(memory), new.values, spins, have[test]
-            )
-            held_out[test] = True
-
-        for_each_fold(predict, training.folds(sizes.N_FOLDS), self.n_jobs)
-        return Stacking.fit(terms[held_out], have[held_out], training.y[held_out])
+    def _stack(self, kernel: KernelRegression, sample: Training, folds: list[Fold]) -> Stacking:
+        """Weigh the kernel regression against a linear one, and the views."""
+        rows = np.concatenate([np.arange(0), *(test for _, test in folds)])
+        outputs = [HeldOutNumbers(y[:, None], np.ones(len(y))) for y in sample.y[rows].T]
+        stacking = Stacking(
+            [kernel, LinearRegression.of_table(sample.table, sample.y, folds)],
+            cases.stand_ins(len(sample.table.views), fits_any_set=True),
+            HeldOut(outputs, sample.usable[rows], np.zeros(0)),
+        )
+        stacking.fit(kernel.first_sets, self.memory_.archetypes_, self.n_jobs)
+        return stacking
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
@@ -199,7 +229,7 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_answer" in state:
-            state = state | {"_answer": StackedRegression.from_lists(state["_answer"])}
+            state = state | {"_answer": StackedRegression.restore(state)}
         super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Tags:
@@ -208,15 +238,42 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
         return tags
 
 
-def _fit_parts(
-    encoder: BaseSimHashEncoder, training: Training
-) -> tuple[HeteroAssociativeMemory, KernelRegression, Linear]:
-    """Fit the encoder, and return a memory of the rows and both regressions."""
-    # The encoder and the ridge regression copy their rows, so they get a sample.
-    some = training.sample(sizes.LARGE_TABLE)
-    spins = encode(encoder.fit(some.table, some.y), training)
-    n_archetypes = sizes.n_archetypes(training.table, least=MIN_ARCHETYPES)
-    # Its own readout, of the slices, is never asked, and so is the cheapest.
-    memory = store(memory_of_rows("overlap", n_archetypes), spins, training.strata)
-    kernel = BlockMemory(memory).regress(spins, training.strata, training.y)
-    return memory, kernel, Linear.fit(some.table, some.y)
+def _check_targets(X: Any, y: Any, n_rows: int) -> np.ndarray:
+    """Return y as finite floats, with one or more for each row of X."""
+    if y is None:
+        raise ValueError(
+            "HeteroRegressor requires y to be passed, but the target y is None."
+        )
+    warn_if_reordered(X, y)
+    refuse_masked(y)
+    values = np.asarray(y)
+    is_text = values.dtype.kind in "US" or (
+        values.dtype == object and any(isinstance(v, str | bytes) for v in values.flat)
+    )
+    if is_text or values.dtype.kind in "Mm":
+        raise ValueError(
+            f"y holds {'text' if is_text else 'times'}, such as {values.flat[0]!s}, "
+            "but HeteroRegressor predicts numbers. Use HeteroClassifier for classes, "
+            "or convert y to numbers."
+        )
+    y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
+    if len(y) != n_rows:
+        raise ValueError(f"X has {n_rows} rows, but y has {len(y)}.")
+    return y
+
+
+def _warn_of_outliers(y: np.ndarray, standardised: np.ndarray) -> None:
+    """Name a target that would dominate the least squares."""
+    for values, own in zip(y.T, standardised.T, strict=True):
+        distances = np.abs(own - np.median(own))
+        rows = np.argsort(-distances)[: len(own) // 100 + 2]
+        largest = distances[rows]
+        gaps = np.flatnonzero((largest[:-1] > OUTLIER_GAP * largest[1:]) & (largest[1:] > 0))
+        n_far = gaps[-1] + 1 if len(gaps) and len(own) >= 20 else 0
+        if (largest[:n_far] ** 2).sum() > OUTLIER_SHARE * len(own):
+            warn_user(
+                f"y has {values[rows[0]]:g} in row {rows[0]}, far beyond the rest "
+                f"({n_far} such value(s)). Least squares will bend towards it. Correct "
+                "it, drop the row, or transform y with TransformedTargetRegressor."
+            )
+            return

@@ -45,6 +45,16 @@ def stored(request):
         return FORMATS[suffix][1](folder / f"estimators.{suffix}"), dict(outputs)
 
 
+def fitted_sets(estimator, name, rows):
+    """Of four views, the third version answered two or three by a wrong stand-in."""
+    if name in ("frame_classifier", "frame_regressor"):
+        estimator, rows = estimator.memory_, estimator.encoder_.transform(rows)
+    elif name != "kernel":
+        return np.ones(len(rows), dtype=bool)
+    n_views = sum(~np.isnan(rows[:, view]).all(axis=1) for view in estimator.views_)
+    return ~np.isin(n_views, [2, 3])
+
+
 def test_released_models_give_their_stored_outputs(stored):
     estimators, outputs = stored
     calls = [key.split(".") for key in outputs if "." in key]
@@ -57,7 +67,10 @@ def test_released_models_give_their_stored_outputs(stored):
         result = getattr(estimators[name], method)(rows)
         if name.startswith("frame"):
             result = np.asarray(result)[:, :4].astype(float)
-        assert_allclose(result, outputs[f"{name}.{method}"], atol=1e-5)
+        kept = fitted_sets(estimators[name], name, rows)
+        assert kept.sum() > 2
+        assert_allclose(result[kept], outputs[f"{name}.{method}"][kept], atol=1e-5)
+        assert np.isfinite(result[~kept]).all()
 
 
 def test_released_models_can_go_on_learning_and_decoding(stored):

@@ -1,76 +1,165 @@
-"""A fitted readout together with its calibration."""
+"""From cues to log-probabilities: a fitted memory holds one of these two answers."""
 
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import logsumexp
 from sklearn.base import BaseEstimator
 
 from ..._utils.blocks import row_blocks
-from .._field.rules import Overlaps
-from .._storage.packing import PackedRows, take
-from .cues import Cues, view_sets
-from .readouts import READOUTS
-from .readouts.base import Readout, Stored
-from .stacking import Stacking, set_scores
-from .stacking_fit import HeldOut
+from .._storage.packing import PackedRows, join, observed_layers, take
+from .cases import Case, view_sets
+from .cues import Block, Cues, Stored
+from .held_out import HeldOutClasses
+from .kernel_ridge import KernelRegression
+from .readouts import READOUTS, Readout
+from .stacking import HeldOut, Stacking
 from .temperature import TemperatureScaling
 
-CALIBRATIONS: dict[str, Any] = {"stacking": Stacking, "temperature": TemperatureScaling}
 
+class ScaledReadout(BaseEstimator):
+    """A readout under temperature scaling."""
 
-class CalibratedReadout(BaseEstimator):
-    """Turns spins into log-probabilities. A fitted memory holds one."""
+    is_stacked = False
 
-    def __init__(
-        self, readout: Readout, calibration: Stacking | TemperatureScaling
-    ) -> None:
+    def __init__(self, readout: Readout, scaling: TemperatureScaling) -> None:
         self.readout = readout
-        self.calibration = calibration
+        self.scaling = scaling
 
-    def logits(self, stored: Stored, spins: np.ndarray) -> np.ndarray:
+    @property
+    def needs_network(self) -> bool:
+        return self.readout.needs_network
+
+    def logits(self, stored: Stored, cues: Cues) -> np.ndarray:
         """Return log-probabilities, up to a constant for each row."""
-        return self._logits(stored, Cues.from_spins(stored.layers, spins))
-
-    def probabilities(
-        self, stored: Stored, overlaps: Overlaps, shares: np.ndarray
-    ) -> np.ndarray:
-        """Return the probabilities of rows that have been measured already."""
-        return softmax(self._logits(stored, Cues(overlaps, shares)), axis=1)
-
-    def _logits(self, stored: Stored, cues: Cues) -> np.ndarray:
-        logits = self.calibration.logits(self.readout, stored, cues)
+        logits = self.scaling.logits(self.readout, stored, cues)
         logits[~cues.shares.any(axis=1)] = stored.log_prior
         return logits
 
-    def hold_out(self, stored: Stored, rows: PackedRows, row_bytes: int) -> HeldOut:
-        """Score rows that the readout was not fitted to, for `fit_stacking`."""
-        sets = view_sets(len(stored.layers))
-        scores = np.zeros((len(rows.bits), len(sets), len(stored.log_prior)))
-        observed = np.empty((len(rows.bits), len(stored.layers)), dtype=bool)
-        for block in row_blocks(len(rows.bits), row_bytes, min_rows=256):
-            cues = Cues.from_packed(stored.layers, take(rows, block))
-            observed[block] = cues.shares > 0
-            for k, views in enumerate(sets):
-                have = np.logical_and.reduce(observed[block][:, views], axis=1)
-                if have.any():
-                    some = cues.select(have, views)
-                    scores[block][have, k] = set_scores(
-                        self.readout, stored, some, views
-                    )
-        # A class that went into this fold whole has no archetype to be recognised by.
-        weights = rows.weights * np.isin(rows.groups, stored.labels)
-        return HeldOut(scores, observed, rows.groups, weights)
-
     def to_lists(self) -> list[Any]:
         """Return the names and the arrays of both parts, to be stored."""
-        arrays = [getattr(self.readout, field.name) for field in fields(self.readout)]
-        method = "stacking" if isinstance(self.calibration, Stacking) else "temperature"
-        return [self.readout.name, arrays, method, list(self.calibration)]
+        return [*_readout_to_lists(self.readout), "temperature", list(self.scaling)]
+
+
+class StackedReadout(BaseEstimator):
+    """A readout under `Stacking`.
+
+    Which views a row has is never evidence. So a view that a class lacked in training
+    can count neither for that class nor against it: the class keeps the probability
+    that the other views give it.
+    """
+
+    def __init__(self, stacking: Stacking, lacks: np.ndarray) -> None:
+        self.stacking = stacking
+        self.lacks = lacks  # as in `HeldOutClasses`
+
+    @property
+    def _readout(self) -> Readout | None:
+        return getattr(self.stacking.regressions[0], "readout", None)
+
+    @property
+    def needs_network(self) -> bool:
+        return self._readout is not None and self._readout.needs_network
+
+    @property
+    def is_stacked(self) -> bool:
+        """Whether its readout would be stacked in a memory on its own, too."""
+        return self._readout is None or self._readout.is_stacked
+
+    def logits(self, stored: Stored, cues: Cues) -> np.ndarray:
+        """Return log-probabilities, up to a constant for each row."""
+        logits = stored.log_prior + self.stacking.evidence(Block(stored, cues))[0]
+        for lacked in np.unique(self.lacks[self.lacks.any(axis=1)], axis=0):
+            classes, rows = (self.lacks == lacked).all(axis=1), cues.shares @ lacked > 0
+            # The rivals against which the class's odds are held.
+            rivals = ~self.lacks.any(axis=1)
+            rivals = rivals if rivals.any() else ~classes
+            if rows.any() and rivals.any():
+                others = Block(stored, cues._replace(shares=cues.shares * ~lacked))
+                others = others.select(rows, np.flatnonzero(~lacked).tolist())
+                without = stored.log_prior + self.stacking.evidence(others)[0]
+                shift = _total(logits[rows], rivals) - _total(without, rivals)
+                logits[np.ix_(rows, classes)] = without[:, classes] + shift
+        return logits
+
+    def to_lists(self) -> list[Any]:
+        """Return the state as plain arrays."""
+        name = "kernel" if self._readout is None else self._readout.name
+        return [name, self.stacking.to_lists(), "sets", self.lacks]
+
+
+def answer_from_lists(state: list[Any]) -> ScaledReadout | StackedReadout:
+    """Undo the `to_lists` of either answer."""
+    name, arrays, method, parameters = state
+    if method == "temperature":
+        return ScaledReadout(READOUTS[name](*arrays), TemperatureScaling(*parameters))
+    regression = KernelRegression if name == "kernel" else FixedSets
+    stacking = Stacking.from_lists(arrays, [regression], HeldOutClasses)
+    return StackedReadout(stacking, parameters)
+
+
+def held_out_classes(
+    tests: list[PackedRows], layers: list[np.ndarray], class_counts: np.ndarray
+) -> HeldOut:
+    """Join the rows that the folds left out."""
+    width = 2 * -(-sum(map(len, layers)) // 8)
+    none = PackedRows(np.zeros((0, width), np.uint8), np.zeros(0, int), np.zeros(0))
+    rows = join(none, *tests)
+    observed = observed_layers(rows.bits, layers)
+    truth = HeldOutClasses.from_rows(rows, observed, class_counts)
+    return HeldOut([truth], observed, np.zeros(0))
+
+
+@dataclass(eq=False)
+class FixedSets:
+    """Lets `Stacking` use a readout that was fitted to `view_sets`, and to no others."""
+
+    readout: Readout
+    scores: np.ndarray  # of the held-out rows, (n_rows, n_sets, n_classes)
+
+    def hold_out(self, case: Case, masks: np.ndarray) -> np.ndarray:
+        sets = view_sets(masks.shape[1])
+        return self.scores[:, sets.index(case)] if case in sets else 0 * self.scores[:, 0]
+
+    def fit(self, case: Case, archetypes: list[np.ndarray]) -> list[np.ndarray]:
+        return []
+
+    def score(self, arrays: list[np.ndarray], case: Case, block: Block) -> np.ndarray:
+        assert not isinstance(case, range)
+        scores = self.readout.score(block.stored, block.cues, case)
+        if self.readout.prior == "included":
+            scores = scores - block.stored.log_prior
+        return scores
+
+    @classmethod
+    def score_sets(
+        cls, readout: Readout, stored: Stored, rows: PackedRows, row_bytes: int
+    ) -> np.ndarray:
+        """Score packed rows by each set that they have, shaped as `scores`."""
+        sets, self = view_sets(len(stored.layers)), cls(readout, np.zeros(0))
+        scores = np.zeros((len(rows.bits), len(sets), len(stored.log_prior)))
+        for part in row_blocks(len(rows.bits), row_bytes, min_rows=256):
+            block = Block(stored, Cues.from_packed(stored.layers, take(rows, part)))
+            for k, views in enumerate(sets):
+                if (have := block.cues.shares[:, views].all(axis=1)).any():
+                    scores[part][have, k] = self.score([], views, block.select(have, views))
+        return scores
+
+    def forget_rows(self) -> None:
+        self.scores = np.zeros(0)
+
+    def to_lists(self) -> list[Any]:
+        return _readout_to_lists(self.readout)
 
     @classmethod
     def from_lists(cls, state: list[Any]) -> Self:
-        """Undo `to_lists`."""
-        name, arrays, method, parameters = state
-        return cls(READOUTS[name](*arrays), CALIBRATIONS[method](*parameters))
+        return cls(READOUTS[state[0]](*state[1]), np.zeros(0))
+
+
+def _readout_to_lists(readout: Readout) -> list[Any]:
+    return [readout.name, [getattr(readout, field.name) for field in fields(readout)]]
+
+
+def _total(logits: np.ndarray, classes: np.ndarray) -> np.ndarray:
+    return logsumexp(np.ascontiguousarray(logits[:, classes]), axis=1, keepdims=True)

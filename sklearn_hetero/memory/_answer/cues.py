@@ -1,15 +1,25 @@
-"""What a readout sees of a block of rows, and the sets of views that it fits."""
+"""What a readout sees of a block of rows."""
 
 from collections.abc import Sequence
-from itertools import combinations
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._field.network import Layer
+from .._field.network import Layer, Network
 from .._field.rules import Overlaps
 from .._storage.archetypes import known_shares
 from .._storage.packing import PackedRows
+
+
+class Stored(NamedTuple):
+    """The memory that a readout reads, with its parameters as they are now."""
+
+    layers: list[Layer]
+    labels: np.ndarray  # the class of each archetype, in ascending order
+    log_prior: np.ndarray
+    gamma: float
+    network: Network | None  # only for a readout that `needs_network`
+    n_jobs: int  # the threads that may solve new sets of views
 
 
 class Cues(NamedTuple):
@@ -35,10 +45,10 @@ class Cues(NamedTuple):
         ]
         return cls(overlaps, known_shares(parts))
 
-    def whole(self, view: int) -> np.ndarray:
+    def whole(self, view: int, stored: slice | np.ndarray = slice(None)) -> np.ndarray:
         """Estimate the overlaps that a view would have if all its spins were known."""
         share = self.shares[:, view]
-        return self.overlaps[view] / np.where(share > 0, share, 1)
+        return self.overlaps[view][stored] / np.where(share > 0, share, 1)
 
     def select(self, rows: np.ndarray, views: Sequence[int]) -> Self:
         """Keep the rows that a mask marks, to be scored by these views alone."""
@@ -51,7 +61,14 @@ class Cues(NamedTuple):
         return self._replace(overlaps=overlaps, shares=self.shares[rows])
 
 
-def view_sets(n_views: int) -> list[tuple[int, ...]]:
-    """List each view alone, then every pair of three views, then all views."""
-    sizes = sorted({1, 2 if n_views == 3 else 1, n_views})
-    return [views for size in sizes for views in combinations(range(n_views), size)]
+class Block(NamedTuple):
+    """Some rows, with all that a regression may read of them."""
+
+    stored: Stored
+    cues: Cues
+    values: np.ndarray | None = None  # the rows before they were encoded
+
+    def select(self, rows: np.ndarray, views: Sequence[int]) -> Self:
+        """Keep the rows that a mask marks, to be scored by these views alone."""
+        values = None if self.values is None else self.values[rows]
+        return self._replace(cues=self.cues.select(rows, views), values=values)

@@ -1,104 +1,332 @@
-"""Stacking: combining the views' scores by what they achieve on held-out rows.
+"""One answer for any set of views, for classes and for numbers.
 
-A readout scores each view alone, and a few sets of views together. Platt scaling turns
-each of those scores s into evidence, e = g s + c log π. A row with the views S then
-gets the logarithmic opinion pool
+Each set has regressions of its own, whose scores s are scaled on held-out rows into
+evidence, e = Σ g s + c. A row with the views S is then given
 
-    log π + Σ_v (w_v / Σ_S w)^q (r_v / max_S r) e_v,
+    f_S e_S + Σ_v f_v (w_v / Σ_S w)^q (r_v / max_S r) e_v,
 
-where w_v is the reduction in held-out log-loss that view v brings, and r_v shrinks a
-view that few rows have. q = 0 adds independent views, as naive Bayes does, and q = 1
-averages views that repeat each other. If S is one of the readout's sets, its own
-evidence joins the sum, and a logistic regression fits all the factors for that set.
+which is added to the log prior of a class, or to the mean of a number. The sum is an
+opinion pool of the single views: w_v is the reduction in held-out loss that view v
+brings, and r_v shrinks a view that few rows have. q = 0 adds independent views, as
+naive Bayes does, and q = 1 averages views that repeat each other. The factors f are
+fitted to the held-out rows, cut down to S.
 
-Of more than three views, most sets have no fit of their own. The kernel readout answers
-for them in the place of all views. Their factors then lie between the pool's and those
-fitted for all views, by the root of the share of the views that they have.
-
-Which views a row has is never evidence. So a view that a class lacked in training can
-count neither for that class nor against it: the class keeps the probability that the
-other views give it.
+A set is solved when it is first met, unless `fit` has done so. `cases` says which sets
+share a stand-in instead, which is measured and weighed in just the same way.
 """
 
-from typing import Any, NamedTuple
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from math import comb
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.optimize import minimize_scalar
 
-from .cues import Cues, view_sets
-from .readouts.base import Readout, Stored
+from ..._utils.blocks import run_tasks, working_bytes
+from .cases import (
+    Case,
+    can_stand_for,
+    case_from_list,
+    case_to_list,
+    draw_masks,
+    rows_by_case,
+    views_of,
+)
+from .cues import Block
+from .held_out import HeldOutClasses, HeldOutNumbers
 
+# For classes when no row can be held out, as when each is one stored pattern.
+DEFAULT_GAIN = 5.0
+# An estimate from this many rows is shrunk by half.
+HALF_SHRINKAGE_ROWS = 50
+# Fitting one parameter to noise lowers the total log-loss by about 1/2, and seldom by
+# more than this. Evidence that lowers it by this much is halved.
+CHANCE_REDUCTION = 2.0
+# The precision of a Gaussian prior on q, about 1/2.
+EXPONENT_PRECISION = 4.0
+# A stand-in is measured on this many sets of views.
+N_MASKS = 64
 
-class Stacking(NamedTuple):
-    """The parameters of the equation above. The sets are those of `view_sets`."""
-
-    gains: np.ndarray  # (n_sets,): g
-    corrections: np.ndarray  # (n_sets, n_classes): c log π
-    reductions: np.ndarray  # (n_sets,): w, for one row
-    reliabilities: np.ndarray  # (n_sets,): r
-    exponent: float  # q
-    factors: np.ndarray  # (n_sets - n_views, n_sets), for the sets of several views
-    interpolates: bool  # between the pool and the factors of all views
-    lacks: np.ndarray  # (n_classes, n_views): the views that a class's rows hardly had
-
-    def logits(self, readout: Readout, stored: Stored, cues: Cues) -> np.ndarray:
-        """Return log-probabilities, up to a constant for each row."""
-        logits = self._combine(readout, stored, cues)
-        for lacked in np.unique(self.lacks[self.lacks.any(axis=1)], axis=0):
-            classes, rows = (self.lacks == lacked).all(axis=1), cues.shares @ lacked > 0
-            # The rivals against which the class's odds are held.
-            rivals = ~self.lacks.any(axis=1)
-            rivals = rivals if rivals.any() else ~classes
-            if rows.any() and rivals.any():
-                others = cues._replace(shares=cues.shares * ~lacked)
-                others = others.select(rows, np.flatnonzero(~lacked).tolist())
-                without = self._combine(readout, stored, others)
-                shift = _total(logits[rows], rivals) - _total(without, rivals)
-                logits[np.ix_(rows, classes)] = without[:, classes] + shift
-        return logits
-
-    def _combine(self, readout: Readout, stored: Stored, cues: Cues) -> np.ndarray:
-        factors = self.factors_of(cues.shares > 0)
-        logits = np.tile(stored.log_prior, (len(factors), 1))
-        sets = view_sets(len(stored.layers))
-        for k in np.flatnonzero(factors.any(axis=0)):
-            rows = factors[:, k] > 0
-            scores = set_scores(readout, stored, cues.select(rows, sets[k]), sets[k])
-            evidence = self.gains[k] * scores + self.corrections[k]
-            logits[rows] += factors[rows, k, None] * evidence
-        return logits
-
-    def factors_of(self, observed: np.ndarray) -> np.ndarray:
-        """Return each row's factor on the evidence of each set."""
-        n_views = observed.shape[1]
-        factors = np.zeros((len(observed), len(self.gains)))
-        factors[:, :n_views] = self.pool(observed)
-        if self.interpolates and n_views > 1:
-            n_observed = observed.sum(axis=1, keepdims=True)
-            share = np.where(n_observed > 1, np.sqrt(n_observed / n_views), 0)
-            factors += share * (self.factors[-1] - factors)
-            factors[:, :n_views] *= observed
-        for views, own in zip(view_sets(n_views)[n_views:], self.factors, strict=True):
-            factors[(observed == np.isin(range(n_views), views)).all(axis=1)] = own
-        return factors
-
-    def pool(self, observed: np.ndarray) -> np.ndarray:
-        """Return (w_v / Σ_S w)^q (r_v / max_S r) for each row's observed views S."""
-        singles = slice(len(observed.T))
-        w = np.multiply(observed, self.reductions[singles], order="C")
-        r = np.multiply(observed, self.reliabilities[singles], order="C")
-        w /= np.maximum(w.sum(axis=1, keepdims=True), 1e-300)
-        r /= np.maximum(r.max(axis=1, keepdims=True), 1e-300)
-        return w**self.exponent * r
+# A solve takes much of the working memory, so the threads of a call take turns.
+_solving = threading.Lock()
 
 
-def _total(logits: np.ndarray, classes: Any) -> np.ndarray:
-    return logsumexp(np.ascontiguousarray(logits[:, classes]), axis=1, keepdims=True)
+class Regression(Protocol):
+    """Whatever can be fitted to a case."""
+
+    def hold_out(self, case: Case, masks: np.ndarray) -> np.ndarray:
+        """Return the scores of the held-out rows, from the views in `masks`."""
+
+    def fit(self, case: Case, archetypes: list[np.ndarray]) -> list[np.ndarray]:
+        """Return the arrays that `score` needs. It follows `hold_out`."""
+
+    def score(self, arrays: list[np.ndarray], case: Case, block: Block) -> np.ndarray:
+        """Return the scores of a block's rows, (n_rows, n_scores)."""
+
+    def forget_rows(self) -> None:
+        """Keep only what `score` needs."""
+
+    def to_lists(self) -> list[Any]:
+        """Return the state as plain arrays."""
 
 
-def set_scores(
-    readout: Readout, stored: Stored, cues: Cues, views: tuple[int, ...]
-) -> np.ndarray:
-    """Return what some views say of each class, apart from its prior."""
-    scores = readout.score(stored, cues, views)
-    return scores - stored.log_prior if readout.prior == "included" else scores
+class Term(NamedTuple):
+    """One fitted regression, with its gain g for each output."""
+
+    regression: int
+    case: Case
+    arrays: list[np.ndarray]
+    gains: np.ndarray
+
+
+class Answer(NamedTuple):
+    """All that one case needs. Classes are one output, and each number is one."""
+
+    terms: list[Term]  # with f_S in their gains
+    bias: np.ndarray  # (n_scores,)
+    pooled: np.ndarray  # (n_views, n_outputs): f_v
+    shift: np.ndarray  # (n_outputs,), and the next as in `Weighing`
+    variances: np.ndarray  # (1 + n_views, n_outputs)
+    worth: np.ndarray  # (2, n_outputs): w and r, of its own regressions
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for term in self.terms for array in term.arrays)
+
+
+class HeldOut(NamedTuple):
+    """The rows that the folds left out."""
+
+    outputs: Sequence[HeldOutClasses | HeldOutNumbers]
+    observed: np.ndarray  # (n_rows, n_views)
+    evidence: np.ndarray  # (n_views, n_rows, n_outputs, n_classes): each e_v
+
+
+@dataclass(eq=False)
+class Stacking:
+    """Answers rows by the equation above, and remembers the sets that it has solved."""
+
+    regressions: Sequence[Regression]
+    ranges: list[range]  # of the stand-ins
+    held_out: HeldOut
+    answers: dict[Case, Answer] = field(default_factory=dict)  # those that are stored
+    pool: np.ndarray = field(default_factory=lambda: np.zeros(0))  # w, r and q
+    _met: dict[Case, Answer] = field(default_factory=dict)
+
+    def fit(
+        self, sets: list[tuple[int, ...]], archetypes: list[np.ndarray], n_jobs: int | None
+    ) -> None:
+        """Solve the single views, then their pool, and then `sets` and the stand-ins."""
+        n_views = len(archetypes)
+        singles: list[Case] = [(view,) for view in range(n_views)]
+        others: list[Case] = [*(s for s in sets[::-1] if len(s) > 1), *self.ranges]
+        tasks = [partial(self._fit_own, case, archetypes) for case in others + singles]
+        fits = dict(zip(others + singles, run_tasks(tasks, n_jobs=n_jobs), strict=True))
+
+        evidence = []
+        for case in singles:
+            self.answers[case], own = self._weigh(case, *fits[case])
+            evidence.append(own)
+        self.held_out = self.held_out._replace(evidence=np.float32(evidence))
+        worths = np.stack([self.answers[case].worth for case in singles], axis=1)
+        self.pool = np.array([*worths, np.full(worths[0].shape, 0.5)])
+        for output in range(len(self.held_out.outputs)):
+            self.pool[2, :, output] = self._best_exponent(output)
+        for case in others:
+            self.answers[case] = self._weigh(case, *fits[case])[0]
+        self.release_rows()
+
+    def release_rows(self) -> None:
+        """Let go of the training rows, unless a new set of views could need them."""
+        n_views = self.pool.shape[1]
+        shared = [size for sizes in self.ranges for size in sizes]
+        n_sets = sum(comb(n_views, k) for k in range(1, n_views + 1) if k not in shared)
+        if len(self.answers) == n_sets + len(self.ranges):
+            self.held_out = HeldOut([], np.zeros(0), np.zeros(0))
+            for regression in self.regressions:
+                regression.forget_rows()
+
+    def evidence(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
+        """Return the evidence of each row, and the variance of its error."""
+        observed = block.cues.shares > 0
+        n_scores, n_outputs = len(self.answers[0,].bias), self.pool.shape[2]
+        total, factors = np.zeros((len(observed), n_scores)), self.shares(observed)
+        variances = np.ones((len(observed), n_outputs))
+        rows_of = dict(rows_by_case(observed, self.ranges))
+        for case, answer in self._recall(list(rows_of), block).items():
+            rows = rows_of[case]
+            total[rows] = self._own_evidence(answer, block, rows, case) + answer.shift
+            factors[rows] *= answer.pooled
+            lost = np.column_stack([np.ones(rows.sum()), ~observed[rows]])
+            variances[rows] = (lost[:, :, None] * answer.variances).sum(axis=1)
+        for view in np.flatnonzero(factors.any(axis=(0, 2))).tolist():
+            rows = factors[:, view].any(axis=1)
+            own = self._own_evidence(self.answers[view,], block, rows, (view,))
+            total[rows] += factors[rows, view] * own
+        return total, variances
+
+    def _own_evidence(
+        self, answer: Answer, block: Block, rows: np.ndarray, case: Case
+    ) -> np.ndarray:
+        evidence = np.tile(answer.bias, (int(rows.sum()), 1))
+        if answer.terms:
+            block = block.select(rows, views_of(case, len(answer.pooled)))
+        for number, own, arrays, gains in answer.terms:
+            evidence += gains * self.regressions[number].score(arrays, own, block)
+        return evidence
+
+    def shares(self, observed: np.ndarray) -> np.ndarray:
+        """Return (w_v / Σ_S w)^q (r_v / max_S r), as (n_rows, n_views, n_outputs)."""
+        w, r = (np.multiply(observed[:, None], x.T, order="C") for x in self.pool[:2])
+        w /= np.maximum(w.sum(axis=2, keepdims=True), 1e-300)
+        r /= np.maximum(r.max(axis=2, keepdims=True), 1e-300)
+        return (w ** self.pool[2].T * r).swapaxes(1, 2)
+
+    def _recall(self, cases: list[Case], block: Block) -> dict[Case, Answer]:
+        """Return the answers to some cases, and solve those that are new."""
+        if all(case in self.answers for case in cases):
+            return {case: self.answers[case] for case in cases}
+        archetypes = [layer.patterns for layer in block.stored.layers]
+
+        def solve(case: Case) -> Answer:
+            scores, arrays = self._fit_own(case, archetypes)
+            if len(scores):
+                return self._weigh(case, scores, arrays)[0]
+            # With no rows to measure it on, it is trusted as far as all views are.
+            model = self.answers[tuple(range(len(archetypes)))]
+            terms = [Term(k, case, arrays[k], g) for k, _, _, g in model.terms]
+            return model._replace(terms=terms)
+
+        with _solving:
+            known = self._met | self.answers
+            new = [case for case in cases if case not in known]
+            tasks = [partial(solve, case) for case in new]
+            self._met |= zip(new, run_tasks(tasks, n_jobs=block.stored.n_jobs), strict=True)
+            known |= self._met
+            spare = working_bytes() / 4 - sum(a.nbytes for a in self._met.values())
+            while spare < 0:  # Forget the oldest.
+                spare += self._met.pop(next(iter(self._met))).nbytes
+        return {case: known[case] for case in cases}
+
+    def _masks(self, case: Case) -> np.ndarray:
+        n_rows, n_views = self.held_out.observed.shape
+        return draw_masks(case, N_MASKS, n_views)[np.arange(n_rows) % N_MASKS]
+
+    def _fit_own(
+        self, case: Case, archetypes: list[np.ndarray]
+    ) -> tuple[np.ndarray, list[list[np.ndarray]]]:
+        """Return the held-out scores of a case's regressions, and their arrays."""
+        masks = self._masks(case)
+        scores = [regression.hold_out(case, masks) for regression in self.regressions]
+        arrays = [regression.fit(case, archetypes) for regression in self.regressions]
+        return np.stack(scores, axis=1), arrays
+
+    def _weigh(
+        self, case: Case, scores: np.ndarray, arrays: list[list[np.ndarray]]
+    ) -> tuple[Answer, np.ndarray]:
+        """Return a case's answer, and its own evidence on the held-out rows."""
+        outputs = self.held_out.outputs
+        own_scores = np.split(scores, len(outputs), axis=2)
+        parts = [self._weigh_output(case, *each) for each in enumerate(own_scores)]
+        gains, bias, *rest, evidence = (
+            np.stack(part, axis=-1) for part in zip(*parts, strict=True)
+        )
+        terms = [Term(k, case, arrays[k], g) for k, g in enumerate(gains) if g.any()]
+        return Answer(terms, bias.ravel(), *rest), evidence.swapaxes(1, 2)
+
+    def _weigh_output(self, case: Case, output: int, scores: np.ndarray) -> list[Any]:
+        truth, observed = self.held_out.outputs[output], self.held_out.observed
+        n_views, masks = observed.shape[1], self._masks(case)
+        rows = can_stand_for(case, masks & observed) & (truth.weights > 0)
+        loss = truth.loss(rows, masks)
+        if truth.weights.any():
+            gains, bias = truth.scale(scores, rows, masks)
+        else:
+            gain = DEFAULT_GAIN if isinstance(truth, HeldOutClasses) else 1.0
+            gains = np.full(scores.shape[1], gain / scores.shape[1])
+            bias = np.zeros(scores.shape[2])
+        own = np.einsum("ijk,j->ik", scores, gains) + bias
+
+        # The floor lets even the most useless view order the classes, if it is alone.
+        reduction = max(loss(0 * own[rows]) - loss(own[rows]), 0.01)
+        n_rows, kept, reliability = loss.weights.sum(), 1.0, 1.0
+        if truth.weights.any():
+            kept = reduction / (reduction + CHANCE_REDUCTION)
+            reliability = n_rows**2 / (n_rows**2 + HALF_SHRINKAGE_ROWS**2)
+        worth = np.array([kept * reduction / max(n_rows, 1), reliability])
+
+        # The stack starts halfway between the case's own evidence and the pool.
+        views = [v for v in views_of(case, n_views) if case != (v,)]
+        share = reliability * gains.any() / 2 if views else 1.0
+        start = np.append(np.full(len(views), 1 - share), share)
+        terms, have = kept * own[:, None], rows[:, None]
+        if views:
+            is_stand_in = isinstance(case, range)
+            pool = self.shares(masks & observed if is_stand_in else masks)[:, views]
+            singles = self.held_out.evidence[views, :, output].swapaxes(0, 1)
+            terms = np.hstack([pool[:, :, [output]] * singles, terms])
+            have = np.hstack([observed[:, views] | is_stand_in, have])
+        factors, shift, variances = start, 0.0, np.eye(1 + n_views)[0]
+        if truth.weights.any():
+            factors, shift, variances = truth.weigh(terms, have, masks, start)
+        pooled, factor = np.zeros(n_views), kept * factors[-1]
+        pooled[views] = factors[:-1]
+        return [factor * gains, factor * bias, pooled, shift, variances, worth, factor * own]
+
+    def _best_exponent(self, output: int) -> float:
+        truth, observed = self.held_out.outputs[output], self.held_out.observed
+        rows = observed.sum(axis=1) > 1
+        loss, singles = truth.loss(rows, observed), self.held_out.evidence[:, rows, output]
+
+        def objective(exponent: float) -> float:
+            self.pool[2, :, output] = exponent
+            factors = self.shares(observed[rows])[:, :, output]
+            pooled = np.einsum("ij,jik->ik", factors, singles)
+            return loss(pooled) + EXPONENT_PRECISION / 2 * (exponent - 0.5) ** 2
+
+        return float(minimize_scalar(objective, bounds=(0, 1), options={"xatol": 0.01}).x)
+
+    def worths(self) -> np.ndarray:
+        """Return the loss that a row is spared by each view, and last by all views.
+
+        The result has shape (n_views + 1, n_outputs).
+        """
+        views = range(self.pool.shape[1])
+        cases = [*((view,) for view in views), tuple(views)]
+        return np.array([self.answers[case].worth.prod(axis=0) for case in cases])
+
+    def to_lists(self) -> list[Any]:
+        """Return the state as plain arrays, with that of the regressions first."""
+        outputs, *arrays = self.held_out
+        answers = [
+            [case_to_list(case), [[k, case_to_list(c), *t] for k, c, *t in terms], *rest]
+            for case, (terms, *rest) in self.answers.items()
+        ]
+        return [
+            [own.to_lists() for own in self.regressions],
+            list(map(case_to_list, self.ranges)),
+            [list(map(list, outputs)), *arrays],
+            answers,
+            self.pool,
+        ]
+
+    @classmethod
+    def from_lists(cls, state: list[Any], regressions: list[Any], truth: Any) -> Self:
+        """Undo `to_lists`, given the types of the regressions and of the outputs."""
+        states, ranges, (outputs, *arrays), stored, pool = state
+        answers = {
+            case_from_list(case): Answer(
+                [Term(k, case_from_list(c), *t) for k, c, *t in terms], *rest
+            )
+            for case, terms, *rest in stored
+        }
+        return cls(
+            [own.from_lists(s) for own, s in zip(regressions, states, strict=True)],
+            [range(*ends) for _, ends in ranges],
+            HeldOut([truth(*output) for output in outputs], *arrays),
+            answers,
+            pool,
+        )

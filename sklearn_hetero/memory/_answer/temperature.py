@@ -69,7 +69,7 @@ def fit_scaling(
     default: TemperatureScaling, readout: Readout, stored: Stored, training: Training
 ) -> TemperatureScaling:
     """Fit each view's gain, and then the exponent, to the memory's sample of rows."""
-    _, votes, counts, class_weight, _ = training
+    _, votes, counts, class_weight = training
     cues = _left_out_cues(stored.layers, votes)
     labels = votes.labels[votes.sample.groups]
     # The only row of a class cannot be left out.

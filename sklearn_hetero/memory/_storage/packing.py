@@ -5,22 +5,14 @@ first few are kept. So the order of the rows, their division into batches, and w
 row is repeated or weighted all leave the sample as it is.
 """
 
-from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ..._utils.blocks import row_blocks
 from ..._utils.input import refuse_infinity
-
-
-class PackedSpins(NamedTuple):
-    """A table of spins that is already packed. A memory's `fit` takes it as X."""
-
-    bits: np.ndarray  # from `pack`
-    layer_sizes: list[int]
-    folds: np.ndarray | None = None  # of whole groups, if the rows come in groups
+from ..._utils.views import as_indexer
 
 
 class PackedRows(NamedTuple):
@@ -32,21 +24,19 @@ class PackedRows(NamedTuple):
 
     def spins(self, n_spins: int) -> np.ndarray:
         """Return the rows as float32: ±1, or 0 for unknown."""
-        up, down = (
-            np.unpackbits(half, axis=1, count=n_spins).view(np.int8)
-            for half in np.hsplit(self.bits, 2)
-        )
-        return (up - down).astype(np.float32)
+        return unpack(self.bits, np.arange(n_spins)).astype(np.float32)
 
-    def known_shares(self, views: Sequence[slice | np.ndarray]) -> np.ndarray:
-        """Return the share of each view's spins that is known, as (n_rows, n_views)."""
-        shares = np.empty((len(self.bits), len(views)))
-        for rows in row_blocks(len(self.bits), 8 * self.bits.shape[1]):
-            known = np.unpackbits(np.bitwise_or(*np.hsplit(self.bits[rows], 2)), axis=1)
-            for view, columns in enumerate(views):
-                part = known[:, columns]
-                shares[rows, view] = part.sum(axis=1, dtype=np.int32) / part.shape[1]
-        return shares
+
+class PackedSpins(NamedTuple):
+    """A table of spins that is already packed. A memory's `fit` takes it as X."""
+
+    bits: np.ndarray  # from `pack`
+    layer_sizes: list[int]
+    # Rows to fit and rows to score, each time encoded by a fit to the former alone.
+    folds: list[tuple[PackedRows, PackedRows]] | None = None
+
+
+Rows = TypeVar("Rows", bound=tuple[np.ndarray, ...])
 
 
 def pack(X: np.ndarray) -> np.ndarray:
@@ -57,6 +47,35 @@ def pack(X: np.ndarray) -> np.ndarray:
         bits[rows, 0] = np.packbits(X[rows] > 0, axis=1)
         bits[rows, 1] = np.packbits(X[rows] <= 0, axis=1)
     return bits.reshape(len(X), -1)
+
+
+def pack_layers(spins: list[np.ndarray], layers: list[np.ndarray]) -> np.ndarray:
+    """Pack rows that are given layer by layer, with the columns of each layer."""
+    rows = np.empty((len(spins[0]), sum(map(len, layers))), dtype=np.int8)
+    for columns, part in zip(layers, spins, strict=True):
+        rows[:, as_indexer(columns)] = part
+    return pack(rows)
+
+
+def unpack(bits: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return some columns of packed rows as int8: ±1, or 0 for unknown."""
+    first, last = columns.min() // 8, columns.max() // 8
+    up, down = (
+        np.unpackbits(half[:, first : last + 1], axis=1).view(np.int8)
+        for half in np.hsplit(bits, 2)
+    )
+    return (up - down)[:, as_indexer(columns - 8 * first)]
+
+
+def observed_layers(bits: np.ndarray, layers: list[np.ndarray]) -> np.ndarray:
+    """Tell which layers each packed row has any spin of, as (n_rows, n_views)."""
+    known = np.bitwise_or(*np.hsplit(bits, 2))
+    result = np.empty((len(known), len(layers)), dtype=bool)
+    for view, columns in enumerate(layers):
+        own = np.packbits(np.bincount(columns, minlength=8 * known.shape[1]) > 0)
+        cells = as_indexer(np.flatnonzero(own))
+        result[:, view] = (known[:, cells] & own[cells]).any(axis=1)
+    return result
 
 
 def fingerprints(bits: np.ndarray) -> np.ndarray:
@@ -93,11 +112,11 @@ def merge(rows: PackedRows) -> tuple[PackedRows, np.ndarray]:
     return take(rows, first)._replace(weights=weights), merged.ravel()
 
 
-def take(rows: PackedRows, which: slice | np.ndarray) -> PackedRows:
-    """Select rows."""
-    return PackedRows(*(column[which] for column in rows))
+def take(rows: Rows, which: slice | np.ndarray) -> Rows:
+    """Select rows, from a named tuple of arrays."""
+    return type(rows)(*(column[which] for column in rows))
 
 
-def join(*parts: PackedRows) -> PackedRows:
+def join(*parts: Rows) -> Rows:
     """Put sets of rows together."""
-    return PackedRows(*map(np.concatenate, zip(*parts, strict=True)))
+    return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))

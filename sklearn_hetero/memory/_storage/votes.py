@@ -1,17 +1,15 @@
 """From labelled rows to the votes behind the archetypes."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils.folds import assign_folds
-from ..._utils.sampling import sample_rows
+from ..._utils.folds import ENOUGH_HELD_OUT, FOLD_ROWS, N_FOLDS, assign_folds
+from ..._utils.sampling import evenly_spaced, sample_rows
 from ..._utils.validation import RandomStateLike, draw_seed
-from ..._utils.views import as_indexer
 from .archetypes import Tally, count_votes, own_votes
 from .clustering import split_classes
-from .packing import PackedRows, join, merge, take, thin
+from .packing import PackedRows, Rows, join, merge, observed_layers, take, thin
 
 # The rows that are kept to calibrate on.
 SAMPLE_SIZE = 1024
@@ -73,7 +71,9 @@ def vote(
 
     labels = np.arange(n_classes)
     if n_archetypes is None:
-        rows = _at_most(merge(rows)[0], max_archetypes, views)
+        rows = merge(rows)[0]
+        if max_archetypes is not None:
+            rows = take(rows, choose_rows(rows, max_archetypes, views))
         labels, rows = rows.groups, rows._replace(groups=np.arange(len(rows.bits)))
         return Votes(own_votes(rows, views), thin(rows, SAMPLE_SIZE), labels)
     if n_archetypes > 1:
@@ -87,32 +87,60 @@ def vote(
     return Votes(tally, thin(rows, SAMPLE_SIZE), labels)
 
 
-def _at_most(
-    rows: PackedRows, limit: int | None, views: list[np.ndarray]
-) -> PackedRows:
-    """Thin rows evenly to a limit, unless it would cost a class or a view its last."""
-    if limit is None or len(rows.bits) <= limit:
-        return rows
-    observed = rows.known_shares(list(map(as_indexer, views))) > 0
-    kept = sample_rows(rows.groups, limit, observed)
-    # That favours rare classes and views, and so may overshoot.
-    firsts = np.unique(rows.groups[kept], return_index=True)[1]
-    needed = kept[np.union1d(firsts, observed[kept].argmax(axis=0))]
+def choose_rows(
+    rows: PackedRows, limit: int, views: list[np.ndarray], need: np.ndarray | None = None
+) -> np.ndarray:
+    """Return the sorted indices of at most `limit` rows, or one a class and a view.
+
+    They are spread evenly, or else drawn in proportion to `need`.
+    """
+    observed = observed_layers(rows.bits, views)
+    if need is None:
+        kept = sample_rows(rows.groups, limit, observed)
+    else:
+        waits = np.random.default_rng(0).exponential(size=len(need)) / (need + 1e-9)
+        kept = np.sort(np.argsort(waits)[:limit])
+    # A sample favours rare classes and views, and so may overshoot.
+    order = np.append(kept, np.arange(len(observed)))
+    firsts = np.unique(rows.groups[order], return_index=True)[1]
+    needed = np.unique(order[np.append(firsts, observed[order].argmax(axis=0))])
     others = np.setdiff1d(kept, needed)
-    n_others = np.clip(limit - len(needed), 0, len(others))
-    others = others[np.arange(n_others) * len(others) // max(n_others, 1)]
-    return take(rows, np.union1d(needed, others))
+    return np.union1d(
+        needed, others[evenly_spaced(len(others), max(limit - len(needed), 0))]
+    )
+
+
+def sample(rows: Rows, size: int) -> Rows:
+    """Return about `size` rows, in which each class has the weight that it had."""
+    _, labels, weights, *_ = rows
+    kept = sample_rows(labels, size)
+    if len(kept) == len(labels):
+        return rows
+    bits, classes, own, *rest = take(rows, kept)
+    factors = np.bincount(labels, weights)[classes] / np.bincount(classes, own)[classes]
+    return type(rows)(bits, classes, own * factors, *rest)
 
 
 def split_rows(
-    rows: PackedRows, n_folds: int
-) -> Iterator[tuple[PackedRows, PackedRows]]:
-    """Yield rows to fit and rows to score, whatever their order or repetition.
+    rows: PackedRows, *, few: bool = False
+) -> list[tuple[PackedRows, PackedRows]]:
+    """Return rows to fit and rows to score, whatever their order or repetition.
 
-    Of equal rows one is held out. The others stay, as they would for a new row.
+    Of equal rows one is held out. The others stay, as they would for a new row. With
+    `few`, the folds are those of a sample, and end once enough rows are held out.
     """
-    rows = merge(rows)[0]
-    for out in assign_folds(rows.groups, n_folds) == np.arange(n_folds)[:, None]:
+    rows, folds = merge(rows)[0], []
+    rows = take(rows, sample_rows(rows.groups, FOLD_ROWS)) if few else rows
+    for out in assign_folds(rows.groups, N_FOLDS) == np.arange(N_FOLDS)[:, None]:
         left = rows.weights - out * np.minimum(rows.weights, 1)
         if out.any() and rows.bits[left > 0].any():
-            yield take(rows._replace(weights=left), left > 0), take(rows, out)
+            train = take(rows._replace(weights=left), left > 0)
+            folds.append((train, known_classes(take(rows, out), train)))
+        if few and sum(len(test.bits) for _, test in folds) >= ENOUGH_HELD_OUT:
+            break
+    return folds
+
+
+def known_classes(test: PackedRows, train: PackedRows) -> PackedRows:
+    """A class that went into one fold whole cannot be recognised, and does not count."""
+    return test._replace(weights=test.weights * np.isin(test.groups, train.groups))

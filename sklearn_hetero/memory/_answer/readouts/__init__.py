@@ -1,7 +1,6 @@
 """Readouts: from a cue's overlaps to a score for each class."""
 
 from .base import Readout
-from .kernel import KernelReadout
 from .logistic import LogisticReadout
 from .nearest import DynamicsReadout, OverlapReadout
 from .ridge import RidgeReadout
@@ -13,6 +12,5 @@ READOUTS: dict[str, type[Readout]] = {
         OverlapReadout,
         RidgeReadout,
         LogisticReadout,
-        KernelReadout,
     )
 }

@@ -7,26 +7,15 @@ from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 
-from ..._field.network import Layer, Network
 from ..._storage.packing import PackedRows
 from ..._storage.votes import Votes
-from ..cues import Cues
+from ..cues import Cues, Stored
 
 # A view needs this many rows, and this many more for each class, before its archetypes
 # serve new rows nearly as well as the rows that made them.
 SCARCE_ROWS, SCARCE_ROWS_PER_CLASS = 80, 4
 
 Prior = Literal["added", "included", "uniform"]
-
-
-class Stored(NamedTuple):
-    """The memory that a readout reads, with its parameters as they are now."""
-
-    layers: list[Layer]
-    labels: np.ndarray  # the class of each archetype, in ascending order
-    log_prior: np.ndarray
-    gamma: float
-    network: Network | None  # only for a readout that `needs_network`
 
 
 class Training(NamedTuple):
@@ -36,7 +25,6 @@ class Training(NamedTuple):
     votes: Votes  # of all batches
     class_counts: np.ndarray
     class_weight: np.ndarray
-    folds: np.ndarray | None  # as in `PackedSpins`
 
 
 @dataclass(eq=False)
@@ -49,8 +37,6 @@ class Readout(ABC):
     needs_network: ClassVar[bool] = False
     # Whether a memory calibrates it by stacking, rather than by temperature scaling.
     is_stacked: ClassVar[bool] = False
-    # Whether its fit to all views also serves a row that has only some of them.
-    averages_views: ClassVar[bool] = False
     # Whether the log prior is added to the scores, is part of them, or is left out.
     prior: ClassVar[Prior] = "added"
 
@@ -69,7 +55,7 @@ class Readout(ABC):
         """Return scores, (n_rows, n_classes), from the given views alone.
 
         Under stacking, `views` is one of `view_sets`, and every row has them
-        all, unless the readout `averages_views`.
+        all.
         """
 
 

@@ -15,8 +15,10 @@ from sklearn.linear_model import LogisticRegression
 
 from ...._utils.blocks import row_blocks, run_tasks
 from ...._utils.exact import product, round_matrix
-from ..._storage.packing import PackedRows, join, take, thin
-from ..cues import Cues, view_sets
+from ..._storage.packing import PackedRows, merge, take
+from ..._storage.votes import sample
+from ..cases import view_sets
+from ..cues import Cues
 from .base import Readout, Stored, Training
 
 # More rows, or more axes a view than classes plus this, add time and no accuracy.
@@ -26,8 +28,6 @@ N_EXTRA_AXES = 24
 MAX_JOINT_AXES = 512
 # Keeps one view from ruling a class out altogether.
 MIN_LOG_RATIO = -15.0
-# Even among thousands of classes, each keeps rows enough to place its boundary.
-MIN_ROWS_PER_CLASS = 32
 
 
 @dataclass(eq=False)
@@ -47,7 +47,7 @@ class LogisticReadout(Readout):
 
     @classmethod
     def fit(cls, stored: Stored, training: Training) -> Self:
-        rows, n_classes = _thin_each_class(training.rows), len(stored.log_prior)
+        rows, n_classes = sample(merge(training.rows)[0], MAX_ROWS), len(stored.log_prior)
         overlaps, observed = _measure(stored, rows)
         n_axes = n_classes + N_EXTRA_AXES
 
@@ -87,17 +87,6 @@ class LogisticReadout(Readout):
             log_proba = log_softmax(logits + self.intercepts[k][seen], axis=1)
             scores[:, seen] = log_proba - np.log(frequencies[seen])
         return np.maximum(scores, MIN_LOG_RATIO)
-
-
-def _thin_each_class(rows: PackedRows) -> PackedRows:
-    """Keep a bounded sample in which every class has the weight that it had."""
-    labels, parts = np.unique(rows.groups), []
-    for label in labels:
-        members = take(rows, rows.groups == label)
-        some = thin(members, max(MAX_ROWS // len(labels), MIN_ROWS_PER_CLASS))
-        scale = members.weights.sum() / some.weights.sum()
-        parts.append(some._replace(weights=scale * some.weights))
-    return join(*parts)
 
 
 def _measure(stored: Stored, rows: PackedRows) -> tuple[np.ndarray, np.ndarray]:
