@@ -10,17 +10,16 @@ from sklearn.utils.validation import check_is_fitted
 from .._utils.blocks import row_blocks
 from .._utils.categories import recorded_coding
 from .._utils.containers import as_table
-from .._utils.input import check_fitted_table, check_table, read_floats
+from .._utils.input import check_fitted_table, check_table
 from .._utils.storing import PlainParamsMixin
 from .._utils.tables import read_training_table
 from .._utils.targets import class_numbers, warn_if_reordered
 from .._utils.validation import check_real, check_result_size, unchanged_on_error
-from .._utils.views import Views, observed_views
+from .._utils.views import Views
 from .._utils.writing import blank_cells
 from ._screening import BlockScreen
 from ._screening._fitting import fit_views
 from ._screening._policy import numeric_columns
-from ._screening._profile import Profile, score
 
 
 class ViewScreen(
@@ -31,8 +30,9 @@ class ViewScreen(
     This is outlier detection, view by view, with three tests: a range check, the
     Mahalanobis distance under a shrunk covariance, and a flat-line check. Their limits
     are cross-validated on the training rows, less those that a forward search finds
-    faulty. Each row is judged alone, by its numbers and never by its categories. Read
-    more in :ref:`failed_sensors`.
+    faulty, and they widen on the side where a column has a long tail. Each row is
+    judged alone, by its numbers and never by its categories. Read more in
+    :ref:`failed_sensors`.
 
     Parameters
     ----------
@@ -93,9 +93,7 @@ class ViewScreen(
             labels = class_numbers(y, len(table))
             warn_if_reordered(X, y)
             self.views_ = table.views
-            self._profiles, self._sketches = fit_views(
-                table, numeric_columns(self), labels
-            )
+            self._profiles = fit_views(table, numeric_columns(self), labels)
         return self
 
     def score_views(self, X: Any) -> np.ndarray:
@@ -113,18 +111,9 @@ class ViewScreen(
             NaN for a missing view, and 0 for one that has only categories.
         """
         X = check_fitted_table(self, X)
-        scores = np.zeros((len(X), len(self.views_)))
-        judged = list(enumerate(numeric_columns(self)))
-        with np.errstate(all="ignore"):
-            for rows in row_blocks(len(X), 8 * X.shape[1]):
-                for view, columns in judged:
-                    if len(columns):
-                        values = read_floats(X[rows][:, columns])
-                        scores[rows, view] = score(
-                            Profile(*self._profiles[view]), values
-                        )
-                present = observed_views(X[rows], self.views_)
-                scores[rows] = np.where(present, np.fmax(scores[rows], 0), np.nan)
+        scores, screen = np.empty((len(X), len(self.views_))), BlockScreen(self)
+        for rows in row_blocks(len(X), 8 * X.shape[1]):
+            scores[rows] = screen.scores(X[rows])
         return scores
 
     def transform(self, X: Any) -> Any:
@@ -169,6 +158,10 @@ class ViewScreen(
         tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Older screens also held a rounded copy of their profiles.
+        super().__setstate__({k: v for k, v in state.items() if k != "_sketches"})
 
     def _check_threshold(self) -> None:
         check_real("threshold", self.threshold, include_minimum=False)

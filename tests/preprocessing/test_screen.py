@@ -50,7 +50,7 @@ def blobs(n_rows=600, width=10, seed=0):
 
 
 def failed(screen, X):
-    """Return what fails, once the fast path and the scores are seen to agree."""
+    """Return what fails, once the transform and the scores are seen to agree."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Most of X is far")
         lost = np.isnan(screen.transform(X)) & ~np.isnan(X)

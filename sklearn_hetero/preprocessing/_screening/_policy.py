@@ -11,9 +11,8 @@ from ..._utils.tables import Table, n_categories
 from ..._utils.targets import class_numbers
 from ..._utils.views import as_indexer, observed_views
 from ..._utils.warn import warn_user
-from ._profile import Profile
-from ._sketch import judge
-from ._training_faults import describes_its_class
+from ._fitting import MIN_CELLS_STRUCK, describes_its_class
+from ._profile import Profile, cell_excesses, root_mean_squares, row_spreads, score
 
 # In fewer rows than this, a view may fail in most by chance.
 MIN_ROWS_TO_WARN = 10
@@ -25,7 +24,6 @@ class FittedScreen(Protocol):
     threshold: float
     views_: list[np.ndarray]
     _profiles: list[list[Any]]
-    _sketches: list[list[Any]]
 
 
 def numeric_columns(screen: FittedScreen) -> list[np.ndarray]:
@@ -38,54 +36,79 @@ class BlockScreen:
     """Screens the blocks of rows of one call, in any threads, and counts failures."""
 
     def __init__(self, screen: FittedScreen) -> None:
-        self._screen, numeric = screen, numeric_columns(screen)
-        self._columns = [as_indexer(each) if len(each) else None for each in numeric]
-        self._with_categories = [
-            view
-            for view, columns in enumerate(numeric)
-            if len(columns) < len(screen.views_[view])
-        ]
-        self._counts = np.zeros((2, len(screen.views_)), dtype=int)
+        self._screen, self._columns = screen, numeric_columns(screen)
+        self._profiles = [Profile(*fields) for fields in screen._profiles]
+        self._n_failed, self._n_rows, self._n_extreme = np.zeros(
+            (3, len(screen.views_)), dtype=int
+        )
         self._lock = threading.Lock()
+
+    def scores(self, block: np.ndarray) -> np.ndarray:
+        """Return each view's score in each row: NaN if missing, 0 without numbers."""
+        scores = np.full((len(block), len(self._columns)), np.nan)
+        for view, columns in enumerate(self._columns):
+            if len(columns):
+                refuse_infinity(values := block[:, as_indexer(columns)])
+                with np.errstate(all="ignore"):
+                    scores[:, view] = score(self._profiles[view], values)
+            if len(columns) < len(all_columns := self._screen.views_[view]):
+                present = observed_views(block, [all_columns])[:, 0]
+                scores[present, view] = np.fmax(scores[present, view], 0)
+        return scores
 
     def judge(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Tell, as (n_rows, n_views) booleans, which views fail and which are there."""
-        screen = self._screen
-        failed, present = np.zeros((2, len(block), len(screen.views_)), dtype=bool)
-        with np.errstate(all="ignore"):
-            for view, columns in enumerate(self._columns):
-                if columns is not None:
-                    refuse_infinity(values := block[:, columns])
-                    failed[:, view], present[:, view] = judge(
-                        Profile(*screen._profiles[view]),
-                        Profile(*screen._sketches[view]),
-                        values,
-                        screen.threshold,
-                    )
-        for view in self._with_categories:
-            present[:, view] = observed_views(block, [screen.views_[view]])[:, 0]
+        scores = self.scores(block)
+        failed, present = scores > self._screen.threshold, ~np.isnan(scores)
         with self._lock:
-            self._counts += failed.sum(axis=0), present.sum(axis=0)
+            self._n_failed += failed.sum(axis=0)
+            self._n_rows += present.sum(axis=0)
         return failed, present
 
     def hidden(self, block: np.ndarray) -> np.ndarray:
         """Return the views that fail, but none of a row that would lose all it has."""
         failed, present = self.judge(block)
-        return failed & (present & ~failed).any(axis=1, keepdims=True)
+        hidden = failed & (present & ~failed).any(axis=1, keepdims=True)
+        for view in np.flatnonzero(hidden.any(axis=0)):
+            values = block[np.ix_(hidden[:, view], self._columns[view])]
+            n_extreme = self._may_be_real(self._profiles[view], values).sum()
+            with self._lock:
+                self._n_extreme[view] += n_extreme
+        return hidden
 
     def warn(self) -> None:
-        """Warn of the views that have failed in most of the rows that had them."""
-        n_failed, n_rows = self._counts
-        far = np.flatnonzero((n_rows >= MIN_ROWS_TO_WARN) & (2 * n_failed > n_rows))
-        if not len(far):
-            return
-        named = [f"view {v} ({n_failed[v]} of {n_rows[v]} rows)" for v in far[:10]]
-        more = f" and {len(far) - 10} more views" if len(far) > 10 else ""
-        warn_user(
-            f"Most of X is far from the training rows in {', '.join(named)}{more}. "
-            "Unless a sensor has failed, check that X has the units, filters and "
-            "column order of the training rows."
+        """Warn of views that mostly failed, or else of those hidden for an extreme."""
+        is_far = (self._n_rows >= MIN_ROWS_TO_WARN) & (
+            2 * self._n_failed > self._n_rows
         )
+        if is_far.any():
+            warn_user(
+                "Most of X is far from the training rows in "
+                f"{self._name_views(self._n_failed * is_far)}. Unless a sensor has "
+                "failed, check that X has the units, filters and column order of the "
+                "training rows."
+            )
+        elif self._n_extreme.any():
+            warn_user(
+                "X has values far from the training rows in "
+                f"{self._name_views(self._n_extreme)}. Those rows were answered from "
+                "their other views. If the values are real, as when a trend goes on, "
+                "fit with screen=False."
+            )
+
+    def _may_be_real(self, profile: Profile, values: np.ndarray) -> np.ndarray:
+        """Mark the rows that fail by a few distant cells, as a real trend would too."""
+        with np.errstate(all="ignore"):
+            excesses = cell_excesses(profile, (values - profile.centre) * profile.gain)
+            scores = root_mean_squares(excesses) / profile.max_excess
+        is_few = (excesses > 0).sum(axis=1) < MIN_CELLS_STRUCK
+        return (scores > self._screen.threshold) & is_few & (row_spreads(values) != 0)
+
+    def _name_views(self, counts: np.ndarray) -> str:
+        views = np.flatnonzero(counts)
+        named = [f"view {v} ({counts[v]} of {self._n_rows[v]} rows)" for v in views]
+        more = f" and {len(views) - 10} more views" if len(views) > 10 else ""
+        return ", ".join(named[:10]) + more
 
 
 def failed_in_training(screen: FittedScreen, table: Table, y: Any) -> np.ndarray:
