@@ -51,9 +51,10 @@ QUESTIONS = [
     Question([{"splits": s} for s in eval(os.environ.get("SP", "0.6, 0.0"))], 0.5),
 ]
 # The loss that too few spins add falls as 1/N. This share of the loss is tolerated.
-TOLERATED = 0.005
+TOLERATED = 0.01
 SPINS_PER_FEATURE, MIN_VIEW_SPINS, MAX_VIEW_SPINS = 256, 256, 4096
 # Rows × spins, which sets the time of a fit.
+PREDICT_CELLS = 21_000_000
 SPIN_CELLS, MAX_SPINS = 40_000_000, 24_576
 
 
@@ -81,8 +82,8 @@ def choose_encoder(training: Training, n_jobs: int | None) -> RelevanceHashEncod
     if folds:
         losses = trials.losses(options)
         excess = trials.losses([own | {"n_spins": TRIAL_SPINS} for own in options]) - losses
-        feared = excess.mean(axis=1) + excess.std(axis=1) / np.sqrt(excess.shape[1])
-        needs = growth * TRIAL_SPINS * feared / (TOLERATED * losses.mean(axis=1) + 1e-12)
+        feared = excess.mean(axis=1) + excess.std(axis=1) / np.sqrt(excess.shape[1]) / 2
+        needs = np.sqrt(growth) * TRIAL_SPINS * feared / (TOLERATED * losses.mean(axis=1) + 1e-12)
         if os.environ.get("V"): print("need", needs.round(), [o["splits"] for o in options])
     chosen = {name: [own[name] for own in options] for name in DEFAULTS}
     return RelevanceHashEncoder(**chosen | {"n_spins": _affordable(needs, table)})
@@ -93,7 +94,7 @@ def _affordable(needs: np.ndarray, table: Table) -> list[int]:
     widths = [np.maximum(table.n_categories[view], 1).sum() for view in table.views]
     needs = np.minimum(needs, SPINS_PER_FEATURE * np.array(widths))
     needs = np.clip(needs, MIN_VIEW_SPINS, MAX_VIEW_SPINS)
-    needs = needs * min(min(SPIN_CELLS / len(table), MAX_SPINS) / needs.sum(), 1)
+    needs = needs * min(min(SPIN_CELLS / len(table), PREDICT_CELLS / min(len(table), 4800), MAX_SPINS) / needs.sum(), 1)
     return np.maximum(needs // 64 * 64, MIN_VIEW_SPINS).astype(int).tolist()
 
 

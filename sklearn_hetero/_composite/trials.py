@@ -65,16 +65,16 @@ class Trials:
         """Return each view's splits of all rows, by the first test row of each fold."""
         if not self._splits:
             how = [own | {"n_column_steps": 1} for own in options]
-            views = [self._scaled(*view).rows for view in enumerate(how)]
+            views = [self._scaled(*view) for view in enumerate(how)]
 
             def grow(train: np.ndarray, test: np.ndarray) -> None:
-                targets = centred_targets(self.training.y[train])
-                forest = Splits.of_views([rows[train] for rows in views], targets, 0)
-                drawn = [own.draw(2 * TRIAL_SPINS, np.random.default_rng(0)) for own in forest]
-                self._splits[test[0]] = [
-                    _unit_spins(rows[:, own.features] > own.thresholds)
-                    for rows, own in zip(views, drawn, strict=True)
-                ]
+                known = [view.take(train) for view in views]
+                forest = Splits.of_views(known, self.training.y[train], seed=0)
+                self._splits[test[0]] = spins = []
+                for view, splits in zip(views, forest, strict=True):
+                    drawn = splits.draw(2 * TRIAL_SPINS, np.random.default_rng(0))
+                    directions, which = drawn.directions()
+                    spins.append(_unit_spins((view.rows @ directions)[:, which] > drawn.thresholds))
 
             for_each_fold(grow, self.folds, self.n_jobs)
         return self._splits

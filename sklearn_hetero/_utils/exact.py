@@ -5,6 +5,8 @@ and retrieval amplifies the last bit at a tie. So factors are first rounded to a
 on which every partial sum is exact. The order of the terms then cannot matter.
 """
 
+from typing import Any
+
 import numpy as np
 
 
@@ -37,3 +39,31 @@ def signed_sums(signs: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Return ``signs @ columns`` in float32, for a float32 matrix of ±1."""
     values = columns.astype(np.float32, copy=False)
     return signs @ (round_columns(values, 24) if columns.dtype.kind == "f" else values)
+
+
+def spin_sums(signs: np.ndarray, spins: np.ndarray) -> np.ndarray:
+    """Return ``signs @ spins`` for int8 spins, with half the work.
+
+    Below 2,048 spins a sum needs 12 bits, and a float32 holds 24. So two runs share
+    each column of the product, one of them multiplied by 4,096.
+    """
+    n_spins, n_runs = spins.shape
+    if len(signs) < 64 or n_runs < 64:
+        return signs @ spins.astype(np.float32)
+    if n_spins >= 2048:
+        middle = n_spins // 2
+        sums = spin_sums(signs[:, :middle], spins[:middle])
+        return np.add(sums, spin_sums(signs[:, middle:], spins[middle:]), out=sums)
+    half = (n_runs + 1) // 2  # An odd run in the middle is in both halves.
+    pairs = spins[:, -half:].astype(np.int16)
+    pairs *= 4096
+    pairs += spins[:, :half]
+    # The result is laid out as the spins are, which saves every pass a transpose.
+    order: Any = "F" if pairs.flags.f_contiguous else "C"
+    both = np.matmul(signs, pairs.astype(np.float32), order=order)
+    sums = np.empty((len(signs), n_runs), dtype=np.float32, order=order)
+    high = np.multiply(both, 2.0**-12, out=sums[:, -half:])
+    np.rint(high, out=high)
+    both -= 4096 * high
+    sums[:, :half] = both
+    return sums

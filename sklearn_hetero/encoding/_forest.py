@@ -9,12 +9,16 @@ from typing import NamedTuple, Self
 import numpy as np
 from sklearn.tree import DecisionTreeRegressor
 
-from .._utils.supervision import few_targets
+from .._utils.supervision import centred_targets, few_targets, strata
+from ._scaling import ScaledView
+from ._whitening import lda_whitening
 
 # Together these give some thousands of splits, in a few tenths of a second.
 N_TREES, TREE_ROWS, LEAF_ROWS = 24, 3000, 5
 # Of a wider table, the trees see the features that correlate most with the targets.
 MAX_FEATURES = 160
+# With fewer rows, discriminant scores would fit noise, and lure the trees away.
+ROWS_PER_FEATURE, MAX_DISCRIMINANTS = 5, 8
 
 
 def grow_forest(
@@ -38,42 +42,71 @@ def grow_forest(
 
 
 class Splits(NamedTuple):
-    """Thresholds on the features of one view."""
+    """Thresholds on the features of one view, and on its discriminant scores."""
 
-    features: np.ndarray
+    discriminants: np.ndarray  # (n_features, n_scores)
+    features: np.ndarray  # that each split reads; the scores come last
     thresholds: np.ndarray
     gains: np.ndarray  # the squared error that each saved its tree
 
     @classmethod
-    def of_views(cls, views: list[np.ndarray], targets: np.ndarray, seed: int) -> list[Self]:
-        """Grow one forest on all views' features, and return each view's splits."""
-        features = np.hstack(views)
-        trees, shown = grow_forest(features, few_targets(targets), N_TREES, seed)
-        parts = []
-        for tree in (estimator.tree_ for estimator in trees):
-            errors = tree.weighted_n_node_samples * tree.impurity
-            gains = errors - errors[tree.children_left] - errors[tree.children_right]
-            nodes = (tree.children_left >= 0) & (gains > 0)
-            parts.append((shown[tree.feature[nodes]], tree.threshold[nodes], gains[nodes]))
-        split, thresholds, gains = map(np.concatenate, zip(*parts, strict=True))
+    def of_views(cls, views: list[ScaledView], y: np.ndarray, seed: int) -> list[Self]:
+        """Grow one forest on all views, and return the splits of each."""
+        axes = [_discriminants(view, strata(y), y.ndim > 1) for view in views]
+        parts = [np.hstack([v.rows, v.rows @ a]) for v, a in zip(views, axes, strict=True)]
+        features, targets = np.hstack(parts), few_targets(centred_targets(y))
+        trees, shown = grow_forest(features, targets, N_TREES, seed)
+        split, thresholds, gains = map(np.concatenate, zip(*map(_nodes, trees), strict=True))
+        split = shown[split]
         for feature in np.unique(split):
             own = split == feature
             thresholds[own] = _clear_of(features[:, feature], thresholds[own])
-        ends = np.cumsum([view.shape[1] for view in views])
-        starts, view_of = ends - [view.shape[1] for view in views], np.searchsorted(ends, split, "right")
-        return [
-            cls(split[own] - start, thresholds[own], gains[own])
-            for own, start in zip(view_of == np.arange(len(views))[:, None], starts, strict=True)
-        ]
+        result, start = [], 0
+        for own_axes, part in zip(axes, parts, strict=True):
+            own = (split >= start) & (split < start + part.shape[1])
+            result.append(cls(own_axes, split[own] - start, thresholds[own], gains[own]))
+            start += part.shape[1]
+        return result
+
+    def directions(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the directions that are split, as columns, and that of each split."""
+        used, which = np.unique(self.features, return_inverse=True)
+        n_features = len(self.discriminants)
+        columns = np.arange(n_features)[:, None] == used[used < n_features]
+        scores = self.discriminants[:, used[used >= n_features] - n_features]
+        return np.hstack([columns, scores]), which
 
     def draw(self, size: int, rng: np.random.Generator) -> Self:
         """Draw splits in proportion to the root of their gain, by systematic sampling."""
         if not size or not len(self.gains):
-            return type(self)(*(column[:0] for column in self))
+            return type(self)(self[0], *(column[:0] for column in self[1:]))
         order = np.lexsort([self.thresholds, self.features])
         ends = np.cumsum(np.sqrt(self.gains[order]))
         drawn = order[np.searchsorted(ends, (np.arange(size) + rng.random()) / size * ends[-1])]
-        return type(self)(*(column[drawn] for column in self))
+        return type(self)(self[0], *(column[drawn] for column in self[1:]))
+
+
+def _discriminants(view: ScaledView, labels: np.ndarray, are_slices: bool) -> np.ndarray:
+    """Return a view's leading discriminant axes. A number has one: its trend."""
+    rows = view.rows[view.present]
+    if rows.shape[1] < 2 or len(rows) < ROWS_PER_FEATURE * rows.shape[1]:
+        return np.zeros((rows.shape[1], 0))
+    return lda_whitening(
+        rows - rows.mean(axis=0),
+        view.noise,
+        labels[view.present],
+        n_components=1 if are_slices else MAX_DISCRIMINANTS,
+        n_residual=0,
+    )
+
+
+def _nodes(estimator: DecisionTreeRegressor) -> list[np.ndarray]:
+    """Return the feature, the threshold and the gain of each split of a tree."""
+    tree = estimator.tree_
+    errors = tree.weighted_n_node_samples * tree.impurity
+    gains = errors - errors[tree.children_left] - errors[tree.children_right]
+    nodes = (tree.children_left >= 0) & (gains > 0)
+    return [tree.feature[nodes], tree.threshold[nodes], gains[nodes]]
 
 
 def _clear_of(values: np.ndarray, thresholds: np.ndarray) -> np.ndarray:

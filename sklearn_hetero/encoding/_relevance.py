@@ -9,7 +9,6 @@ from scipy import linalg
 from sklearn.utils import Tags, check_array, check_consistent_length
 
 from .._utils.blocks import run_tasks
-from .._utils.supervision import centred_targets
 from .._utils.tables import Table
 from .._utils.targets import refuse_masked, warn_if_reordered
 from .._utils.validation import RandomStateLike, check_flag, check_integer, check_real
@@ -181,7 +180,7 @@ class RelevanceHashEncoder(BaseSimHashEncoder):
         hashes = run_tasks(tasks, n_jobs=self.n_jobs)
         if any(shares := self._option("splits")):
             seed = int(views[0].rng.integers(2**31))
-            forest = Splits.of_views([own.rows for own in scaled], centred_targets(y), seed)
+            forest = Splits.of_views(scaled, y, seed)
             for view, own, splits, share in zip(views, scaled, forest, shares, strict=True):
                 drawn = splits.draw(round(share * self.n_spins_[view.index]), view.rng)
                 hashes[view.index] = _with_splits(hashes[view.index], drawn, own, view.scale)
@@ -198,12 +197,11 @@ class RelevanceHashEncoder(BaseSimHashEncoder):
 
 def _with_splits(oblique: Hash, splits: Splits, view: ScaledView, scale: float) -> Hash:
     """Put splits in the place of the last hyperplanes, on axes of their own."""
-    features, axis_of = np.unique(splits.features, return_inverse=True)
-    spreads = view.rows[np.ix_(view.present, features)].std(axis=0)
-    axes = np.zeros((len(view.scales), len(features)))
-    axes[features, range(len(features))] = view.scales[features] / spreads / scale
+    directions, axis_of = splits.directions()
+    spreads = (view.rows[view.present] @ directions).std(axis=0)
+    axes = view.scales[:, None] * directions / spreads / scale
     n_oblique = len(oblique.offsets) - len(axis_of)
-    normals = np.arange(len(features))[:, None] == axis_of
+    normals = np.arange(len(spreads))[:, None] == axis_of
     # A code is decoded by its oblique hyperplanes, if it has any.
     loadings = np.linalg.pinv(axes) * (not n_oblique)
     return oblique._replace(

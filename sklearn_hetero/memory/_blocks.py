@@ -22,12 +22,13 @@ class BlockMemory:
         return self._memory._answer.stacking
 
     def measure(self, spins: np.ndarray, values: np.ndarray | None = None) -> Block:
-        """Return a block with its overlaps, for a `Stacking` to answer."""
-        return Block(self._stored, Cues.from_spins(self._stored.layers, spins), values)
+        """Return a block with its overlaps, for a kernel regression to score."""
+        return Block(self._stored, Cues.counted(self._stored.layers, spins), values)
 
     def logits(self, spins: np.ndarray) -> np.ndarray:
         """Return the log-probabilities of a block, up to a constant for each row."""
-        return self._memory._answer.logits(self._stored, self.measure(spins).cues)
+        answer, stored = self._memory._answer, self._stored
+        return answer.logits(stored, answer.measure(stored.layers, spins))
 
     def complete(self, spins: np.ndarray, *, clamp: bool, out: np.ndarray) -> None:
         """Write the completion of a block to `out`."""

@@ -537,15 +537,17 @@ default="dynamics"
         stored = self._stored(self._answer.needs_network)
 
         def classify(rows: slice) -> None:
-            cues = Cues.from_spins(stored.layers, X[rows])
+            cues = self._answer.measure(stored.layers, X[rows])
             out[rows] = answer(self._answer.logits(stored, cues))
 
         row_bytes = self._row_bytes()
         for_each_block(classify, len(X), row_bytes, n_jobs=self.n_jobs, min_rows=1024)
 
     def _row_bytes(self) -> int:
-        n_overlaps = (len(self.views_) + 4) * len(self.archetype_classes_)
-        return 4 * self.n_features_in_ + 8 * n_overlaps + 32 * len(self.classes_)
+        # The kernel readout holds its overlaps in float32, and scores a few at a time.
+        n_views, n_stored = len(self.views_), len(self.archetype_classes_)
+        each = 4 * n_views + 6 if self.max_archetypes == "auto" else 8 * n_views + 32
+        return self.n_features_in_ + each * n_stored + 32 * len(self.classes_)
 
     def __getstate__(self) -> dict[str, Any]:
         return compact(super().__getstate__())

@@ -108,7 +108,7 @@ class LinearRegression:
             scores.append(fit.of_parts(self.rows[test], own, self.view_of, penalties))
         return np.concatenate(scores)
 
-    def fit(self, case: Case, archetypes: list[np.ndarray]) -> list[np.ndarray]:
+    def fit(self, case: Case, archetypes: list[np.ndarray], n_jobs: int) -> list[np.ndarray]:
         """Return the weights and intercepts, or for a stand-in what gives them."""
         if not len(self.rows):
             return []

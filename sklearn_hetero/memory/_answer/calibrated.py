@@ -8,6 +8,7 @@ from scipy.special import logsumexp
 from sklearn.base import BaseEstimator
 
 from ..._utils.blocks import row_blocks
+from .._field.network import Layer
 from .._storage.packing import PackedRows, join, observed_layers, take
 from .cases import Case, view_sets
 from .cues import Block, Cues, Stored
@@ -30,6 +31,8 @@ class ScaledReadout(BaseEstimator):
     @property
     def needs_network(self) -> bool:
         return self.readout.needs_network
+
+    measure = staticmethod(Cues.from_spins)
 
     def logits(self, stored: Stored, cues: Cues) -> np.ndarray:
         """Return log-probabilities, up to a constant for each row."""
@@ -66,6 +69,9 @@ class StackedReadout(BaseEstimator):
     def is_stacked(self) -> bool:
         """Whether its readout would be stacked in a memory on its own, too."""
         return self._readout is None or self._readout.is_stacked
+
+    def measure(self, layers: list[Layer], spins: np.ndarray) -> Cues:
+        return (Cues.counted if self._readout is None else Cues.from_spins)(layers, spins)
 
     def logits(self, stored: Stored, cues: Cues) -> np.ndarray:
         """Return log-probabilities, up to a constant for each row."""
@@ -122,7 +128,7 @@ class FixedSets:
         sets = view_sets(masks.shape[1])
         return self.scores[:, sets.index(case)] if case in sets else 0 * self.scores[:, 0]
 
-    def fit(self, case: Case, archetypes: list[np.ndarray]) -> list[np.ndarray]:
+    def fit(self, case: Case, archetypes: list[np.ndarray], n_jobs: int) -> list[np.ndarray]:
         return []
 
     def score(self, arrays: list[np.ndarray], case: Case, block: Block) -> np.ndarray:

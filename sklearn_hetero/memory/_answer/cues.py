@@ -5,6 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..._utils.exact import spin_sums
+from ..._utils.input import refuse_infinity
 from .._field.network import Layer, Network
 from .._field.rules import Overlaps
 from .._storage.archetypes import known_shares
@@ -35,6 +37,24 @@ class Cues(NamedTuple):
         return cls(overlaps, np.column_stack(known))
 
     @classmethod
+    def counted(cls, layers: list[Layer], spins: np.ndarray) -> Self:
+        """Measure in spins rather than in shares of a view, which takes half the time.
+
+        That serves whoever needs only the ratio of the two, as `whole` does.
+        """
+        sums, counts = [], []
+        for layer in layers:
+            refuse_infinity(part := spins[:, layer.columns])
+            signs = (part > 0).view(np.int8) - (part <= 0).view(np.int8)
+            counts.append(np.abs(signs).sum(axis=1, dtype=np.int32))
+            if (have := counts[-1] > 0).all():
+                sums.append(spin_sums(layer.patterns, signs.T))
+            else:
+                sums.append(np.zeros((len(signs), len(layer.patterns)), np.float32).T)
+                sums[-1][:, have] = spin_sums(layer.patterns, signs[have].T)
+        return cls(sums, np.column_stack(counts))
+
+    @classmethod
     def from_packed(cls, layers: list[Layer], rows: PackedRows) -> Self:
         """Measure a block of training rows."""
         spins = rows.spins(sum(layer.size for layer in layers))
@@ -45,10 +65,10 @@ class Cues(NamedTuple):
         ]
         return cls(overlaps, known_shares(parts))
 
-    def whole(self, view: int, stored: slice | np.ndarray = slice(None)) -> np.ndarray:
+    def whole(self, view: int) -> np.ndarray:
         """Estimate the overlaps that a view would have if all its spins were known."""
         share = self.shares[:, view]
-        return self.overlaps[view][stored] / np.where(share > 0, share, 1)
+        return self.overlaps[view] / np.where(share > 0, share, 1)
 
     def select(self, rows: np.ndarray, views: Sequence[int]) -> Self:
         """Keep the rows that a mask marks, to be scored by these views alone."""
@@ -57,7 +77,7 @@ class Cues(NamedTuple):
         unused = np.broadcast_to(0.0, (len(self.overlaps[0]), int(rows.sum())))
         overlaps = [unused] * len(self.overlaps)
         for view in views:
-            overlaps[view] = self.overlaps[view].compress(rows, axis=1)
+            overlaps[view] = self.overlaps[view].T[rows].T
         return self._replace(overlaps=overlaps, shares=self.shares[rows])
 
 

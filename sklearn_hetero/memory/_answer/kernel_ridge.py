@@ -23,7 +23,7 @@ from typing import Any, NamedTuple, Self
 import os  # DEBUG
 import numpy as np
 
-from ..._utils.blocks import run_tasks
+from ..._utils.blocks import row_blocks, run_tasks
 from ..._utils.exact import product, round_matrix
 from ..._utils.kernel import SHARPNESS, kernel, log_ratio, solve
 from ..._utils.sampling import evenly_spaced
@@ -102,6 +102,7 @@ class KernelRegression:
     n_archetypes: int  # the most that a case may use
     may_use_fewer: bool
     shares: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    ridge: float = 0.25  # at which a search starts
     _choices: dict[Case, Choice] = field(default_factory=dict)
 
     @classmethod
@@ -129,7 +130,7 @@ class KernelRegression:
         explained = np.array([c.explained for c in run_tasks(singles, n_jobs=n_jobs)]).clip(0)
         if explained.any() and not os.environ.get("NW"):
             self.shares = np.sqrt(explained / explained.max() + FLOOR)
-        self.n_archetypes = self._choose(tuple(range(len(layers)))).n_archetypes
+        self.n_archetypes, self.ridge, *_ = self._choose(tuple(range(len(layers))))
         return self, take(examples.rows, choose(examples, self.n_archetypes))
 
     @classmethod
@@ -145,7 +146,7 @@ class KernelRegression:
         """The sets of several views that are worth solving before they are met."""
         n_views = len(self.layers)
         sizes = {n_views}
-        is_small = n_views == 3 and len(self.examples.bits) <= MAX_ARCHETYPES
+        is_small = n_views == 3 and len(self.examples.bits) < 2 * FEWEST_TRIED
         if is_small or MAX_VIEWS < n_views <= MAX_VIEWS_TO_LOSE_ONE:
             sizes.add(n_views - 1)
         return [s for k in sorted(sizes) for s in combinations(range(n_views), k)]
@@ -156,13 +157,13 @@ class KernelRegression:
             return np.zeros((0, self.examples.targets.shape[1]))
         return self._choose(case, masks).scores
 
-    def fit(self, case: Case, archetypes: list[np.ndarray]) -> list[np.ndarray]:
+    def fit(self, case: Case, archetypes: list[np.ndarray], n_jobs: int) -> list[np.ndarray]:
         """Return the weights of the archetypes that a case uses, and Ȳ."""
         choice = self._choose(case)
         del self._choices[case]
         basis = evenly_spaced(len(archetypes[0]), choice.n_archetypes)
         bits = pack_layers([patterns[basis] for patterns in archetypes], self.layers)
-        problem = _Problem(self.examples, bits, self.layers, case, choice.shares)
+        problem = _Problem(self.examples, bits, self.layers, case, choice.shares, n_jobs)
         # Further rows partly repeat what those of a fold say.
         growth = np.sqrt(problem.n_rows / choice.n_rows) if choice.n_rows else 1
         weights = problem.solve(choice.ridge * growth)
@@ -177,11 +178,13 @@ class KernelRegression:
         known = cues.shares[:, views].T
         factors = shares[views, None] * (known > 0)
         factors /= sum(factors) * np.where(known > 0, known, 1) / SHARPNESS
-        total = cues.overlaps[views[0]][used] * factors[0]
-        for view, factor in zip(views[1:], factors[1:], strict=True):
-            total += cues.overlaps[view][used] * factor
-        total -= SHARPNESS
-        return self._link(product(weights, np.exp(total, out=total)).T, mean)
+        deviations = np.empty((len(cues.shares), len(mean)))
+        for rows in row_blocks(len(deviations), 64 * weights.shape[1]):  # to stay in cache
+            total = np.full((rows.stop - rows.start, weights.shape[1]), -SHARPNESS)
+            for view, factor in zip(views, factors[:, rows, None], strict=True):
+                total += cues.overlaps[view].T[rows, used] * factor
+            deviations[rows] = product(weights, np.exp(total, out=total).T).T
+        return self._link(deviations, mean)
 
     def _link(self, deviations: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """A class scores log(p / π), and a number its distance from the mean."""
@@ -203,8 +206,9 @@ class KernelRegression:
         # The first fold alone decides the shares and the size.
         some = self.folds[:1] if len(sizes) > 1 else self.folds
         attempt = partial(self._cross_validate, case, masks, some)
-        best = attempt(Choice(sizes[0], 0.25, np.ones(n_views)))
-        if len(views_of(case, n_views)) > 1 and len(self.shares):
+        best = attempt(Choice(sizes[0], self.ridge, np.ones(n_views)))
+        own = self.shares[list(views_of(case, n_views))] if len(self.shares) else np.ones(1)
+        if own.max() > 1.2 * own.min():
             other = attempt(best._replace(shares=self.shares))
             if os.environ.get("V"): print("   shares", self.shares.round(2), other.errors.sum() / best.errors.sum())  # DEBUG
             best = min(best, other, key=lambda choice: choice.errors.sum())
@@ -220,7 +224,7 @@ class KernelRegression:
             gain = gains.mean()
             if os.environ.get("V"): print("   ", case, size, more.ridge, round(gain,4), round(gains.std() / np.sqrt(len(gains)),4))  # DEBUG
             # In doubt, accuracy comes before speed.
-            if gain + gains.std() / np.sqrt(len(gains)) <= WORTHWHILE:
+            if gain + gains.std() / np.sqrt(len(gains)) / 2 <= WORTHWHILE:
                 break
             best = more
         if len(some) < len(self.folds):
@@ -264,7 +268,7 @@ class KernelRegression:
 
     def to_lists(self) -> list[Any]:
         folds = [[list(train), bits, list(test)] for train, bits, test in self.folds]
-        return [list(self.examples), folds, self.layers, self.n_archetypes, self.may_use_fewer, self.shares]
+        return [list(self.examples), folds, self.layers, self.n_archetypes, self.may_use_fewer, self.shares, self.ridge]
 
     @classmethod
     def from_lists(cls, state: list[Any]) -> Self:
@@ -280,8 +284,8 @@ def _descend(attempt: Callable[[float], Choice], start: float) -> Choice:
     for ridges in RIDGES[RIDGES < start][::-1], RIDGES[RIDGES > start]:
         for ridge in ridges:
             other = attempt(float(ridge))
-            # A difference that rounding could have made is no reason to move on.
-            if other.errors.sum() >= best.errors.sum() * (1 - 1e-4):
+            # A gain of under a thousandth is not worth another solve.
+            if other.errors.sum() >= best.errors.sum() * (1 - 1e-3):
                 break
             best = other
         if best.ridge != start:
@@ -293,7 +297,7 @@ class _Problem:
     """The least squares of one case, ready to be solved at any ridge."""
 
     def __init__(
-        self, examples: Examples, basis: np.ndarray, layers: list[np.ndarray], case: Case, shares: np.ndarray
+        self, examples: Examples, basis: np.ndarray, layers: list[np.ndarray], case: Case, shares: np.ndarray, n_jobs: int = 1
     ) -> None:
         self.shares = shares
         self.layers, self.views = layers, views_of(case, len(layers))
@@ -320,7 +324,15 @@ class _Problem:
         if self.is_exact:
             self.weights, self.moments = weights, targets
         else:
-            self._sum_normal_equations(examples.bits, rows, masks, weights, targets)
+            self.centre = self.gram.mean(axis=0)
+            # Always in two halves, so that the sums do not depend on the threads.
+            tasks = [
+                partial(self._sums, examples.bits[rows[half]], masks[half], weights[half], targets[half])
+                for half in (slice(0, None, 2), slice(1, None, 2))
+            ]
+            (self.scatter, sums), (scatter, more) = run_tasks(tasks, n_jobs=n_jobs)
+            self.scatter += scatter
+            self.total, self.moments = np.hsplit(sums + more, [1])
 
     def _unit_rows(self, bits: np.ndarray, masks: np.ndarray) -> np.ndarray:
         """Scale spins so that a product with the basis is a mean overlap."""
@@ -341,27 +353,20 @@ class _Problem:
         result[:, used] = kernel(self._unit_rows(bits, masks) @ self.basis.T)
         return result
 
-    def _sum_normal_equations(
-        self,
-        bits: np.ndarray,
-        rows: np.ndarray,
-        masks: np.ndarray,
-        weights: np.ndarray,
-        targets: np.ndarray,
-    ) -> None:
-        """Sum KᵀWK and KᵀWY, about a centre that keeps K small enough for float32."""
-        self.centre = self.gram.mean(axis=0)
-        self.scatter = np.zeros_like(self.gram)
-        sums = np.zeros((self.size, 1 + targets.shape[1]))
-        n_chunks = len(rows) * max(self.basis.shape) // CHUNK_CELLS + 1
-        for chunk in np.array_split(np.arange(len(rows)), n_chunks):
+    def _sums(
+        self, bits: np.ndarray, masks: np.ndarray, weights: np.ndarray, targets: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return KᵀWK and KᵀW(1, Y), about a centre that keeps K small for float32."""
+        scatter, sums = np.zeros_like(self.gram), np.zeros((self.size, 1 + len(targets.T)))
+        n_chunks = len(bits) * max(self.basis.shape) // CHUNK_CELLS + 1
+        for chunk in np.array_split(np.arange(len(bits)), n_chunks):
             root = np.sqrt(weights[chunk, None], dtype=np.float32)
-            K = kernel(self._unit_rows(bits[rows[chunk]], masks[chunk]) @ self.basis.T)
+            K = kernel(self._unit_rows(bits[chunk], masks[chunk]) @ self.basis.T)
             K -= self.centre
             K *= root
-            self.scatter += K.T @ K
+            scatter += K.T @ K
             sums += K.T @ np.hstack([root, root * targets[chunk]], dtype=np.float32)
-        self.total, self.moments = sums[:, 0], sums[:, 1:]
+        return scatter, sums
 
     def solve(self, ridge: float) -> np.ndarray:
         """Return the weights of the basis, (n_archetypes, n_targets)."""
@@ -374,7 +379,7 @@ class _Problem:
             return weights
         # Undo the centring: with K = K' + 1cᵀ, KᵀWK = K'ᵀWK' + c uᵀ + u cᵀ.
         centre = self.centre.astype(np.float64)
-        pair = np.column_stack([centre, self.total + self.n_rows / 2 * centre])
+        pair = np.column_stack([centre, self.total[:, 0] + self.n_rows / 2 * centre])
         for jitter in JITTERS:
             system = pair @ pair.T[::-1].copy()
             system += self.scatter

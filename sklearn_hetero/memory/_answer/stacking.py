@@ -25,7 +25,7 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from ..._utils.blocks import run_tasks, working_bytes
+from ..._utils.blocks import run_tasks, wanted_threads, working_bytes
 from .cases import (
     Case,
     can_stand_for,
@@ -60,7 +60,7 @@ class Regression(Protocol):
     def hold_out(self, case: Case, masks: np.ndarray) -> np.ndarray:
         """Return the scores of the held-out rows, from the views in `masks`."""
 
-    def fit(self, case: Case, archetypes: list[np.ndarray]) -> list[np.ndarray]:
+    def fit(self, case: Case, archetypes: list[np.ndarray], n_jobs: int) -> list[np.ndarray]:
         """Return the arrays that `score` needs. It follows `hold_out`."""
 
     def score(self, arrays: list[np.ndarray], case: Case, block: Block) -> np.ndarray:
@@ -120,10 +120,10 @@ class Stacking:
         self, sets: list[tuple[int, ...]], archetypes: list[np.ndarray], n_jobs: int | None
     ) -> None:
         """Solve the single views, then their pool, and then `sets` and the stand-ins."""
-        n_views = len(archetypes)
+        n_views, n_jobs = len(archetypes), wanted_threads(n_jobs)
         singles: list[Case] = [(view,) for view in range(n_views)]
         others: list[Case] = [*(s for s in sets[::-1] if len(s) > 1), *self.ranges]
-        tasks = [partial(self._fit_own, case, archetypes) for case in others + singles]
+        tasks = [partial(self._fit_own, case, archetypes, n_jobs) for case in others + singles]
         fits = dict(zip(others + singles, run_tasks(tasks, n_jobs=n_jobs), strict=True))
 
         evidence = []
@@ -192,7 +192,7 @@ class Stacking:
         archetypes = [layer.patterns for layer in block.stored.layers]
 
         def solve(case: Case) -> Answer:
-            scores, arrays = self._fit_own(case, archetypes)
+            scores, arrays = self._fit_own(case, archetypes, block.stored.n_jobs)
             if len(scores):
                 return self._weigh(case, scores, arrays)[0]
             # With no rows to measure it on, it is trusted as far as all views are.
@@ -216,12 +216,12 @@ class Stacking:
         return draw_masks(case, N_MASKS, n_views)[np.arange(n_rows) % N_MASKS]
 
     def _fit_own(
-        self, case: Case, archetypes: list[np.ndarray]
+        self, case: Case, archetypes: list[np.ndarray], n_jobs: int
     ) -> tuple[np.ndarray, list[list[np.ndarray]]]:
         """Return the held-out scores of a case's regressions, and their arrays."""
         masks = self._masks(case)
         scores = [regression.hold_out(case, masks) for regression in self.regressions]
-        arrays = [regression.fit(case, archetypes) for regression in self.regressions]
+        arrays = [regression.fit(case, archetypes, n_jobs) for regression in self.regressions]
         return np.stack(scores, axis=1), arrays
 
     def _weigh(

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..._utils.blocks import row_blocks
-from ..._utils.exact import signed_sums
+from ..._utils.exact import signed_sums, spin_sums
 from ..._utils.input import refuse_infinity
 from ..._utils.views import as_indexer
 from .inverses import Inverses
@@ -200,7 +200,7 @@ class Network:
         if self.writers is None:
             sums = signed_sums(kinds, totals)
         elif totals.dtype == np.int8:
-            sums = _spin_sums(kinds, totals)
+            sums = spin_sums(kinds, totals)
         else:
             sums = kinds @ totals.astype(np.float32, copy=False)
         sums += hold.sums
@@ -260,26 +260,6 @@ class Network:
         n_stored = len(self.layers[0].patterns)
         per_kind = [(64 if a.grouped else 12) * len(a.counts) for a in self.layers]
         return 8 * n_stored * (3 * len(self.layers) + 4) + max(per_kind) + sum(per_kind)
-
-
-def _spin_sums(signs: np.ndarray, spins: np.ndarray) -> np.ndarray:
-    """Return ``signs @ spins`` for int8 spins, with half the work where that is exact.
-
-    Below 2,048 spins a sum needs 12 bits, and a float32 holds 24. So two runs share
-    each column of the product, one of them multiplied by 4,096.
-    """
-    n_spins, n_runs = spins.shape
-    if n_spins >= 2048 or len(signs) < 64 or n_runs < 64:
-        return signs @ spins.astype(np.float32)
-    half = (n_runs + 1) // 2  # An odd run in the middle is in both halves.
-    pairs = spins[:, -half:].astype(np.int16)
-    pairs *= 4096
-    pairs += spins[:, :half]
-    both = signs @ pairs.astype(np.float32)
-    high = np.rint(both * 2.0**-12)
-    sums = np.empty((len(signs), n_runs), dtype=np.float32)
-    sums[:, :half], sums[:, -half:] = both - 4096 * high, high
-    return sums
 
 
 def build_network(
