@@ -36,7 +36,7 @@ def faults() -> None:
         if FPZ in labels:
             staged[1:] = (
                 stage_night(raw, channels=FPZ).stages,
-                yasa_stages(raw, [FPZ, EOG]),
+                None if np.isnan(signals).any() else yasa_stages(raw, [FPZ, EOG]),
             )
         else:  # YASA does not choose, so it gets the channel that the AASM prefers.
             staged[2] = yasa_stages(raw, labels[:1])
@@ -94,6 +94,17 @@ def _cases(
     )
     hiss = 8 * coloured_noise(x.shape, 0)
     yield "8 µV of white noise from mid-night", x + late * hiss, CHANNELS, y
+    epoch = np.arange(n_samples) // EPOCH_SAMPLES
+    rng = np.random.default_rng(0)
+    slow = signal.butter(4, [0.1, 0.6], "band", fs=SFREQ, output="sos")
+    sweat = signal.sosfiltfilt(slow, rng.normal(size=x.shape))
+    sweat *= 50 / sweat.std() * ((epoch >= 480) & (epoch < 720))
+    yield "50 µV of sweat for two hours", x + sweat, CHANNELS, y
+    is_lost = np.arange(n_samples) % (60 * SFREQ) == 0
+    yield "One sample a minute is lost", np.where(is_lost, np.nan, x), CHANNELS, y
+    is_lost = np.repeat(rng.random(n_samples // 5) < 0.02, 5)
+    yield "2% of packets are lost", np.where(is_lost, np.nan, x), CHANNELS, y
+    yield "Tripled, and clipped at 125 µV", np.clip(3 * x, -125, 125), CHANNELS, y
     early = np.arange(n_samples) < len(y) // 4 * EPOCH_SAMPLES
     pair = np.stack([x[0] * ~late, 0.7 * x[0] * ~early])
     yield "F4 flat late, and F3 early", pair, ["F4-M1", "F3-M2"], y

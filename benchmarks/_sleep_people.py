@@ -3,8 +3,10 @@
 import copy
 import os
 import pickle
+import warnings
 from collections.abc import Callable, Iterator
 from functools import cache
+from itertools import product
 from pathlib import Path
 from unittest import mock
 
@@ -22,10 +24,11 @@ from _tasks import _data_file
 from sklearn.metrics import classification_report, cohen_kappa_score
 
 from sklearn_hetero.datasets._build_stager import table_nights, train
-from sklearn_hetero.sleep import SleepStager, _stager, band_powers
+from sklearn_hetero.sleep import SleepStager, _stager, band_powers, sleep_statistics
+from sklearn_hetero.sleep._support import find_sleeps
 
 STAGES = ["W", "N1", "N2", "N3", "REM"]
-N3 = 3
+N3, REM = 3, 4
 Night = tuple[np.ndarray, np.ndarray]
 
 
@@ -103,6 +106,12 @@ def people() -> None:
     _print_agreement(pairs)
 
 
+def _bland_altman(errors: np.ndarray) -> tuple[float, str]:
+    """Return the bias, and the 95% limits of agreement as text."""
+    bias, reach = errors.mean(), 1.96 * errors.std(ddof=1)
+    return bias, f"{bias - reach:+.0f} to {bias + reach:+.0f}"
+
+
 def _print_agreement(pairs: list[np.ndarray]) -> None:
     """Print Bland and Altman's bias and 95% limits of agreement, in minutes."""
     print(f"{'Minutes a night':30}Scored   Bias  Limits of agreement")
@@ -113,9 +122,82 @@ def _print_agreement(pairs: list[np.ndarray]) -> None:
         (f"N3, {len(much)} nights with 80 or more", [N3], much),
     ]:
         scored, found = np.array([np.isin(p, stages).sum(axis=1) / 2 for p in nights]).T
-        bias, reach = np.mean(found - scored), 1.96 * np.std(found - scored, ddof=1)
-        limits = f"{bias - reach:+.0f} to {bias + reach:+.0f}"
+        bias, limits = _bland_altman(found - scored)
         print(f"{name:30}{scored.mean():6.0f}{bias:+7.1f}  {limits}")
+
+
+def _statistics(stages: np.ndarray, **options: object) -> tuple[dict, bool]:
+    """Return a night's statistics, and whether they came with a warning."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        return sleep_statistics(stages, **options), bool(caught)
+
+
+def _around_main_sleep(y: np.ndarray) -> tuple[float, float]:
+    """Stand in for the lights, which the table lacks: half an hour either side."""
+    main = max(find_sleeps(y), key=lambda sleep: np.sum(y[sleep] > 0))
+    return 30 * max(main.start - 60, 0), 30 * min(main.stop + 60, len(y))
+
+
+def _print_errors(title: str, scored: list[dict], found: list[dict]) -> None:
+    print(f"{title:28}Nights  Scored   Bias  Limits of agreement  Median error")
+    for name in ("sleep_latency", "rem_latency", "waso", "n_awakenings"):
+        pairs = np.array([[night[name] for night in x] for x in (scored, found)])
+        truth, ours = pairs[:, ~np.isnan(pairs).any(axis=0)]
+        bias, limits = _bland_altman(ours - truth)
+        print(
+            f"{name:28}{len(truth):6}{truth.mean():8.0f}{bias:+7.1f}  {limits:21}"
+            f"{np.median(np.abs(ours - truth)):.1f}"
+        )
+
+
+def statistics() -> None:
+    """The latencies and awakenings beside the scorer's, and the nights warned of."""
+    scorings = [y for _, _, y in _held_out()]
+    windows = {"cropped": [None] * len(scorings)}
+    windows["main sleep"] = list(map(_around_main_sleep, scorings))
+    for subset in ("All three", "Fpz-Cz"):
+        staged = [stager.predict(_only(X, subset)) for stager, X, _ in _held_out()]
+        for window, lights in windows.items():
+            scored, found = (
+                [_statistics(y, lights=x)[0] for y, x in zip(ys, lights, strict=True)]
+                for ys in (scorings, staged)
+            )
+            _print_errors(f"{subset}, {window}", scored, found)
+        warned = [_statistics(stages)[1] for stages in staged]
+        own = [
+            _statistics(y, predicted=stages)[1] or alone
+            for y, stages, alone in zip(scorings, staged, warned, strict=True)
+        ]
+        # The next night is, half of the time, the same person's other one.
+        others = [
+            _statistics(y[: len(stages)], predicted=stages[: len(y)])[1]
+            for y, stages in zip(scorings[1:], staged, strict=False)
+        ]
+        print(
+            f"Warned of {len(staged)}: {sum(warned)} alone, {sum(own)} with their "
+            f"scoring; {sum(others)} of {len(others)} with the next night's\n"
+        )
+
+
+def early_rem() -> None:
+    """False REM within 15 minutes of sleep onset, and true REM that is put there."""
+    for subset, is_doubted in product(("All three", "Fpz-Cz"), (False, True)):
+        false, true = [], []
+        for trained, X, y in _held_out():
+            stager, X = copy.copy(trained), _only(X, subset)
+            stager.early_rem_odds_ = trained.early_rem_odds_ if is_doubted else 1.0
+            ours, theirs = (_statistics(s)[0] for s in (stager.predict(X), y))
+            false.append(ours["rem_latency"] <= 15 < theirs["rem_latency"])
+            # Ten minutes of the night's own REM are copied to just after sleep onset.
+            starts = np.flatnonzero(np.convolve(y == REM, np.ones(20), "valid") == 20)
+            for start in starts[:1]:
+                onset = np.argmax(y > 0) + 2
+                rows = np.r_[:onset, start : start + 20, onset : len(y)]
+                true.append(REM in stager.predict(X[rows])[onset : onset + 20])
+        print(
+            f"{subset:10}odds {stager.early_rem_odds_:.1f}: false in {sum(false)} of "
+            f"{len(false)} nights, true found in {sum(true)} of {len(true)}"
+        )
 
 
 def seeds() -> None:
@@ -208,5 +290,5 @@ def _white_noise_powers(shape: tuple[int, int]) -> np.ndarray:
     with mock.patch(
         "sklearn_hetero.sleep._staging.spectra.blank_dead_signals"
     ) as blank:
-        blank.side_effect = lambda epochs, sfreq: epochs
+        blank.side_effect = lambda epochs, **options: epochs
         return band_powers(as_raw(8 * coloured_noise(shape, 0)))

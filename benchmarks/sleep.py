@@ -1,9 +1,9 @@
 """The sleep stager's accuracy, speed and memory, beside YASA's.
 
-python benchmarks/sleep.py [people] [faulty_people] [seeds] [nights] [faults] [context]
-                           [speed] [memory]
+python benchmarks/sleep.py [people] [statistics] [early_rem] [faulty_people] [seeds]
+                           [nights] [faults] [context] [speed] [memory]
 
-The first three parts train five stagers. To keep those for another run, name an empty
+The first five parts train five stagers. To keep those for another run, name an empty
 folder in SKLEARN_HETERO_FOLDS.
 """
 
@@ -29,7 +29,7 @@ from _sleep_data import (
     yasa_stages,
 )
 from _sleep_faults import faults
-from _sleep_people import N3, faulty_people, people, seeds
+from _sleep_people import N3, early_rem, faulty_people, people, seeds, statistics
 from _tasks import _data_file
 from _timing import best_times, print_machine, verdict
 from scipy.signal import resample_poly
@@ -160,7 +160,8 @@ def _write_day(path: Path, labels: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    every = people, faulty_people, seeds, nights, faults, context, speed, memory
+    every = [people, statistics, early_rem, faulty_people, seeds]
+    every += [nights, faults, context, speed, memory]
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("parts", nargs="*", help="by default, all")

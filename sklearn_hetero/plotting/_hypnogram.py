@@ -138,7 +138,7 @@ class HypnogramDisplay:
             )
         names = get_names("display_labels", self.display_labels, labels)
         hours, epochs = self._corners(n_epochs, onset)
-        lit = self._lit_spans(np.nanmin(hours), np.nanmax(hours))
+        nights = self._nights()
         if not isinstance(self.start, datetime.datetime | None):
             raise ValueError(f"start must be a datetime or None; got {self.start!r}.")
 
@@ -152,29 +152,27 @@ class HypnogramDisplay:
                 hours, heights[epochs], label=name, color=color, linewidth=width
             )
         self.ax_.set_yticks(range(len(labels)), names)
-        # The first stage is on top, with room above it for the legend.
-        self.ax_.set(xlabel="Time (h)", ylim=(len(labels) - 0.7, -0.8))
-        for number, span in enumerate(lit):
-            label = None if number else "Lights on"
-            self.ax_.axvspan(*span, color="#fff1b8", lw=0, zorder=0, label=label)
+        self.ax_.set(xlabel="Time (h)", ylim=(len(labels) - 0.7, -0.3))
+        shade_lights(self.ax_, nights, np.nanmin(hours), np.nanmax(hours))
         if self.start is not None:
             show_clock(self.ax_, self.start)
             self.ax_.set_xlabel("Time of day")
-        self.ax_.legend(loc="upper right", ncols=3, frameon=False)
+        # Within the axes, the legend would lie on the morning's lights.
+        self.ax_.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
         return self
 
-    def _lit_spans(self, first: float, last: float) -> list[tuple[float, float]]:
-        """Return the spans, between these hours, in which the lights were on."""
+    def _nights(self) -> list[tuple[float | None, float | None]]:
+        """Return the checked lights, as a list of one pair or of none."""
         if self.lights is None:
             return []
         pair = check_list("lights", self.lights, of="seconds")
         if len(pair) != 2:
             raise ValueError(f"lights must be a pair (off, on); got {self.lights!r}.")
         off, on = (
-            edge if time is None else check_real("lights", time, minimum=-np.inf) / 3600
-            for time, edge in zip(pair, (first, last), strict=True)
+            time if time is None else check_real("lights", time, minimum=-np.inf)
+            for time in pair
         )
-        return [span for span in [(first, off), (on, last)] if span[0] < span[1]]
+        return [(off, on)]
 
     def _stages(self, present: np.ndarray) -> list[Any]:
         """Return the stages from top to bottom."""
@@ -210,6 +208,21 @@ class HypnogramDisplay:
         joined = np.append(start[1:] - end[:-1] < duration / 2, True)
         seconds = np.column_stack([start, end, np.where(joined, end, np.nan)])
         return seconds.ravel() / 3600, order.repeat(3)
+
+
+def shade_lights(
+    ax: Any, nights: list[tuple[float | None, float | None]], first: float, last: float
+) -> None:
+    """Shade the hours from `first` to `last` that lie outside the nights' seconds."""
+    edges = [first]
+    for off, on in nights:
+        edges += [first if off is None else off / 3600]
+        edges += [last if on is None else on / 3600]
+    label = "Lights on"
+    for start, stop in zip(edges[::2], [*edges[1::2], last], strict=True):
+        if nights and start < stop:
+            ax.axvspan(start, stop, color="#fff1b8", lw=0, zorder=0, label=label)
+            label = ""
 
 
 def show_clock(ax: Any, start: datetime.datetime) -> None:

@@ -11,13 +11,13 @@ from .._utils.input import check_table, refuse_infinity
 from .._utils.validation import check_real
 
 _WORKING_RATE = 100  # Hz. Faster signals are thinned to between this and its double.
-_STUCK_SHARE = 0.3
+_MOST_FLAT = 0.3  # of an epoch
 _BAND_EDGES = np.array([1, 2, 3.5, 5, 7, 9, 11, 13])  # below any usual low-pass
 _MAINS = np.outer([50, 60], np.arange(1, 6)).ravel()
 _MIN_SECONDS = 10  # In less, the spectrum of a waking EEG can pass for white.
 
 
-def blank_dead_signals(X: Any, *, sfreq: float) -> np.ndarray:
+def blank_dead_signals(X: Any, *, sfreq: float, max_clipped: float = 0.3) -> np.ndarray:
     """Return a copy of raw EEG or EOG, with NaN where an electrode was dead.
 
     Each channel of each epoch is judged alone, with no training and in any unit. It
@@ -31,6 +31,9 @@ def blank_dead_signals(X: Any, *, sfreq: float) -> np.ndarray:
         The signals, best unfiltered. NaN marks a missing sample.
     sfreq : float
         Sampling rate, in Hz; at least 30.
+    max_clipped : float, default=0.3
+        The share of an epoch at the recorder's rails from which a channel is dead. The
+        slow waves of a child can reach 0.5.
 
     Returns
     -------
@@ -58,6 +61,9 @@ def blank_dead_signals(X: Any, *, sfreq: float) -> np.ndarray:
     array([[False,  True,  True]])
     """
     sfreq = check_real("sfreq", sfreq, minimum=30)
+    max_clipped = check_real(
+        "max_clipped", max_clipped, maximum=1, include_minimum=False
+    )
     if np.ndim(X) != 3:
         raise ValueError(
             "X must be an array of shape (n_epochs, n_channels, n_times); got shape "
@@ -77,22 +83,24 @@ def blank_dead_signals(X: Any, *, sfreq: float) -> np.ndarray:
     step = max(1, int(sfreq // _WORKING_RATE))
     for rows in row_blocks(len(signals), n_times + 32 * n_times // step):
         block = signals[rows]
-        block[_is_dead(block, sfreq, step)] = np.nan
+        block[_is_dead(block, sfreq, step, max_clipped)] = np.nan
     return blanked
 
 
-def _is_dead(signals: np.ndarray, sfreq: float, step: int) -> np.ndarray:
+def _is_dead(
+    signals: np.ndarray, sfreq: float, step: int, max_clipped: float
+) -> np.ndarray:
     """Tell which rows of a 2-D block are dead, at one sample in `step`."""
     refuse_infinity(signals)
     n_kept = signals.shape[1] // step
     groups = signals[:, : n_kept * step].reshape(len(signals), n_kept, step)
-    dead = _is_stuck(np.ascontiguousarray(groups[..., 0]), sfreq / step)
+    dead = _is_stuck(np.ascontiguousarray(groups[..., 0]), sfreq / step, max_clipped)
     if signals.shape[1] >= int(_MIN_SECONDS * sfreq):
         dead |= _is_noise(np.einsum("ijk->ij", groups, dtype=float), sfreq, step)
     return dead
 
 
-def _is_stuck(signals: np.ndarray, rate: float) -> np.ndarray:
+def _is_stuck(signals: np.ndarray, rate: float, max_clipped: float) -> np.ndarray:
     """Tell which signals are flat, or at their rails, for much of their length."""
     n_known = signals.shape[1] - _count(np.isnan(signals))
     low = np.fmin.reduce(signals, axis=1, keepdims=True)
@@ -111,8 +119,8 @@ def _is_stuck(signals: np.ndarray, rate: float) -> np.ndarray:
         _count(near[:, :-2] & near[:, 1:-1] & near[:, 2:])
         for near in (signals < low + margin, signals > high - margin)
     )
-    swings = np.minimum(stays_low, stays_high) > _STUCK_SHARE / 2 * n_known
-    return swings | (np.maximum(at_rails, flat) >= _STUCK_SHARE * n_known)
+    swings = np.minimum(stays_low, stays_high) > max_clipped / 2 * n_known
+    return swings | (at_rails >= max_clipped * n_known) | (flat >= _MOST_FLAT * n_known)
 
 
 def _is_noise(sums: np.ndarray, sfreq: float, step: int) -> np.ndarray:

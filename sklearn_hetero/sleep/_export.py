@@ -9,6 +9,7 @@ from sklearn.utils import Bunch
 from .._utils.optional import import_optional
 from ._epochs import EPOCH
 from ._recordings.annotations import Annotation
+from ._recordings.header import HIDDEN_DATE
 from ._statistics import check_stages
 
 # The standard texts of EDF+. The last is that of stage -1.
@@ -30,8 +31,8 @@ def to_annotations(night: Bunch) -> Any:
     annotations : mne.Annotations
         They have the standard texts of EDF+: "Sleep stage W", "Sleep stage N1" to
         "Sleep stage N3", "Sleep stage R", and "Sleep stage ?" where there is no stage.
-        Onsets count from the first sample. If `night.start` is a whole second, it is
-        their `orig_time`, marked as UTC in the way that MNE marks a recording's clock.
+        Onsets count from the first sample. If `night.start` is a whole second and its
+        date is not hidden, it is their `orig_time`, in UTC as MNE holds it.
 
     Examples
     --------
@@ -48,12 +49,12 @@ def to_annotations(night: Bunch) -> Any:
             f"night must be what stage_night returns; got {type(night).__name__}."
         )
     mne = import_optional("mne", extra="sleep")
-    start = night.get("start")
-    # MNE drops the fraction of a second from an EDF file's start. Without an origin,
-    # annotations count from the first sample, wherever MNE takes that to be.
-    origin = (
-        start.replace(tzinfo=datetime.UTC) if start and not start.microsecond else None
-    )
+    start, origin = night.get("start"), None
+    # MNE drops the fraction of a second from an EDF file's start, and may make up a
+    # hidden date. Without an origin, annotations count from the first sample anyway.
+    if start and not start.microsecond and start.date() != HIDDEN_DATE:
+        offset = night.get("utc_offset", datetime.timedelta())
+        origin = (start - offset).replace(tzinfo=datetime.UTC)
     return mne.Annotations(*zip(*stage_annotations(night), strict=True), origin)
 
 

@@ -3,7 +3,6 @@
 import datetime
 import math
 import re
-import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 from numbers import Real
@@ -11,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._utils.warn import warn_user
 from ._epochs import DAY, EPOCH
 from ._recordings.annotations import Annotation
 from ._recordings.base import Recording
@@ -21,20 +21,39 @@ Lights = tuple[float | None, float | None]
 
 _MARK = re.compile(r"(?<![a-z])lights?[\W_]*(off|out|on)(?![a-z])")
 _CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d))?")
+# In seconds. Lights that are on for less, as for the toilet, do not end a night.
+_SHORTEST_DAY = 1800
+# A mark may lie this far outside its recording unremarked, as when clocks differ.
+_MARGIN = 600
 
 
-def lights_from_marks(marks: Iterable[Annotation], duration: float) -> Lights | None:
-    """Return the first "Lights off", and the last "Lights on" unless off follows it."""
+def lights_from_marks(
+    marks: Iterable[Annotation], recording: Recording
+) -> list[Lights]:
+    """Return for each night its first "Lights off" and its last "Lights on"."""
+    nights: list[Lights] = []
     off = on = None
-    for onset, _, text in sorted(marks):
+    for time, _, text in sorted(marks):
         if not (match := _MARK.search(text.casefold())):
             continue
-        time = min(max(onset, 0.0), duration)
         if match[1] == "on":
-            on = time if time > (off or 0) else None
-        elif time < duration:
+            if time <= 0:  # It ends a night before the recording.
+                off = None
+            elif time > (off or 0) and (on or 0) < recording.duration:
+                on = time
+        elif time < recording.duration:
+            if off is not None and on is not None and time - on >= _SHORTEST_DAY:
+                nights.append((off, on))
+                off = None
             off, on = time if off is None else off, None
-    return None if off is on is None else (off, on)
+    if not off is on is None:
+        nights.append((off, on))
+    return [_within(lights, recording, _MARGIN) for lights in nights]
+
+
+def overall(nights: list[Lights]) -> Lights | None:
+    """Return the first night's lights off and the last night's lights on."""
+    return (nights[0][0], nights[-1][1]) if nights else None
 
 
 def lights_as_given(lights: Any, recording: Recording) -> Lights:
@@ -42,13 +61,17 @@ def lights_as_given(lights: Any, recording: Recording) -> Lights:
     first, second = _pair(lights)
     off = _to_seconds(first, recording, after=None)
     on = _to_seconds(second, recording, after=off or 0)
-    within = check_lights((off, on), recording.duration, recording.name)
-    is_late = on is not None and recording.duration + EPOCH < on < math.inf
-    if is_late or (off or 0) < -EPOCH:
-        warnings.warn(
+    return _within((off, on), recording, EPOCH)
+
+
+def _within(lights: Lights, recording: Recording, margin: float) -> Lights:
+    """Cut the lights to a recording, with a warning if they reach beyond a margin."""
+    within = check_lights(lights, recording.duration, recording.name)
+    off, on = lights
+    if (off or 0) < -margin or recording.duration + margin < (on or 0) < math.inf:
+        warn_user(
             f"The lights were off for longer than {recording.name} was recorded. Time "
-            "in bed and latency count only the recorded part.",
-            stacklevel=3,
+            "in bed and latency count only the recorded part."
         )
     return within
 
@@ -107,6 +130,8 @@ def _to_seconds(given: Any, recording: Recording, after: float | None) -> float 
             "from its first sample."
         )
     if isinstance(time, datetime.datetime):
+        if time.tzinfo and recording.utc_offset:
+            time = time.astimezone(datetime.timezone(recording.utc_offset))
         return (time.replace(tzinfo=None) - start).total_seconds()
     seconds = seconds_after_midnight(time) - seconds_after_midnight(start)
     # Half of the day that was not recorded lies before the recording.

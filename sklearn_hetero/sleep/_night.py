@@ -4,7 +4,7 @@ from typing import Any
 
 from sklearn.utils import Bunch
 
-from ._lights import lights_as_given, lights_from_marks
+from ._lights import lights_as_given, lights_from_marks, overall
 from ._recordings.recording import as_recording
 from ._stager import SleepStager
 from ._staging.night import stage_recording
@@ -57,16 +57,20 @@ def stage_night(
             Whether each of those worked in each epoch.
         corrections : list of :class:`~sklearn.utils.Bunch`
             What staging found wrong with the signals and allowed for; empty on a clean
-            night. Each has a `kind`, such as "heartbeat", "lost contact", "no signal",
-            "noise", "step" or "switch"; the `channel`; its `start` and `stop`, in
-            seconds after the first sample; and a `message` of one sentence.
+            night. Each has a `kind`, such as "gaps", "heartbeat", "lost contact",
+            "no signal", "noise", "step", "sweat" or "switch"; the `channel`; its
+            `start` and `stop`, in seconds after the first sample; and a `message`.
         start : datetime or None
             The time of the first sample on the recording's own clock, without a time
             zone. If the file hides its date but not its time, the date is 1985-01-01.
+        utc_offset : timedelta
+            By how much that clock is ahead of MNE's; 0 unless the Raw states it.
         lights : (float, float) or None
             Lights off and on, in seconds after the first sample and within the
             recording, for :func:`sleep_statistics`. If only one is known, the other is
             None.
+        lights_by_night : list of (float, float)
+            The same for each night, as a recording may have the marks of several.
 
     Raises
     ------
@@ -92,9 +96,10 @@ def stage_night(
     """
     recording = as_recording(recording)
     if lights is None:
-        lights = lights_from_marks(recording.annotations, recording.duration)
+        nights = lights_from_marks(recording.annotations, recording)
     else:
-        lights = lights_as_given(lights, recording)
+        nights = [lights_as_given(lights, recording)]
     night = stage_recording(recording, channels, stager)
-    night.update(start=recording.start, lights=lights)
+    night.update(start=recording.start, utc_offset=recording.utc_offset)
+    night.update(lights=overall(nights), lights_by_night=nights)
     return night

@@ -21,9 +21,9 @@ from ._epochs import STAGE_NAMES
 from ._montage.roles import ROLES
 from ._staging.arrays import load_arrays
 from ._staging.contact import lost_contact
-from ._staging.deep_sleep import adapt_to_night, deep_share
 from ._staging.faults import Fault
 from ._staging.features import anchored_features, local_features, sleep_seen
+from ._staging.priors import adapt_to_night, deep_share, doubt_early_rem, early_rem_odds
 from ._staging.repair import repair
 from ._staging.spectra import N_BANDS
 from ._staging.variants import Night, variants
@@ -84,6 +84,9 @@ class SleepStager(BaseEstimator):
     deep_share_ : float
         N3's share of the N2 and N3 in training, from which each night's own share is
         estimated. It is NaN, and not used, in a stager stored by an earlier release.
+    early_rem_odds_ : float
+        The factor, from 0.2 to 1, on the odds of REM before a sleep's first N2. It is
+        how much rarer REM was there in training, and 1 in a stager stored earlier.
 
     See Also
     --------
@@ -118,6 +121,8 @@ class SleepStager(BaseEstimator):
             state = state | {"n_estimators": 1}
             if "encoders_" in state:
                 state["deep_share_"] = np.nan
+        if "encoders_" in state:
+            state = {"early_rem_odds_": 1.0} | state
         super().__setstate__(state)
 
     def fit(self, nights: Iterable[Any], stages: Iterable[Any]) -> Self:
@@ -143,6 +148,7 @@ class SleepStager(BaseEstimator):
             self.classes_ = np.arange(len(STAGE_NAMES))
             self.trained_channels_ = _channels_with_sleep(cohort)
             self.deep_share_ = deep_share(np.concatenate([y for _, y in cohort]))
+            self.early_rem_odds_ = early_rem_odds([y for _, y in cohort])
             self.encoders_: list[LearnedHashEncoder] = []
             self.memories_: list[HeteroAssociativeMemory] = []
             for _ in range(n_estimators):
@@ -193,6 +199,7 @@ class SleepStager(BaseEstimator):
         seen = (sleep_seen(powers, first).sum(axis=0) * _usable(powers)).max(axis=1)
         weight = (_SECOND_WEIGHT * seen / (seen + _HALF_WEIGHT_EPOCHS))[:, None]
         both = (1 - weight) * first + weight * np.nan_to_num(second)
+        both = doubt_early_rem(both, self.early_rem_odds_)
         return Staged(adapt_to_night(both, self.deep_share_), usable, faults)
 
     def _first_pass(self, powers: np.ndarray) -> np.ndarray:

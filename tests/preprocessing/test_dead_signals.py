@@ -69,6 +69,12 @@ def test_only_dead_channels_change_and_only_in_the_copy(unit, dtype):
     np.testing.assert_array_equal(X, before)
 
 
+def test_more_clipping_may_be_allowed():
+    clipped = np.clip(ingredients(100)[0], -15, 15)
+    assert blanked(clipped).all()
+    assert np.isfinite(blank_dead_signals(clipped, sfreq=100, max_clipped=0.7)).all()
+
+
 def test_digital_values_and_no_epochs_are_read():
     eeg, _, _ = ingredients(100)
     X = np.hstack([eeg, 32767 * np.sign(eeg)]).astype(np.int16)

@@ -1,6 +1,6 @@
 """When a staged night began, when its lights were off, and its annotations."""
 
-from datetime import UTC, datetime, time
+from datetime import UTC, datetime, time, timedelta
 
 import mne
 import pytest
@@ -145,3 +145,51 @@ def test_annotations_join_those_of_the_raw(write_psg):
     assert len(raw.annotations + to_annotations(stage_night(path))) == 11
     with pytest.raises(ValueError, match="what stage_night returns"):
         to_annotations([0, 1])
+
+
+def test_the_marks_of_two_nights_are_kept_apart(write_psg):
+    texts = ["Lights off", "Lights on"] * 3
+    marks = list(zip([60, 900, 1000, 3000, 6000, 8000], [None] * 6, texts, strict=True))
+    night = stage_night(write_psg(seconds=9000, rates=(0.1,) * 3, annotations=marks))
+    assert night.lights_by_night == [(60, 3000), (6000, 8000)]
+    assert night.lights == (60, 8000)
+
+
+def test_a_mark_long_after_the_recording_is_pointed_out(write_psg):
+    psg = write_psg(annotations=[(30, None, "Lights off"), (9000, None, "Lights on")])
+    with pytest.warns(UserWarning, match="only the recorded part"):
+        assert stage_night(psg).lights == (30, 300)
+
+
+@pytest.mark.parametrize(("offset", "hours"), [("-0500", -5), ("+05:30", 5.5)])
+def test_a_raw_that_knows_its_time_zone_keeps_its_own_clock(
+    write_psg, tmp_path, offset, hours
+):
+    local = datetime(2024, 2, 1, 22, 30)
+    in_utc = (local - timedelta(hours=hours)).replace(tzinfo=UTC)
+    raw = mne.io.read_raw(write_psg(), verbose="error").set_meas_date(in_utc)
+    with raw.info._unlock():  # as MNE's reader of EGI's files does
+        raw.info["utc_offset"] = offset
+    night = stage_night(raw, lights=("22:31", in_utc + timedelta(seconds=240)))
+    assert (night.start, night.lights) == (local, (60, 240))
+
+    annotations = to_annotations(night)
+    assert raw.copy().set_annotations(annotations).annotations.onset[0] == 0
+    annotations.save(tmp_path / "saved.txt")
+    table = {"time": ["22:30:00", "22:30:30"], "stage": ["W", "N2"]}
+    for scoring in (annotations, tmp_path / "saved.txt", table):
+        assert read_hypnogram(scoring, recording=raw).target[:2].tolist() == [0, 2]
+
+
+@pytest.mark.parametrize("field", [b"01.01.85", b"01.03.yy", b"01.03.91"])
+def test_the_full_startdate_wins(write_psg, overwrite, field):
+    path = overwrite(write_psg(start=START, annotations=[]), b"01.02.24", field)
+    overwrite(path, b"01-FEB-2024", b"01-MAR-2091")
+    night = stage_night(path)
+    assert night.start == datetime(2091, 3, 1, 23, 58)
+    raw = mne.io.read_raw(path, verbose="error")
+    assert len(raw.set_annotations(to_annotations(night)).annotations) == 10
+
+
+def test_a_hidden_date_gives_no_origin(write_psg):
+    assert to_annotations(stage_night(write_psg(start=time(22)))).orig_time is None

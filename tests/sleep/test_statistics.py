@@ -1,4 +1,5 @@
 import math
+from itertools import groupby
 
 import numpy as np
 import pytest
@@ -32,6 +33,7 @@ def test_a_night_worked_by_hand():
             "percent_N2": 40,
             "percent_N3": 20,
             "percent_REM": 20,
+            "n_awakenings": 1,
         }
     )
 
@@ -48,6 +50,8 @@ def test_statistics_count_the_seconds_in_the_dark(stages, data):
     if asleep:
         expected["sleep_latency"] = asleep[0]
         expected["waso"] = seconds[asleep[0] : asleep[-1]].count(0)
+        known = [stage for stage in seconds[asleep[0] : asleep[-1]] if stage >= 0]
+        assert found["n_awakenings"] == [key for key, _ in groupby(known)].count(0)
     if 4 in seconds:
         expected["rem_latency"] = seconds.index(4) - asleep[0]
     assert {name: 60 * found[name] for name in expected} == pytest.approx(expected)
@@ -101,6 +105,8 @@ def test_yasa_agrees_on_real_nights(real_data):
     assert paths
     for path in paths:
         stages = read_hypnogram(path).target
+        scored = np.flatnonzero(stages >= 0)
+        stages = stages[scored[0] : scored[-1] + 1]
         ours = sleep_statistics(stages, lights=(300, 30 * (len(stages) - 20)))
         names = np.take([*NAMES, "UNS"], stages[10:-20])
         theirs = yasa.Hypnogram(names).sleep_statistics()

@@ -5,23 +5,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 from sklearn.utils import Bunch
 
 from ..._utils.optional import import_optional
-from ...plotting._hypnogram import HypnogramDisplay, show_clock
+from ...plotting._hypnogram import HypnogramDisplay, shade_lights, show_clock
 from .._epochs import EPOCH, N1, N2, N3, REM, STAGE_NAMES, WAKE
 from .._montage.roles import ROLES
+from .._support import find_sleeps
 from .console import printable
 
 _TOP_TO_BOTTOM = [WAKE, REM, N1, N2, N3]
 _COLORS = ["#e69f00", "#b7dff5", "#56a4d9", "#1b4a80", "#cc79a7"]
 _CORRECTED = "#d55e00"
 _HOUR = 3600
-# Sleep counts as sustained where it fills half of this many epochs, or 20 minutes.
-_SUSTAINED = 41
-# A longer wake, in epochs, parts a nap from the night.
-_LONGEST_WAKE = 2 * _HOUR / EPOCH
 # The figure closes in on the sleep, with a margin in seconds, if that leaves out much.
 _MARGIN, _WORTH_A_ZOOM = 2700, 0.7
 
@@ -41,13 +37,14 @@ def draw(night: Bunch, scored: np.ndarray | None, title: str, path: Path) -> Non
     figure.suptitle(printable(title), parse_math=False)
 
     _draw_hypnogram(top, night, scored)
+    shade_lights(top, night.lights_by_night, 0, hours[-1])
     for ax in (middle, bottom):
         ax.sharex(top)
     _draw_probabilities(middle, night, hours)
     middle.set_ylabel("Probability")
-    middle.legend(
-        loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, reverse=True
-    )
+    beside = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False}
+    top.legend(**beside)
+    middle.legend(**beside, reverse=True)
     _draw_channels(bottom, night, hours, kinds)
     bottom.set_xlabel(top.get_xlabel())
     for ax in (top, middle):
@@ -65,12 +62,11 @@ def draw(night: Bunch, scored: np.ndarray | None, title: str, path: Path) -> Non
 def _main_sleep(night: Bunch, scored: np.ndarray | None) -> tuple[float, float]:
     """Return the hours around the longest sleep and the lights; all, without either."""
     duration = EPOCH * len(night.stages)
-    asleep = (night.stages if scored is None else np.maximum(night.stages, scored)) > 0
-    share = uniform_filter1d(asleep * 1.0, _SUSTAINED, mode="constant")
+    either = night.stages if scored is None else np.maximum(night.stages, scored)
     times = [time for time in night.lights or () if time is not None]
-    if len(times) < 2 and len(epochs := np.flatnonzero(share > 0.5)):
-        sleeps = np.split(epochs, np.flatnonzero(np.diff(epochs) > _LONGEST_WAKE) + 1)
-        times += list(EPOCH * max(sleeps, key=len)[[0, -1]])
+    if len(times) < 2 and (sleeps := find_sleeps(either)):
+        longest = max(sleeps, key=lambda sleep: np.sum(either[sleep] > WAKE))
+        times += [EPOCH * longest.start, EPOCH * longest.stop]
     first, last = (min(times), max(times)) if len(times) > 1 else (0, duration)
     return max(first - _MARGIN, 0) / _HOUR, min(last + _MARGIN, duration) / _HOUR
 
@@ -85,7 +81,6 @@ def _draw_hypnogram(ax: Any, night: Bunch, scored: np.ndarray | None) -> None:
                 labels=_TOP_TO_BOTTOM,
                 display_labels=[STAGE_NAMES[stage] for stage in _TOP_TO_BOTTOM],
                 start=night.start,
-                lights=None if is_scoring else night.lights,
                 ax=ax,
             )
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from .._recordings.header import read_header
-from .names import natural_order, pair_by_name
+from .names import namesakes, natural_order, pair_by_name
 
 # What a search of a folder takes. Any other file can still be named.
 _FOLDER_FORMATS = (".mff", ".ds", ".mefd")
@@ -18,6 +18,11 @@ _RECORDINGS = (
 _SCORINGS = (".edf", ".bdf", ".hyp", ".txt", ".csv", ".tsv", ".json", ".xml", ".eannot")
 # MNE's names for what is no recording, or is a later part of one.
 _OTHER_FIF = re.compile(r"([-_](annot|ave|cov|epo|eve|ica)|(raw|eeg)-\d+)\.fif(\.gz)?$")
+# What BIDS keeps beside a recording, apart from its events.
+_BIDS_METADATA = re.compile(
+    r"((sub|task)-.*_(i?eeg|meg|events|coordsystem)|dataset_description)\.json"
+    r"|(sub-.*_(channels|electrodes|scans|sessions)|participants)\.(tsv|json)"
+)
 
 
 def find_recordings(paths: list[Path]) -> list[Path]:
@@ -69,6 +74,14 @@ def _from_folders(recordings: list[Path], paths: list[Path]) -> list[Path | None
     for path in paths:
         scorings += filter(_is_scoring, _files_in(path)) if path.is_dir() else [path]
     pairs = pair_by_name(recordings, scorings, strict=True)
+    for night, rivals in namesakes(recordings, scorings, pairs).items():
+        pairs.pop(night, None)
+        if not pairs:
+            raise ValueError(
+                f"{recordings[night]} has several scorings, such as {rivals[0]} and "
+                f"{rivals[1]}; choose by listing one for each night after --scoring, "
+                "as a pattern such as *_1.txt does"
+            )
     if not pairs:
         raise ValueError(
             f"none of the {len(scorings)} file(s) that may be scorings pairs with a "
@@ -102,5 +115,5 @@ def _is_recording(path: Path) -> bool:
 
 
 def _is_scoring(path: Path) -> bool:
-    is_result = path.stem.endswith("-stages")
-    return path.suffix.lower() in _SCORINGS and not (is_result or _is_recording(path))
+    is_other = path.stem.endswith("-stages") or _BIDS_METADATA.fullmatch(path.name)
+    return path.suffix.lower() in _SCORINGS and not (is_other or _is_recording(path))

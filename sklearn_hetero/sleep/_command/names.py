@@ -55,6 +55,24 @@ def pair_by_name(
     return max((_pairs(*reading, strict) for reading in readings), key=len)
 
 
+def namesakes(
+    recordings: list[Path], scorings: list[Path], pairs: dict[int, int]
+) -> dict[int, list[Path]]:
+    """Map recordings to scorings that add one word to their name, if several do.
+
+    "1_1.txt" and "1_2.txt" are two people's scorings of "1.rec".
+    """
+    by_start = defaultdict(list)
+    for place, words in enumerate(_words(scorings)):
+        by_start[words[:-1]].append(place)
+    found = {}
+    for night, words in enumerate(_words(recordings)):
+        places = by_start[words]
+        if len(places) > 1 and pairs.get(night, places[0]) in places:
+            found[night] = [scorings[place] for place in places]
+    return found
+
+
 def _words(paths: list[Path]) -> list[Words]:
     """Split the files' names, or their whole paths if the names do not differ."""
     texts = [night_in_name(path) or stem(path) for path in paths]

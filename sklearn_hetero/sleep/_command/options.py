@@ -13,7 +13,13 @@ from .console import PROGRAM, complain
 from .inputs import find_recordings, find_scorings
 from .tables import FORMATS
 
-_OF_A_SCORING = ("labels", "column", "epoch_duration", "hypnogram_offset")
+# The options that describe a scoring, and whether each is an error without one.
+_OF_A_SCORING = {
+    "labels": True,
+    "column": True,
+    "epoch_duration": False,
+    "hypnogram_offset": False,
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -149,10 +155,13 @@ def _time(text: str) -> float | datetime.time:
 
 def _complete(options: argparse.Namespace) -> None:
     """Check the options against each other, and find the nights that they mean."""
-    for name in _OF_A_SCORING:
+    for name, is_error in _OF_A_SCORING.items():
         if getattr(options, name) is not None and not options.scoring:
             flag = name.replace("_", "-")
-            raise ValueError(f"--{flag} describes a scoring, but --scoring is missing")
+            message = f"--{flag} describes a scoring, but --scoring is missing"
+            if is_error:
+                raise ValueError(message)
+            complain("warning", f"{message}, so it has no effect")
     if options.epoch_duration is None:
         options.epoch_duration = 30
     if options.labels:

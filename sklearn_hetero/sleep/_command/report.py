@@ -2,16 +2,17 @@
 
 import datetime
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._epochs import STAGE_NAMES
+from .._agreement import accuracy, count_pairs, kappa
+from .._epochs import EPOCH, STAGE_NAMES, UNSCORED, WAKE
 from .._lights import Lights
 from .._montage.roles import ROLES
-from .._statistics import sleep_statistics
-from .agreement import accuracy, count_pairs, kappa
+from .._statistics import sleep_statistics, supported_statistics
 
 _STATISTICS = list(sleep_statistics([0]))
 # These would describe the recording and not the night, were the lights not known.
@@ -19,6 +20,14 @@ _NEED_OFF = ["sleep_latency"]
 _NEED_BOTH = ["time_in_bed", "sleep_efficiency", "percent_W"]
 # A loose electrode can give so many that the statistics would be lost among them.
 _MOST_CORRECTIONS = 12
+_PRINTED = [
+    ("Time in bed", "time_in_bed", "{:.1f} min"),
+    ("Total sleep time", "total_sleep_time", "{:.1f} min"),
+    ("Sleep efficiency", "sleep_efficiency", "{:.1f}%"),
+    ("Sleep latency", "sleep_latency", "{:.1f} min"),
+    ("REM latency", "rem_latency", "{:.1f} min"),
+    ("Wake after onset", "waso", "{:.1f} min"),
+]
 
 
 def summary_columns(with_scorings: bool) -> list[str]:
@@ -27,29 +36,38 @@ def summary_columns(with_scorings: bool) -> list[str]:
     if with_scorings:
         columns += ["scoring", "epochs_compared", "accuracy", "kappa"]
         columns += [f"scored_{name}" for name in _STATISTICS]
-    return [*columns, "channels", "corrections", "warnings"]
+    columns += ["channels", "corrections", "warnings"]
+    # The counts come last, since a program may read the other columns by position.
+    return sorted(columns, key=lambda name: name.endswith("n_awakenings"))
 
 
-def summary_row(night: Bunch, scored: np.ndarray | None) -> dict[str, Any]:
-    """Return the cells of the summary that come from a staged night."""
-    off, on = night.lights or (None, None)
-    row = {
+def summary_rows(night: Bunch, scored: np.ndarray | None) -> list[dict[str, Any]]:
+    """Return a row for each pair of lights, with a list of its own warnings."""
+    shared = {
         "start": night.start and night.start.isoformat(),
-        "lights_off": off,
-        "lights_on": on,
-        **_statistics(night.stages, night.lights),
         "channels": " + ".join(dict.fromkeys(filter(None, night.channels))),
         "corrections": " ".join(correction.message for correction in night.corrections),
     }
-    if scored is not None:
-        counts = count_pairs(scored, night.stages)
-        row["epochs_compared"] = int(counts.sum())
-        row |= {"accuracy": float(accuracy(counts)), "kappa": float(kappa(counts))}
-        row |= {f"scored_{k}": v for k, v in _statistics(scored, night.lights).items()}
-    return row
+    pairs = night.lights_by_night or [None]
+    # Each night is compared with its scoring up to the middle of the day.
+    noons = [int((one[1] + next_[0]) / 2 / EPOCH) for one, next_ in pairwise(pairs)]
+    rows = []
+    for lights, (first, last) in zip(pairs, pairwise([0, *noons, None]), strict=True):
+        statistics, reasons = _statistics(night.stages, lights)
+        off, on = lights or (None, None)
+        row = {**shared, **statistics, "lights_off": off, "lights_on": on}
+        if scored is not None:
+            own = np.full(len(scored), UNSCORED)
+            own[first:last] = night.stages[first:last]
+            statistics, more = _statistics(scored, lights, own)
+            row |= _agreement(count_pairs(scored, own))
+            row |= {f"scored_{name}": value for name, value in statistics.items()}
+            reasons += [f"In the scoring: {reason}" for reason in more]
+        rows.append(row | {"warnings": reasons})
+    return rows
 
 
-def describe_night(night: Bunch) -> list[str]:
+def describe_night(night: Bunch, rows: list[dict[str, Any]]) -> list[str]:
     """Return lines that give the channels, the corrections and the statistics."""
     lines = [
         (
@@ -64,27 +82,27 @@ def describe_night(night: Bunch) -> list[str]:
     if (n_more := len(messages) - _MOST_CORRECTIONS) > 1:
         messages[_MOST_CORRECTIONS:] = [f"and {n_more} more, which --summary lists"]
     lines += [("Correction", message) for message in messages]
-    lines.append(("Lights", _describe_lights(night)))
-    found = _statistics(night.stages, night.lights)
-    for title, name, unit in [
-        ("Time in bed", "time_in_bed", " min"),
-        ("Total sleep time", "total_sleep_time", " min"),
-        ("Sleep efficiency", "sleep_efficiency", "%"),
-        ("Sleep latency", "sleep_latency", " min"),
-        ("REM latency", "rem_latency", " min"),
-        ("Wake after onset", "waso", " min"),
-    ]:
-        if not math.isnan(found[name]):
-            lines.append((title, f"{found[name]:.1f}{unit}"))
-    names = [*STAGE_NAMES, "unstaged"] if found["minutes_unstaged"] else STAGE_NAMES
-    each = [f"{name} {found[f'minutes_{name}']:.1f}" for name in names]
-    lines.append(("Minutes by stage", ", ".join(each)))
-    outside = (
-        sleep_statistics(night.stages)["total_sleep_time"] - found["total_sleep_time"]
-    )
-    if round(outside, 1):
+    for row in rows:
+        lights = row["lights_off"], row["lights_on"]
+        lines.append(("Lights", _describe_lights(lights, night.start)))
+        lines += _describe_statistics(row)
+    slept = np.sum(night.stages > WAKE) * EPOCH / 60
+    if round(outside := slept - sum(row["total_sleep_time"] for row in rows), 1) > 0:
         lines.append(("Not counted", f"{outside:.1f} min of sleep with the lights on"))
     return [f"{title:18}{text}" for title, text in lines]
+
+
+def _describe_statistics(row: dict[str, Any]) -> list[tuple[str, str]]:
+    lines = [
+        (title, form.format(row[name]))
+        for title, name, form in _PRINTED
+        if not math.isnan(row[name])
+    ]
+    if not math.isnan(row["total_sleep_time"]):
+        names = [*STAGE_NAMES, "unstaged"] if row["minutes_unstaged"] else STAGE_NAMES
+        each = [f"{name} {row[f'minutes_{name}']:.1f}" for name in names]
+        lines.append(("Minutes by stage", ", ".join(each)))
+    return lines
 
 
 def describe_agreement(counts: np.ndarray) -> list[str]:
@@ -101,22 +119,32 @@ def describe_agreement(counts: np.ndarray) -> list[str]:
     ]
 
 
-def _statistics(stages: np.ndarray, lights: Lights | None) -> dict[str, float]:
-    """Return the statistics, with NaN for those that unknown lights would falsify."""
+def _agreement(counts: np.ndarray) -> dict[str, float]:
+    if not counts.any():
+        return {"epochs_compared": 0}
+    scores = {"accuracy": float(accuracy(counts)), "kappa": float(kappa(counts))}
+    return {"epochs_compared": int(counts.sum()), **scores}
+
+
+def _statistics(
+    stages: np.ndarray, lights: Lights | None, predicted: np.ndarray | None = None
+) -> tuple[dict[str, float], list[str]]:
+    """Return the supported statistics, less those that unknown lights would falsify."""
     off, on = lights or (None, None)
     unknown = _NEED_OFF + _NEED_BOTH if off is None else _NEED_BOTH * (on is None)
-    return sleep_statistics(stages, lights=lights) | dict.fromkeys(unknown, math.nan)
+    statistics, reasons = supported_statistics(stages, lights, predicted=predicted)
+    return statistics | dict.fromkeys(unknown, math.nan), reasons
 
 
-def _describe_lights(night: Bunch) -> str:
+def _describe_lights(lights: Lights, start: datetime.datetime | None) -> str:
     def when(seconds: float | None) -> str:
         if seconds is None:
             return "not marked"
-        if night.start is None:
+        if start is None:
             return f"at {seconds:g} s"
-        return f"at {night.start + datetime.timedelta(seconds=seconds):%H:%M:%S}"
+        return f"at {start + datetime.timedelta(seconds=seconds):%H:%M:%S}"
 
-    if night.lights is None:
+    if lights == (None, None):
         return "not known, so no efficiency or latency; pass --lights OFF ON"
-    text = "off {}, on {}".format(*map(when, night.lights))
-    return f"{text}; pass --lights OFF ON" if None in night.lights else text
+    text = "off {}, on {}".format(*map(when, lights))
+    return f"{text}; pass --lights OFF ON" if None in lights else text

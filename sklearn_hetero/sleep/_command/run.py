@@ -12,25 +12,27 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 from sklearn.utils import Bunch
 
+from ..._utils.warn import warn_user
+from .._agreement import better_shift, count_pairs
 from .._epochs import EPOCH
-from .._lights import lights_from_marks
+from .._lights import lights_from_marks, overall
 from .._night import stage_night
-from .._recordings.recording import as_recording
+from .._recordings.recording import Recording, as_recording
 from .._scorings.hypnogram import line_up, make_request, stages_for
-from .agreement import better_shift, count_pairs
+from .._support import of_another_night
 from .console import complain, show
 from .figure import draw
 from .names import result_names
 from .options import parse
 from .outputs import Results, targets_of
-from .report import describe_agreement, describe_night, summary_columns, summary_row
+from .report import describe_agreement, describe_night, summary_columns, summary_rows
 from .tables import FORMATS, write_summary
 
 
 class _Outcome(NamedTuple):
-    """What became of one night."""
+    """What became of one recording."""
 
-    row: dict[str, Any]  # of the summary
+    rows: list[dict[str, Any]]  # of the summary
     lines: Sequence[str] = ()
     counts: np.ndarray | None = None  # the confusion matrix, if it has a scoring
 
@@ -61,13 +63,13 @@ def _run_study(options: argparse.Namespace) -> int:
         outcomes = list(_each_night(options, results))
         for draft in drafts:
             columns = summary_columns(with_scorings=bool(options.scoring))
-            write_summary([outcome.row for outcome in outcomes], columns, draft)
+            write_summary([row for x in outcomes for row in x.rows], columns, draft)
 
     counts = [outcome.counts for outcome in outcomes if outcome.counts is not None]
     if len(counts) > 1:
         show(f"Pooled over {len(counts)} scored nights")
         show(*(f"  {line}" for line in describe_agreement(np.sum(counts, axis=0))))
-    n_staged = sum("error" not in outcome.row for outcome in outcomes)
+    n_staged = sum("error" not in outcome.rows[0] for outcome in outcomes)
     if len(outcomes) > 1:
         show(f"Staged {n_staged} of {len(outcomes)} recordings.")
     show(*(f"Wrote {summary}" for summary in summaries))
@@ -88,14 +90,17 @@ def _each_night(options: argparse.Namespace, results: Results) -> Iterator[_Outc
             try:
                 outcome = _one_night(path, scoring, name, options, results)
             except Exception as error:
-                outcome = _Outcome({"error": _explain(error, path)})
-        messages = dict.fromkeys(" ".join(str(x.message).split()) for x in caught)
-        for message in messages:
+                outcome = _Outcome([{"error": _explain(error, path), "warnings": []}])
+        shared = list(dict.fromkeys(" ".join(str(x.message).split()) for x in caught))
+        own = [message for row in outcome.rows for message in row["warnings"]]
+        for message in dict.fromkeys(shared + own):
             complain("warning", _about(path, message))
-        if "error" in outcome.row:
-            complain("error", outcome.row["error"])
+        for row in outcome.rows:
+            if "error" in row:
+                complain("error", row["error"])
+            messages = " ".join(shared + row["warnings"])
+            row.update(file=path, scoring=scoring, warnings=messages)
         show(*(f"  {line}" for line in outcome.lines))
-        outcome.row.update(file=path, scoring=scoring, warnings=" ".join(messages))
         yield outcome
 
 
@@ -109,7 +114,8 @@ def _one_night(
     tables, figure = targets_of(name, options)
     results.check([*tables, figure])
     night, scored = _stage(path, scoring, options)
-    row, lines, counts = summary_row(night, scored), describe_night(night), None
+    rows = summary_rows(night, scored)
+    lines, counts = describe_night(night, rows), None
     if scored is not None:
         counts = count_pairs(scored, night.stages)
         lines += describe_agreement(counts)
@@ -121,8 +127,8 @@ def _one_night(
             draw(night, scored, name + path.suffix, drafts[-1])
             written.append(figure)
         except ImportError as error:
-            warnings.warn(f"No figure was drawn. {error}", stacklevel=1)
-    return _Outcome(row, [*lines, f"Wrote {' and '.join(map(str, written))}"], counts)
+            warn_user(f"No figure was drawn. {error}")
+    return _Outcome(rows, [*lines, f"Wrote {' and '.join(map(str, written))}"], counts)
 
 
 def _stage(
@@ -137,14 +143,24 @@ def _stage(
             f"{names} are flat, clipped or mere noise throughout. Name a channel that "
             "works in --channels."
         )
-    if source is None:
-        if options.scoring:
-            warnings.warn(
-                "It is staged alone, since no scoring has its name, or several have.",
-                stacklevel=1,
-            )
-        return night, None
+    if source is not None:
+        try:
+            return night, _compare(recording, night, source, options)
+        except (ValueError, OSError) as error:
+            cause = _explain(error, source)
+            warn_user(f"It is staged alone, since its scoring cannot be used. {cause}")
+    elif options.scoring:
+        warn_user(
+            "It is staged alone, since no scoring has its name, or several have. To "
+            "choose, list one for each night after --scoring."
+        )
+    return night, None
 
+
+def _compare(
+    recording: Recording, night: Bunch, source: Path, options: argparse.Namespace
+) -> np.ndarray:
+    """Return the scored stages, and give the night their lights if it has none."""
     request = make_request(
         "scoring", source, options.labels, options.column, options.epoch_duration
     )
@@ -156,16 +172,16 @@ def _stage(
         )
     if better := better_shift(scored, night.stages):
         seconds = EPOCH * better[0]
-        warnings.warn(
+        warn_user(
             f"{source} agrees far better with the stages, at a kappa of "
             f"{better[1]:.2f}, if it starts {abs(seconds) / 60:g} minutes "
             f"{'later' if seconds > 0 else 'earlier'}. If it does, pass "
-            f"--hypnogram-offset {scoring.offset + seconds:.10g}.",
-            stacklevel=1,
+            f"--hypnogram-offset {scoring.offset + seconds:.10g}."
         )
-    if night.lights is None:
-        night.lights = lights_from_marks(scoring.annotations, recording.duration)
-    return night, scored
+    if night.lights is None and not of_another_night(scored, night.stages):
+        night.lights_by_night = lights_from_marks(scoring.annotations, recording)
+        night.lights = overall(night.lights_by_night)
+    return scored
 
 
 @contextmanager

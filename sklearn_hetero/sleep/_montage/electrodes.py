@@ -14,6 +14,8 @@ _EOG_SITES = dict.fromkeys(["h", "hor", "horiz"], "horizontal")
 _HORIZONTAL = re.compile(
     r"horizontal|horiz|hor|^h|(?<=^[lr])h|(?:(?<=left)|(?<=right))h"
 )
+# "Lefteye" and "Eye R-M1" are EOGs, unlike "Eye lid" and "Left eye position".
+_EYE = re.compile(r"^(?:(left|right|l|r)eye|eye(left|right|l|r))(?=([am][12]|ref)?$)")
 _EYES = {"left": "e1", "right": "e2", "l": "e1", "r": "e2"}
 # Ear lobes stand in for mastoids. The others are older names of the same places.
 _ALIASES = {"a1": "m1", "a2": "m2", "loc": "e1", "roc": "e2"}
@@ -48,6 +50,7 @@ class Derivation(NamedTuple):
 def kind_and_site(label: str) -> tuple[str, str]:
     """Split "EEG Fpz-Cz" or "Fpz-Cz (EEG)" into "eeg" and "fpzcz"; no kind is ""."""
     key = re.sub(r"[^\w+]|_", "", label.casefold()).replace("ekg", "ecg")
+    key = _EYE.sub(r"eog\1\2", key)
     if key.startswith(_KINDS):
         kind, site = key[:3], key[3:]
     elif key.endswith(_KINDS):

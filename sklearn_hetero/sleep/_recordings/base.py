@@ -14,7 +14,10 @@ from .header import HIDDEN_DATE, Signal, decode
 # An impedance or an oximeter may bear an electrode's name, as "O2" does.
 _NO_VOLTAGE = re.compile("ohm|ω|%|bpm|hg|h2o|bar|pa|/|°|deg|db|lux", re.IGNORECASE)
 # What some exports put around an electrode's name: a device, or the unit.
-_DECORATION = re.compile(r"^(psg|exg|raw)[\W_]+|[\W_]+[uµμm]v\W*$", re.IGNORECASE)
+_DECORATION = re.compile(r"^(psg|exg|raw|cs)[\W_]+|[\W_]+[uµμm]v\W*$", re.IGNORECASE)
+# MNE's mark of a bad stretch, which BrainVision's files keep as "Comment/BAD_x". The
+# underscore tells it from a technician's note such as "Bad SpO2".
+BAD_MARK = re.compile(r"([^/]*/)?bad_", re.IGNORECASE)
 
 
 class Recording(NamedTuple):
@@ -35,6 +38,7 @@ class Recording(NamedTuple):
     date: datetime.date | None = None
     time: float | None = None  # in seconds after midnight
     first_sample: float = 0.0
+    utc_offset: datetime.timedelta = datetime.timedelta()  # of that clock from MNE's
 
     @property
     def start(self) -> datetime.datetime | None:

@@ -7,7 +7,7 @@ import numpy as np
 from .._epochs import DAY
 from .._montage.electrodes import Derivation
 from .annotations import Annotation, find_stretches, read_annotations
-from .base import Recording, blank, may_be_voltage, undecorated
+from .base import BAD_MARK, Recording, blank, may_be_voltage, undecorated
 from .header import Header, warn_if_unfinished
 from .samples import check_has_signals, read_derivation, sampling_rate
 
@@ -71,13 +71,10 @@ def from_edf(header: Header, *, allow_pauses: bool = True) -> Recording:
 
 
 def _bad_spans(annotations: list[Annotation], label: str) -> np.ndarray:
-    """Return what MNE's export marks as bad: "BAD_x", or "BAD_x@@C4" for a channel.
-
-    The underscore tells these from a technician's note such as "Bad SpO2".
-    """
+    """Return what MNE's export marks as bad: "BAD_x", or "BAD_x@@C4" for a channel."""
     spans = [
         (onset, onset + duration)
         for onset, duration, text in annotations
-        if text.upper().startswith("BAD_") and text.partition("@@")[2] in ("", label)
+        if BAD_MARK.match(text) and text.partition("@@")[2] in ("", label)
     ]
     return np.reshape(spans, (-1, 2))

@@ -1,18 +1,22 @@
 """An MNE Raw as a Recording."""
 
+import datetime
 import re
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..._utils.warn import warn_user
 from .._montage.electrodes import kind_and_site
 from .._montage.roles import MIN_RATES
-from .annotations import Annotation
-from .base import Recording, blank, may_be_voltage, undecorated
+from .annotations import Annotation, read_annotations
+from .base import BAD_MARK, Recording, blank, may_be_voltage, undecorated
 from .header import HIDDEN_DATE, Header, Signal, read_header, seconds_after_midnight
 
+_NO_OFFSET = datetime.timedelta()
 _NUMBERED = re.compile(r"(ch|chan|channel|signal)?[\W_]*\d*", re.IGNORECASE)
 
 
@@ -27,6 +31,8 @@ def from_raw(raw: Any, name: str = "the Raw") -> Recording:
     path = Path(raw.filenames[0]) if raw.filenames and raw.filenames[0] else None
     # MNE calls every signal of an EDF file a voltage, and gives all the fastest rate.
     header, signals = _edf_origin(raw, path)
+    if header and header.is_discontinuous:
+        _warn_of_pauses(header)
     for index, signal in signals.items():
         assert header is not None
         if not may_be_voltage(signal):
@@ -41,7 +47,8 @@ def from_raw(raw: Any, name: str = "the Raw") -> Recording:
     @cache
     def bad_spans(index: int) -> np.ndarray:
         is_bad = [
-            text.upper().startswith("BAD") and (not len(own) or labels[index] in own)
+            (text.upper().startswith("BAD") or bool(BAD_MARK.match(text)))
+            and (not len(own) or labels[index] in own)
             for text, own in zip(texts, marks.ch_names, strict=True)
         ]
         return np.column_stack([onsets, onsets + durations])[is_bad]
@@ -51,7 +58,8 @@ def from_raw(raw: Any, name: str = "the Raw") -> Recording:
         blank(samples, start, rates[index], bad_spans(index))
         return samples
 
-    began = raw.info["meas_date"]
+    utc_offset = _utc_offset(raw.info.get("utc_offset"))
+    began = raw.info["meas_date"] and raw.info["meas_date"] + utc_offset
     return Recording(
         name=name,
         duration=raw.n_times / sfreq,
@@ -65,7 +73,28 @@ def from_raw(raw: Any, name: str = "the Raw") -> Recording:
         date=began.date() if began and began.date() != HIDDEN_DATE else None,
         time=seconds_after_midnight(began) if began else None,
         first_sample=float(raw.first_time),
+        utc_offset=utc_offset,
     )
+
+
+def _utc_offset(text: str | None) -> datetime.timedelta:
+    """Read "-0500" or "+05:30", as MNE gives it for a start that it holds in UTC."""
+    with suppress(ValueError):
+        return datetime.datetime.strptime(text or "", "%z").utcoffset() or _NO_OFFSET
+    return _NO_OFFSET
+
+
+def _warn_of_pauses(header: Header) -> None:
+    """Point out that MNE has closed the pauses of an EDF+D file."""
+    with suppress(ValueError):  # MNE has read past annotations that are damaged.
+        starts = read_annotations(header)[1]
+        paused = starts[-1] - starts[0] + header.record_duration - header.duration
+        if paused >= 1:
+            warn_user(
+                f"{header.path} pauses for {paused:g} s in all, but MNE has joined its "
+                "records. Later epochs come too early, and line up with no scoring or "
+                "mark. Pass the file's path in place of the Raw."
+            )
 
 
 def _meaning(label: str, kind: str) -> str:

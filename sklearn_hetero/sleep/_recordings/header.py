@@ -9,6 +9,7 @@ import math
 import os
 import re
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
@@ -29,6 +30,8 @@ _SIGNAL_FIELDS = {
     "number of samples": 8,
 }
 _RANGES = ("physical minimum", "physical maximum", "digital minimum", "digital maximum")
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
+_STARTDATE = re.compile(r"startdate (\d\d?)-([a-z]{3})-(\d{4})\b")
 _GET_AGAIN = "Download or export the file again."
 
 
@@ -158,7 +161,7 @@ def read_header(path: Path) -> Header:
         is_discontinuous=main[192:197].upper() in (b"EDF+D", b"BDF+D"),
         is_unfinished=is_unfinished,
         patient=decode(main[8:88]),
-        date=_read_date(decode(main[168:176])),
+        date=_read_date(decode(main[168:176]), decode(main[88:168])),
         time=_read_time(decode(main[176:184])),
         n_records=n_records,
         record_duration=record_duration,
@@ -264,12 +267,16 @@ def _damaged(path: Path, name: str, field: bytes) -> ValueError:
     )
 
 
-def _read_date(field: str) -> datetime.date | None:
-    try:
+def _read_date(field: str, recording: str) -> datetime.date | None:
+    """Read EDF+'s "Startdate 02-MAR-2091", which has the century, or else the field."""
+    date = None
+    with suppress(ValueError):
         day, month, year = map(int, re.findall(r"\d+", field))
         date = datetime.date(year + (1900 if year >= 85 else 2000), month, day)
-    except ValueError:
-        return None
+    if full := _STARTDATE.match(recording.lower()):
+        with suppress(ValueError):
+            month = _MONTHS.split().index(full[2]) + 1
+            date = datetime.date(int(full[3]), month, int(full[1]))
     return None if date == HIDDEN_DATE else date
 
 

@@ -85,6 +85,8 @@ def _text_offset(psg: Recording, start: Start, bouts: list[Bout], name: str) -> 
     """Return by how many seconds a scoring's second 0 lies after the PSG's start."""
     if _NO_DATE in start.dates:
         return start.time
+    if start.is_utc:
+        start = start._replace(time=start.time + psg.utc_offset.total_seconds())
     # Of the ways to read a date, the recording's own is the one meant.
     today = psg.date or _NO_DATE
     date = min(start.dates, key=lambda date: abs(date - today), default=None)

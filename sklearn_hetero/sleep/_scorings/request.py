@@ -27,6 +27,7 @@ class Start(NamedTuple):
 
     time: float  # in seconds after midnight
     dates: tuple[datetime.date, ...]  # none if not given; two for "01/02/2024"
+    is_utc: bool = False  # as MNE holds it, and not on the recording's own clock
 
 
 class Scoring(NamedTuple):

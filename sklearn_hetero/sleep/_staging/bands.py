@@ -13,7 +13,8 @@ from .._recordings.recording import Recording, as_recording
 from . import faults
 from .contact import steady_noise
 from .runs import runs
-from .spectra import BAND_EDGES, N_BANDS, measure_spectra
+from .spectra import BAND_EDGES, N_BANDS, RANGES, measure_spectra
+from .sweat import find_sweat, remove_sweat
 
 _EOG_CUTOFF = 15
 # A lesser channel becomes the main one if it works for this much more of the night.
@@ -23,7 +24,7 @@ _MOST_TRIES = 8
 _SHORTEST_FAILURE = 6
 # A substitute is also measured for this long around the failures, to match its level.
 _CONTEXT, _LEAST_OVERLAP = 120, 10
-# A heartbeat that a movement hides for no longer than this is reported as one.
+# A fault that lets up for no longer than this is reported as one.
 _LONGEST_LULL = 40
 
 
@@ -42,6 +43,7 @@ class _Measured(NamedTuple):
     powers: np.ndarray
     lost: np.ndarray
     had_heartbeat: np.ndarray
+    had_gaps: np.ndarray
 
     @property
     def works(self) -> np.ndarray:
@@ -71,8 +73,9 @@ def band_powers(recording: Any, *, channels: Any = None) -> np.ndarray:
 
     Notes
     -----
-    A heartbeat that stands out in a channel is subtracted first. Where a channel that
-    was chosen automatically fails, another takes its place, at the first one's level.
+    Gaps of up to a second are interpolated, a heartbeat that stands out is subtracted,
+    and sweat is taken out of the lowest band. Where a channel that was chosen
+    automatically fails, another takes its place, at the first one's level.
 
     The signal is filtered from 0.5 to 30 Hz, the EOG to 15 Hz, as MNE's
     ``filter_data`` does by default. Each epoch's density is Welch's median over 4 s
@@ -101,11 +104,10 @@ def read_powers(recording: Recording, channels: Any) -> Powers:
             f"{recording.duration:g} s. Check that it is the recording meant."
         )
     measure_any = cache(partial(_measure, recording, len(night)))
-    result = Powers(
-        np.full((len(night), len(ROLES), N_BANDS), np.nan),
-        [None] * len(ROLES),
-        [[] for _ in ROLES],
-    )
+    values = np.full((len(night), len(ROLES), len(RANGES)), np.nan)
+    lost = np.zeros(values.shape[:2], dtype=bool)
+    names: list[str | None] = [None] * len(ROLES)
+    corrections: list[list[Bunch]] = [[] for _ in ROLES]
     covered = np.zeros(len(night), dtype=bool)
     for role, found in enumerate(candidates):
         if not (options := found[:_MOST_TRIES]):
@@ -116,33 +118,41 @@ def read_powers(recording: Recording, channels: Any) -> Powers:
         *passed_over, main = (measure(option, night) for option in options[: best + 1])
         covered |= main.works
         others = options[:best] + options[best + 1 :]
-        result.values[:, role], switches = _fill_gaps(main, others, measure)
-        result.names[role], corrections = main.name, result.corrections[role]
+        values[:, role], switches = _fill_gaps(main, others, measure)
+        names[role], lost[:, role] = main.name, main.lost & (not switches)
         for channel in passed_over:
-            corrections += _failures(channel)
-            corrections.append(
-                faults.passed_over(len(night), main.name).of(channel.name)
-            )
-        corrections += _failures(main) + _heartbeats(main, main.works) + switches
-    return result
+            change = faults.passed_over(len(night), main.name).of(channel.name)
+            corrections[role] += [*_failures(channel), change]
+        corrections[role] += _failures(main) + _repairs(main, main.works) + switches
+
+    sweaty = find_sweat(np.where(lost[..., None], np.nan, values))
+    for name, own, epochs in zip(names, corrections, sweaty.T, strict=True):
+        stretches = runs(epochs, bridge=_SHORTEST_FAILURE)
+        own += [faults.sweat(stretch).of(name) for stretch in stretches if name]
+    return Powers(remove_sweat(values, sweaty)[..., :N_BANDS], names, corrections)
 
 
 def _measure(
     recording: Recording, n_epochs: int, role: int, channel: Channel, epochs: range
 ) -> _Measured:
+    def over_the_night(values: np.ndarray, fill: float) -> np.ndarray:
+        whole = np.full((n_epochs, *values.shape[1:]), fill, values.dtype)
+        whole[epochs] = values
+        return whole
+
     cutoff = _EOG_CUTOFF if role == EOG else BAND_EDGES[-1]
     spectra = measure_spectra(recording, channel.derivation, epochs, cutoff)
-    powers = np.full((n_epochs, N_BANDS), np.nan)
-    had_heartbeat = np.zeros(n_epochs, dtype=bool)
-    powers[epochs], had_heartbeat[epochs] = spectra.powers, spectra.had_heartbeat
-    lost = steady_noise(powers, role)
+    powers = over_the_night(spectra.powers, np.nan)
+    lost = steady_noise(powers[:, :N_BANDS], role)
     if len(channel.derivation.indices) > 1:
         # The reference's own signal would hide from the stager that contact is lost.
-        hidden = np.zeros(n_epochs, dtype=bool)
-        hidden[epochs] = steady_noise(spectra.electrode_powers, role)
+        hidden = steady_noise(spectra.electrode_powers[:, :N_BANDS], role)
+        hidden = over_the_night(hidden, False)
         powers[hidden & ~lost] = np.nan
         lost |= hidden
-    return _Measured(channel.name, powers, lost, had_heartbeat)
+    had_heartbeat = over_the_night(spectra.had_heartbeat, False)
+    had_gaps = over_the_night(spectra.had_gaps, False)
+    return _Measured(channel.name, powers, lost, had_heartbeat, had_gaps)
 
 
 def _choose(
@@ -185,7 +195,7 @@ def _fill_gaps(
         powers[taken] = other.powers[taken] + shift
         for run in runs(taken, bridge=_SHORTEST_FAILURE):
             switches.append(faults.switch(run, other.name).of(main.name))
-        switches += _heartbeats(other, taken)
+        switches += _repairs(other, taken)
     return powers if switches else main.powers, switches
 
 
@@ -195,6 +205,9 @@ def _failures(channel: _Measured) -> list[Bunch]:
     return [fault.of(channel.name) for fault in found]
 
 
-def _heartbeats(channel: _Measured, used: np.ndarray) -> list[Bunch]:
-    found = runs(channel.had_heartbeat & used, bridge=_LONGEST_LULL)
-    return [faults.heartbeat(run).of(channel.name) for run in found]
+def _repairs(channel: _Measured, used: np.ndarray) -> list[Bunch]:
+    """Describe what was done to a channel's samples, in the epochs that were used."""
+    beats = runs(channel.had_heartbeat & used, bridge=_LONGEST_LULL)
+    gaps = runs(channel.had_gaps & used, bridge=_LONGEST_LULL)
+    found = [*map(faults.heartbeat, beats), *map(faults.short_gaps, gaps)]
+    return [fault.of(channel.name) for fault in found]

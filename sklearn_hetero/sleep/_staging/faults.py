@@ -35,6 +35,15 @@ def heartbeat(epochs: slice) -> Fault:
     return Fault("heartbeat", epochs, "held a heartbeat {when}, which was subtracted.")
 
 
+def short_gaps(epochs: slice) -> Fault:
+    return Fault("gaps", epochs, "had short gaps {when}, which were interpolated.")
+
+
+def sweat(epochs: slice) -> Fault:
+    text = "had slow swings, as from sweat, {when}, which were taken out."
+    return Fault("sweat", epochs, text)
+
+
 def no_signal(epochs: slice) -> Fault:
     text = "was missing, flat, clipped or only hum and hiss {when}, and was set aside."
     return Fault("no signal", epochs, text)

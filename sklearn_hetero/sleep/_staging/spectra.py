@@ -4,7 +4,7 @@ from contextlib import suppress
 from fractions import Fraction
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -21,7 +21,15 @@ from .heart import shows_a_pulse, subtract_heartbeat
 
 BAND_EDGES = (0.5, 4, 8, 12, 16, 30)
 N_BANDS = len(BAND_EDGES) - 1
+# In Hz. Two further ranges are measured after the stager's bands, to tell sweat by.
+RANGES = (*pairwise(BAND_EDGES), (0.25, 0.5), (1.25, 4))
+DELTA, SUB_DELTA, UPPER_DELTA = 0, N_BANDS, N_BANDS + 1
 _WINDOW = 4  # seconds
+# A gap of up to this many seconds touches few of an epoch's windows, and their median
+# passes over those. Beyond this share of an epoch, too little of it is real.
+_LONGEST_GAP, _MOST_FILLED = 1.0, 0.25
+# The large slow waves of a child can lie beyond a recorder's range for half the time.
+_MOST_CLIPPED = 0.6
 _SAMPLES_READ, _SAMPLES_IN_CACHE = 2**21, 2**18
 
 
@@ -31,6 +39,7 @@ class Spectra(NamedTuple):
     powers: np.ndarray  # logarithms; NaN where the channel is dead
     electrode_powers: np.ndarray  # of a derived channel's first electrode, or the same
     had_heartbeat: np.ndarray
+    had_gaps: np.ndarray
 
 
 def measure_spectra(
@@ -56,29 +65,55 @@ def measure_spectra(
         first, last = part[0] - margin, part[-1] + n_times + margin
         signals = [samples[first - offset : last - offset] for samples in stretch]
         starts = part - part[0]
-        dead, had_heartbeat = np.zeros((2, len(part)), dtype=bool)
+
+        def by_epoch(samples: np.ndarray) -> np.ndarray:
+            return sliding_window_view(samples, n_times)[starts + margin]
+
+        missing = by_epoch(np.isnan(signals[-1])).sum(axis=1)
+        dead, had_heartbeat = (
+            missing > _MOST_FILLED * n_times,
+            np.zeros(len(part), bool),
+        )
+        signals = [_fill_short_gaps(samples, sfreq) for samples in signals]
         # This comes first, since a strong heartbeat can pass for white noise.
         if has_pulse:
             lead = _read_ecg(recording, first, last, sfreq)
             signals[-1], had_beats = subtract_heartbeat(signals[-1], sfreq, lead)
             had_heartbeat = had_beats[starts + margin + n_times // 2]
         for samples in signals:
-            cut = sliding_window_view(samples, n_times)[starts + margin, None]
-            dead |= np.isnan(blank_dead_signals(cut, sfreq=sfreq)).any(axis=(1, 2))
+            blanked = blank_dead_signals(
+                by_epoch(samples)[:, None], sfreq=sfreq, max_clipped=_MOST_CLIPPED
+            )
+            dead |= np.isnan(blanked).any(axis=(1, 2))
         powers = [
             np.where(dead[:, None], np.nan, log_powers(x, starts)) for x in signals
         ]
-        return Spectra(powers[-1], powers[0], had_heartbeat)
+        return Spectra(powers[-1], powers[0], had_heartbeat, (missing > 0) & ~dead)
 
     measured, has_pulse = [], False
     for some in _split(onsets, _SAMPLES_READ // n_times):
         first, last = some[0] - margin, some[-1] + n_times + margin
         stretch = _read_padded(recording, derivation, first, last, n_samples)
-        has_pulse = has_pulse or shows_a_pulse(stretch[-1], sfreq)
+        has_pulse = has_pulse or shows_a_pulse(
+            _fill_short_gaps(stretch[-1], sfreq), sfreq
+        )
         parts = _split(some, _SAMPLES_IN_CACHE // n_times)
         tasks = [partial(measure, stretch, first, has_pulse, part) for part in parts]
         measured += run_tasks(tasks, n_jobs=None)
     return Spectra(*map(np.concatenate, zip(*measured, strict=True)))
+
+
+def _fill_short_gaps(samples: np.ndarray, sfreq: float) -> np.ndarray:
+    """Draw a straight line across each short run of NaN, as a lost packet leaves."""
+    missing = np.isnan(samples)
+    if not missing.any() or missing.all():
+        return samples
+    known, gaps = np.flatnonzero(~missing), np.flatnonzero(missing)
+    lengths = np.diff(known, prepend=-1, append=len(samples)) - 1
+    short = gaps[lengths[np.searchsorted(known, gaps)] <= _LONGEST_GAP * sfreq]
+    filled = samples.copy()
+    filled[short] = np.interp(short, known, samples[known])
+    return filled
 
 
 def _split(values: np.ndarray, most: int) -> list[np.ndarray]:
@@ -120,7 +155,9 @@ def _read_padded(
         samples *= sign
         samples[np.isinf(samples)] = np.nan
         if any(padding := (start - first, last - stop)):
-            samples = np.pad(samples, padding, mode="reflect", reflect_type="odd")
+            # The mirror image of a signal that ends in NaN would be all NaN.
+            style: Any = "even" if np.isnan(samples[[0, -1]]).any() else "odd"
+            samples = np.pad(samples, padding, mode="reflect", reflect_type=style)
         signals.append(signals[-1] + samples if signals else samples)
     return signals
 
@@ -144,17 +181,17 @@ def _log_powers(epochs: np.ndarray, sfreq: float) -> np.ndarray:
     frequencies that no band holds.
     """
     length = round(_WINDOW * sfreq)
-    edges = np.rint(np.multiply(BAND_EDGES, length / sfreq)).astype(int)
+    edges = np.rint(np.multiply(RANGES, length / sfreq)).astype(int)
     taper = signal.get_window("hamming", length)
     windows = sliding_window_view(epochs, length, axis=1)[:, :: length - length // 2]
     # Under this taper a window's mean stays below 0.5 Hz, so it need not be removed.
-    spectra = fft.rfft(windows * taper)[..., : edges[-1] + 1]
+    spectra = fft.rfft(windows * taper)[..., : edges.max() + 1]
     ranked = np.sort((spectra.real**2 + spectra.imag**2).swapaxes(1, 2))
     n = ranked.shape[2]
     median = (ranked[..., (n - 1) // 2] + ranked[..., n // 2]) / 2
     # The median of n periodograms falls short of their mean by this factor.
     bias = sum((-1) ** (k + 1) / k for k in range(1, n + n % 2))
     per_bin = 2 * median / (bias * length * (taper**2).sum())
-    bands = [trapezoid(per_bin[:, low : high + 1]) for low, high in pairwise(edges)]
+    bands = [trapezoid(per_bin[:, low : high + 1]) for low, high in edges]
     powers = np.stack(bands, axis=1)
     return np.log(np.where((powers > 0).all(axis=1, keepdims=True), powers, np.nan))

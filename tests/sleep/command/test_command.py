@@ -207,8 +207,6 @@ def test_nights_are_staged_though_nobody_reads_the_output(write_night, tmp_path)
         "a b --scoring c",
         "a b --figure c",
         "a --column x",
-        "a --epoch-duration 20",
-        "a --hypnogram-offset 0",
         "a --scoring b --labels W",
         "a --lights dusk dawn",
         "a --format xml",

@@ -51,3 +51,10 @@ def test_each_kind_of_correction_has_a_row(draw):
     assert names[3:] == ["step", "heartbeat"]
     box = bottom.collections[1].get_paths()[0].get_extents()
     assert (box.x0, box.x1, (box.y0 + box.y1) / 2) == (0, 0.5, 4)
+
+
+def test_the_mornings_lights_are_shaded_though_the_night_ends_unstaged(draw):
+    top = draw([2] * 7 * HOUR + [-1] * HOUR, "--lights", 1800, 7 * 3600)[0]
+    spans = [(p.get_x(), p.get_x() + p.get_width()) for p in top.patches]
+    assert spans == [(0, 0.5), (7, 8)]
+    assert top.get_legend().get_window_extent().x0 >= top.get_window_extent().x1

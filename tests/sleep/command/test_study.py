@@ -1,6 +1,7 @@
 """From a folder of nights and their scorings to one table."""
 
 import re
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -141,12 +142,15 @@ def test_a_shifted_scoring_is_pointed_out(
     stage_as(np.where(rng.random(600) < 0.2, 2, stages))
     psg = write_psg(seconds=18000, rates=(0.1,) * 3)
     command = [psg, "--overwrite", "--scoring", write_scoring("s.txt", stages[late:])]
-    _, _, err = stage(*command)
-    assert [words in line for line in err] == [True] * bool(words)
+
+    def advice(*options):
+        return [line for line in stage(*command, *options)[2] if "far better" in line]
+
+    assert [words in line for line in advice()] == [True] * bool(words)
     # The advice holds whatever offset was tried before.
-    (line,) = stage(*command, "--hypnogram-offset", 1500)[2]
+    (line,) = advice("--hypnogram-offset", 1500)
     assert line.endswith(f"--hypnogram-offset {30 * late}.")
-    assert stage(*command, "--hypnogram-offset", 30 * late)[2] == []
+    assert advice("--hypnogram-offset", 30 * late) == []
 
 
 @pytest.fixture
@@ -230,3 +234,121 @@ def test_a_folder_is_searched_for_recordings(
     code, _, (line,) = stage("study", "--scoring", *"vwxyz")
     assert code == 2
     assert "do not pair" in line
+
+
+NIGHT = np.r_[[0] * 60, np.tile(np.repeat([2, 3, 2, 4], 45), 4), [0] * 60]
+
+
+def lights(*seconds):
+    texts = cycle(["Lights off", "Lights on"])
+    return [(time, None, text) for time, text in zip(seconds, texts, strict=False)]
+
+
+@pytest.fixture
+def summarise(stage, stage_as, write_psg, rows_of):
+    """Run on a recording of these stages. Return the rows and the lines of error."""
+
+    def run(stages, marks, *options):
+        stage_as(stages)
+        psg = write_psg(seconds=30 * len(stages), rates=(0.1,) * 3, annotations=marks)
+        code, _, err = stage(psg, "--summary", "all.csv", *options)
+        assert code == 0
+        return rows_of("all.csv"), err
+
+    return run
+
+
+def test_a_battery_that_dies_leaves_cells_empty_and_says_why(summarise):
+    stages = np.where(np.arange(840) < 420, NIGHT, -1)
+    (row,), (line,) = summarise(stages, lights(1200, 24000))
+    assert (row["sleep_efficiency"], row["waso"], row["n_awakenings"]) == ("", "", "")
+    assert (row["time_in_bed"], row["sleep_latency"]) == ("380", "10")
+    assert "no stage for 190 of" in row["warnings"]
+    assert line.endswith(row["warnings"])
+
+
+def test_a_scoring_that_stops_empties_only_its_own_cells(summarise, tmp_path):
+    (tmp_path / "s.csv").write_text("onset,duration,stage\n0,1800,W\n1800,1350,N2")
+    (row,), _ = summarise(NIGHT, lights(1200, 24000), "--scoring", "s.csv")
+    assert (row["sleep_efficiency"], row["scored_sleep_efficiency"]) == ("94.7368", "")
+    assert row["warnings"].startswith("In the scoring: There is no stage for")
+
+
+@pytest.mark.parametrize("day", [0, 2040])
+def test_each_pair_of_lights_has_its_row(summarise, write_scoring, day):
+    stages, later = np.r_[NIGHT, np.full(day, -1), NIGHT], 30 * (840 + day)
+    scored = np.r_[stages[:-120], [2] * 60, [0] * 60]
+    marks = lights(1200, 9000, 9300, 24000, later + 1200, later + 24000)
+    rows, err = summarise(stages, marks, "--scoring", write_scoring("s.txt", scored))
+    assert [row["lights_off"] for row in rows] == ["1200", str(later + 1200)]
+    assert [row["time_in_bed"] for row in rows] == ["380", "380"]
+    assert [row["sleep_efficiency"] for row in rows] == ["94.7368"] * 2
+    assert [row["accuracy"] for row in rows] == ["1", "0.9464"]
+    assert not err
+
+
+def test_two_nights_without_marks_give_no_statistics(summarise):
+    (row,), _ = summarise(np.r_[NIGHT, [0] * 2040, NIGHT], [])
+    assert row["total_sleep_time"] == ""
+    assert "2 main sleeps" in row["warnings"]
+
+
+def test_the_scoring_of_another_visit_is_pointed_out(summarise, write_scoring):
+    other = np.repeat(np.random.default_rng(0).integers(5, size=84), 10)
+    (row,), _ = summarise(NIGHT, [], "--scoring", write_scoring("s.txt", other))
+    assert (row["total_sleep_time"], row["scored_total_sleep_time"]) == ("360", "")
+    assert "too little for one night" in row["warnings"]
+
+
+@pytest.mark.parametrize("content", [None, "", "0\n4\n"])
+def test_a_night_is_staged_though_its_scoring_is_unreadable(
+    summarise, tmp_path, content
+):
+    if content is not None:
+        (tmp_path / "s.txt").write_text(content)
+    (row,), (line,) = summarise(NIGHT, [], "--scoring", "s.txt")
+    assert (row["total_sleep_time"], row["kappa"], row["error"]) == ("360", "", "")
+    assert re.search(r"staged alone.*s\.txt", line)
+    assert (tmp_path / "psg-stages.csv").exists()
+
+
+@pytest.mark.parametrize("option", ["--epoch-duration", "--hypnogram-offset"])
+def test_the_timing_of_no_scoring_is_ignored_with_a_warning(summarise, option):
+    _, (line,) = summarise(NIGHT, [], option, 30)
+    assert f"warning: {option} describes a scoring" in line
+
+
+def test_new_columns_follow_those_of_earlier_releases(summarise, write_scoring):
+    (row,), _ = summarise(NIGHT, [], "--scoring", write_scoring("s.txt", NIGHT))
+    assert list(row)[-3:] == ["warnings", "n_awakenings", "scored_n_awakenings"]
+
+
+@pytest.mark.parametrize("subjects", [["01"], ["01", "02", "03"]])
+def test_bids_recordings_pair_with_their_events(
+    stage, write_psg, write_scoring, rows_of, tmp_path, subjects
+):
+    stems = [f"bids/sub-{s}/eeg/sub-{s}_task-sleep" for s in subjects]
+    for stem in stems:
+        write_psg(f"{stem}_eeg.edf", rates=(0.1,) * 3)
+        for suffix in ("eeg.json", "events.json", "channels.tsv"):
+            (tmp_path / f"{stem}_{suffix}").write_text("{}")
+    for name in ("participants.tsv", "dataset_description.json"):
+        (tmp_path / "bids" / name).write_text("{}")
+    events = [write_scoring(f"{stem}_events.tsv") for stem in stems[:2]]
+    assert stage("bids", "--scoring", "bids", "--summary", "all.csv")[0] == 0
+    assert [row["scoring"] for row in rows_of("all.csv")] == [*events, ""][: len(stems)]
+
+
+@pytest.mark.parametrize("subjects", ["1", "3", "123"])
+def test_two_scorers_files_are_not_chosen_between(
+    stage, write_psg, write_scoring, subjects
+):
+    for n in subjects:
+        write_psg(f"isruc/{n}/{n}.rec", rates=(0.1,) * 3)
+        write_scoring(f"isruc/{n}/{n}_2.txt")
+    first = [write_scoring(f"isruc/{n}/{n}_1.txt") for n in subjects]
+    code, _, (line,) = stage("isruc", "--scoring", "isruc")
+    assert code == 2
+    assert re.search(r"_1\.txt and .*_2\.txt; choose by listing", line)
+    code, out, _ = stage("isruc", "--scoring", *first)
+    assert (code, re.findall(r" with (\S+\.txt)", out)) == (0, first)

@@ -25,6 +25,9 @@ def read_powers(source, channels):
         ("M1-C4", "M1-C4,M1-C4,"),
         ("T3-Cz,EMG C4", "T3-Cz,T3-Cz,"),
         ("F4 Impedance,EEG Quality,EOG Imp,EOG gauche", ",,EOG gauche"),
+        ("Lefteye,RightEye,Left eye pos", ",,E1-E2"),
+        ("C4-M1,Eye R-M1,Eyes closed", "C4-M1,C4-M1,Eye R-M1"),
+        ("cs_EEG,cs_LOC,cs_ROC,cs_ECG", "cs_EEG,cs_EEG,E1-E2"),
         ("C4-M1,C4-M1", "C4-M1,C4-M1,"),
     ],
 )

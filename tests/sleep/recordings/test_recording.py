@@ -128,6 +128,12 @@ def test_mnes_bad_marks_in_an_edf_file_are_missing_too(write_psg):
     assert missing_seconds(path, 1) == [10, 11, 100, 101]
 
 
+def test_brainvision_keeps_a_bad_mark_as_a_comment(write_psg):
+    marks = [(10, 2, "Comment/BAD_cable"), (200, 9, "Comment/Bad SpO2")]
+    path = write_psg(annotations=marks)
+    assert missing_seconds(path) == missing_seconds(read_raw(path)) == [10, 11]
+
+
 @pytest.fixture
 def with_pause(overwrite):
     """Delay the records of an EDF+ file, of 30 s each, from some second on."""
@@ -149,6 +155,12 @@ def test_a_pause_is_missing_and_later_samples_keep_their_time(write_psg, with_pa
     assert_array_equal(samples_of(path), np.insert(whole, 12000, [np.nan] * 60000))
     scoring = [(0, 720, "W"), (720, 180, "N2")]
     assert read_hypnogram(scoring, recording=path).target.tolist() == [0] * 24 + [2] * 6
+
+
+def test_a_raw_whose_pause_mne_has_closed_is_pointed_out(write_psg, with_pause):
+    path = with_pause(write_psg(annotations=[(0, None, "x" * 20)]), 120, 600)
+    with pytest.warns(UserWarning, match=r"pauses for 600 s.*Pass the file's path"):
+        band_powers(read_raw(path))
 
 
 def test_a_real_night_is_unstaged_where_it_is_paused_or_bad(

@@ -156,3 +156,61 @@ def test_lunas_lights_and_yasas_artefacts_are_unscored(read):
     # Beside wake, deep and REM it is light sleep, which only the user can confirm.
     with pytest.raises(ValueError, match="unknown sleep stage 'L'"):
         read("W\nL\nDeep\nR")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "30,W\n60,W\n90,N1\n120,R",
+        "W 30\nW 60\nN1 90\nR 120",
+        "30,30,W\n60,30,W\n90,30,N1\n120,30,R",
+        "time,stage\n30,W\n60,W\n90,N1\n120,R",
+        "stage,seconds\nW,20\nW,40\nN1,60\nR,80",
+        "stage,minutes\nW,0.5\nW,1\nN1,1.5\nR,2",
+        "stage,x\nW,30\nW,60\nN1,90\nR,120",
+        "time,duration,stage\n30,30,W\n60,30,W\n90,30,N1\n120,30,R",
+        '{"30": "W", "60": "W", "90": "N1", "120": "R"}',
+    ],
+)
+def test_times_that_may_be_the_ends_of_epochs_are_refused(read, text):
+    with pytest.raises(ValueError, match=r"may be onsets or ends.*'onset', 'end'"):
+        read(text)
+
+
+def test_a_clear_header_tells_onsets_from_ends(read):
+    table = {"stage": ["W", "W", "N1", "R"]}
+    assert read(table | {"onset": [30, 60, 90, 120]}) == [-1, 0, 0, 1, 4]
+    for name in ("end", "finish"):
+        assert read(table | {name: [30, 60, 90, 120]}) == [0, 0, 1, 4]
+
+
+@pytest.mark.parametrize("column", [None, "Sleep Stage", "Event"])
+def test_an_event_that_repeats_its_epochs_stage_is_no_conflict(read, column):
+    text = """Sleep Stage\tPosition\tTime [hh:mm:ss]\tEvent\tDuration[s]\tLocation
+W\tLeft\t22:09:33\tSLEEP-S0\t30\tROC-LOC
+S2\tLeft\t22:10:03\tSLEEP-S2\t30\tROC-LOC
+S2\tLeft\t22:10:21\tMCAP-A3\t25\tEEG-F4-C4
+R\tLeft\t22:10:33\tSLEEP-REM\t30\tROC-LOC
+MT\tLeft\t22:11:03\tSLEEP-MT\t30\tROC-LOC"""
+    assert read(text, column=column) == [0, 2, 4, -1]
+
+
+def test_two_columns_that_agree_need_no_choice(read):
+    table = {"a": ["W", "N2", "R"], "b": ["Wake", "S2", "REM"]}
+    assert read(table) == [0, 2, 4]
+    with pytest.raises(ValueError, match="several columns"):
+        read(table | {"b": ["Wake", "?", "REM"]})
+
+
+@pytest.mark.parametrize("times", [{"time": TIMES}, {"onset": ONSETS}, {"": TIMES}])
+@pytest.mark.parametrize(
+    "date",
+    [
+        {"Start date": "2024-02-01 00:00:00"},
+        {"Start": "2024-02-01 23:30:00"},
+        {"Date": "01.02.24"},
+        {"start_date": 20240201},
+    ],
+)
+def test_a_constant_date_beside_the_times_is_passed_over(read, date, times):
+    assert read(date | times | {"duration": SECONDS, "stage": NAMES}) == TARGET

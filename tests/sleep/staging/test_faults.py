@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import butter, sosfiltfilt
 
 from sklearn_hetero.datasets._build_stager import table_nights
 from sklearn_hetero.sleep import band_powers, load_sleep_stager, stage_night
@@ -159,3 +160,48 @@ def test_a_channel_that_was_named_is_not_replaced(as_raw, microvolts):
     assert [(c.kind, c.start) for c in night.corrections] == [
         ("no signal", 30 * MIDDLE)
     ]
+
+
+@pytest.mark.parametrize(
+    ("band", "level", "start", "stop", "n_channels"),
+    [
+        ((0.1, 0.6), 50, 480, 720, 3),
+        ((0.1, 0.6), 50, 480, 720, 1),
+        ((0.05, 0.4), 100, 200, 500, 3),
+    ],
+)
+def test_sweat_is_not_taken_for_deep_sleep(
+    band, level, start, stop, n_channels, stage, microvolts, coloured
+):
+    slow = butter(4, band, "band", fs=100, output="sos")
+    sweat = sosfiltfilt(slow, coloured(microvolts.shape, 0))
+    sweat *= level / sweat.std() * ((start <= EPOCH) & (stop > EPOCH))
+    night = stage((microvolts + sweat)[:n_channels])
+    assert night.accuracy > 0.85
+    assert [found.kind for found in night.corrections] == ["sweat"] * n_channels
+    found = night.found["sweat", "Fpz-Cz"]
+    assert_allclose([found.start / 30, found.stop / 30], [start, stop], atol=10)
+
+
+@pytest.mark.parametrize(("packet", "share"), [(1, 1 / 6000), (5, 0.02), (20, 0.05)])
+def test_lost_packets_are_interpolated(packet, share, stage, microvolts, clean_frontal):
+    is_lost = np.random.default_rng(0).random(len(EPOCH) // packet) < share
+    is_lost[[0, -1]] = True
+    night = stage([np.where(np.repeat(is_lost, packet), np.nan, microvolts[0])])
+    assert night.usable[:, 0].all()
+    assert night.accuracy > clean_frontal.accuracy - 0.01
+    assert list(night.found) == [("gaps", "Fpz-Cz")]
+
+
+def test_an_epoch_that_is_mostly_gaps_is_not_made_up(as_raw, microvolts):
+    eeg = microvolts[0, :9000].copy()
+    eeg[3000:6000].reshape(-1, 100)[:, 25:75] = np.nan
+    powers = band_powers(as_raw({"Fpz-Cz": eeg}))
+    assert np.isnan(powers[:, 0, 0]).tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize(("gain", "rail"), [(3, 125), (4, 125)])
+def test_clipped_slow_waves_are_staged(gain, rail, stage, microvolts, clean_frontal):
+    night = stage([np.clip(gain * microvolts[0], -rail, rail)])
+    assert night.usable[:, 0].all()
+    assert night.accuracy > clean_frontal.accuracy - 0.01

@@ -154,6 +154,7 @@ def test_another_laboratory_at_any_gain_and_polarity(bundled, real_data):
         for gain in (1e-6, -3.7)
     )
     assert np.mean(night.stages == stages) >= 0.82
+    assert night.stages[0] == stages[0] == 4  # It begins in REM, which is not doubted.
     assert_array_equal(night.stages, flipped.stages)
     assert_array_equal(night.onset, 30 * np.arange(167))
     assert night.corrections == []
@@ -228,3 +229,18 @@ def test_the_build_crops_nights_on_disk_as_the_table_is(real_data, sc4001):
     powers, stages, near = sc4001
     assert_array_equal(night.powers, powers[near])
     assert_array_equal(night.stages, stages[near])
+
+
+def test_wake_before_sleep_is_not_taken_for_rem(as_raw, microvolts, bundled):
+    raw = as_raw({"EEG": microvolts[0, :600_000]})
+    credulous = copy.copy(bundled)
+    credulous.early_rem_odds_ = 1.0
+    assert 4 in stage_night(raw, stager=credulous).stages
+    assert 4 not in stage_night(raw).stages
+
+
+def test_a_cohort_with_early_rem_is_not_doubted(own):
+    assert own.early_rem_odds_ == 0.2
+    stages = np.repeat([0, 4, 2, 3, 2, 4], 15)
+    stager = SleepStager(augment=False, n_estimators=1, random_state=0)
+    assert stager.fit([toy_night(0, [0])], [stages]).early_rem_odds_ == 1

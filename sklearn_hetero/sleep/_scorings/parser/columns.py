@@ -16,14 +16,17 @@ _ROLES = {
     "unit": r"^(s|secs?|seconds|mins?|minutes|((n|num|number of) )?epochs)$",
     "other": r"sample|position|channel|location|\bside\b|proba|confidence|\bid\b",
     "duration": r"\bdur|dauer|length",
-    "end": r"\b(ends?|ende|stop|fin|offset|to|until)\b|endtime|stoptime",
+    "end": r"\b(ends?|ende|stop|fin|finish|offset|to|until)\b|endtime|stoptime",
     "start": r"onset|start|begin|debut|anfang|inicio|\bfrom\b",
     "stage": r"stag|stad|hypno|scor|label|state|phase",
     "time": r"time|heure|zeit|\bhora\b|clock|elapsed|^t$",
     "epoch": r"epoch|epoque|index",
     "event": r"event|evenement|ereignis|description|annotation|value",
 }
+_OF_ONSETS = ("start", "time", "epoch")
 _MOST_CODES = 12
+# A column of which a greater share is other text holds notes, not a second scoring.
+_MOST_EVENTS = 0.75
 
 
 class Row(NamedTuple):
@@ -75,7 +78,27 @@ def split_table(
         cells = [row.cells[i] for row in rows[first:]]
         counts = Counter(kinds[cell] for cell in cells if kinds[cell])
         columns.append(Column(i, name, ungroup(cells), counts, _role(name)))
-    return rows[:first], rows[first:], columns
+    return rows[:first], rows[first:], _without_dates(columns)
+
+
+def _without_dates(columns: list[Column]) -> list[Column]:
+    """Take the role from a column that reads as times, but changes as dates do."""
+    n_values = [len(set(column.cells)) for column in columns]
+    clocks = [c for c in columns if c.kind == "clock" and c.role != "duration"]
+    numbers = [c for c in columns if c.kind == "number" and c.role in _OF_ONSETS]
+
+    def is_date(column: Column) -> bool:
+        if column not in clocks + numbers:
+            return False
+        own = n_values[column.position]
+        # 15.01.16 reads as a time, and a spreadsheet adds midnight to a date.
+        if column in clocks and not re.search(":(?!00)|[1-9]:", column.cells[-1]):
+            return own < len(column.cells) / 2
+        # A constant clock time beside seconds is the start from which they count.
+        rivals = clocks if column in clocks else clocks + numbers
+        return own <= 2 and any(n_values[c.position] >= 2 * own for c in rivals)
+
+    return [c._replace(role="other") if is_date(c) else c for c in columns]
 
 
 def choose_stages(columns: list[Column], request: Request) -> Column:
@@ -91,7 +114,8 @@ def choose_stages(columns: list[Column], request: Request) -> Column:
                 f"{request.column!r}. Pass as column one of {listing}, or a position "
                 "from 0."
             )
-        return chosen[0]
+        events = [c for c in columns if c.role == "event" and c.kinds["text"]]
+        return next((c for c in events if _agree(c, chosen[0], request)), chosen[0])
     filled = [column for column in columns if column.kinds]
     if len(filled) == 1:
         return filled[0]
@@ -105,7 +129,10 @@ def choose_stages(columns: list[Column], request: Request) -> Column:
         varied = [c for c in coded if c.role != "stage" and len(set(c.cells)) > 2]
         chosen = chosen + varied or coded
     chosen = chosen or [column for column in free if column.role == "stage"]
-    if len(chosen) > 1:
+    # Of columns that agree, one may also tell which rows are other events.
+    chosen.sort(key=lambda column: (-column.kinds["text"], -column.kinds["stage"]))
+    if not all(_agree(chosen[0], other, request) for other in chosen[1:]):
+        chosen.sort()
         raise ValueError(
             f"{request.name} has several columns that may hold stages: "
             f"{[c.name or c.position for c in chosen][:30]}. Pass one as column."
@@ -116,6 +143,20 @@ def choose_stages(columns: list[Column], request: Request) -> Column:
             f"column the one of {listing} that has them, and their meaning as labels."
         )
     return chosen[0]
+
+
+def _agree(column: Column, other: Column, request: Request) -> bool:
+    """Tell whether two columns give each row one stage, or the first an event."""
+    n_events = 0
+    for cells, count in Counter(zip(column.cells, other.cells, strict=True)).items():
+        meanings = [request.labels.get(plain(cell)) or plain(cell) for cell in cells]
+        ours, theirs = (read_label(meaning).stage for meaning in meanings)
+        if meanings[0] == meanings[1] or (ours is not None and ours == theirs):
+            continue
+        if _kind(meanings[0], cells[0]) != "text":
+            return False
+        n_events += count
+    return n_events <= _MOST_EVENTS * len(column.cells)
 
 
 def rises(column: Column) -> bool:

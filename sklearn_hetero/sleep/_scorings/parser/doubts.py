@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._epochs import SLACK
 from .columns import Column, is_monotonic
 
 # So many lengths rise from row to row by chance in one table of 720.
@@ -35,6 +36,18 @@ def check_onsets(column: Column, onsets: np.ndarray, name: str) -> None:
     )
     if column.role != "start" and not is_grid and not is_monotonic(onsets):
         raise unnamed(column, name, "They do not rise, as onsets would. ")
+
+
+def check_not_ends(
+    column: Column, times: np.ndarray, lengths: np.ndarray, name: str
+) -> None:
+    """Refuse vague times that begin one row's length after 0, just as ends would."""
+    if column.role == "start" or len(distinct := np.unique(times)) < 2:
+        return
+    length = lengths[times.argmin()] or np.diff(distinct).min()
+    if abs(distinct[0] - length) < SLACK:
+        cause = "They begin one stage after 0, so they may be onsets or ends. "
+        raise unnamed(column, name, cause)
 
 
 def check_lengths(column: Column, lengths: np.ndarray, name: str) -> None:

@@ -45,7 +45,7 @@ def _mne_annotations(source: Any, request: Request) -> Scoring:
     scoring = read_annotated(list(annotations), request)
     if (origin := getattr(source, "orig_time", None)) is None:
         return scoring
-    start = Start(seconds_after_midnight(origin), (origin.date(),))
+    start = Start(seconds_after_midnight(origin), (origin.date(),), is_utc=True)
     return scoring._replace(start=start)
 
 

@@ -114,6 +114,11 @@ class _Table:
         if timing is not clock and not durations.any():
             of_stages = onsets[np.take(self.is_stage, self.kept)]
             doubts.check_onsets(timing, of_stages, self.request.name)
+        if timing is onset and not clock:
+            of_stages = np.take(self.is_stage, self.kept)
+            doubts.check_not_ends(
+                timing, onsets[of_stages], durations[of_stages], self.request.name
+            )
         if timing is count and not durations.any():
             # Numbers that skip are unscored epochs, unless the rows are the changes.
             if self._counts_epochs(timing) or not doubts.lists_changes(self.stages):
@@ -228,10 +233,7 @@ class _Table:
         """Return the first column of a kind with one of the roles, in their order."""
         for role in roles:
             for column in self.others:
-                # A date such as 15.01.16 reads as a time, but hardly changes.
-                is_date = kind == "clock" and ":" not in "".join(column.cells[:5])
-                is_date &= len(set(column.cells)) < len(column.cells) / 2
-                if (column.kind, column.role) == (kind, role) and not is_date:
+                if (column.kind, column.role) == (kind, role):
                     return column
         return None
 

@@ -32,5 +32,6 @@ def with_stated_start(scoring: Scoring, titles: list[str], name: str) -> Scoring
         match = _START.fullmatch(title[:200].strip())
         clock = match and to_clock(match[1])
         if clock and clock.date and not scoring.start:
-            return scoring._replace(start=timeline([clock], name)[1])
+            start = timeline([clock], name)[1]._replace(is_utc="orig_time" in title)
+            return scoring._replace(start=start)
     return scoring

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.signal import correlate
 
-from .._epochs import STAGE_NAMES
+from ._epochs import STAGE_NAMES
 
 _N_STAGES = len(STAGE_NAMES)
 # A shift is worth a warning if it raises kappa by this much, to at least that much.
