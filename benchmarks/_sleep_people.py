@@ -25,7 +25,7 @@ from sklearn.metrics import classification_report, cohen_kappa_score
 
 from sklearn_hetero.datasets._build_stager import table_nights, train
 from sklearn_hetero.sleep import SleepStager, _stager, band_powers, sleep_statistics
-from sklearn_hetero.sleep._support import find_sleeps
+from sklearn_hetero.sleep._statistics import find_sleeps
 
 STAGES = ["W", "N1", "N2", "N3", "REM"]
 N3, REM = 3, 4

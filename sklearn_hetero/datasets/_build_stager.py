@@ -14,9 +14,8 @@ import numpy as np
 
 from ..sleep import SleepStager, band_powers, read_hypnogram
 from ..sleep._epochs import EPOCH
-from ..sleep._scorings.grid import near_sleep
-from ..sleep._stager import WEIGHTS
-from ..sleep._staging.arrays import save_arrays
+from ..sleep._scorings.hypnogram import near_sleep
+from ..sleep._stager import WEIGHTS, save_arrays
 from ._download import Store, find_data_home, list_nights
 
 # The person of the bundled night, on which the stager is scored.

@@ -11,7 +11,7 @@ from typing import Any
 from uuid import uuid4
 
 from .._utils.optional import import_optional
-from ..sleep._recordings.paths import PathLike, as_path
+from ..sleep._recordings.recording import PathLike, as_path
 from ..sleep._scorings.pairing import night_in_name
 
 # The folder that MNE's own fetcher fills, so that both share their downloads.

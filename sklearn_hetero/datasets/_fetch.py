@@ -18,7 +18,7 @@ from .._utils.validation import (
     check_result_size,
 )
 from ..sleep._read import CHANNELS, check_options, read_sleep_edf
-from ..sleep._recordings.paths import PathLike
+from ..sleep._recordings.recording import PathLike
 from ._download import Store, find_data_home, list_nights
 
 Transform = Callable[[np.ndarray], ArrayLike]

@@ -1,7 +1,6 @@
 """Staging a night of sleep, and reading recordings and their scorings."""
 
-from ._export import to_annotations
-from ._night import stage_night
+from ._night import stage_night, to_annotations
 from ._scorings.hypnogram import read_hypnogram
 from ._stager import SleepStager, load_sleep_stager
 from ._staging.bands import band_powers

@@ -12,9 +12,9 @@ import numpy as np
 
 from .._utils.warn import warn_user
 from ._epochs import DAY, EPOCH
-from ._recordings.annotations import Annotation
-from ._recordings.base import Recording
+from ._recordings.edf import Annotation
 from ._recordings.header import seconds_after_midnight
+from ._recordings.recording import Recording
 
 # Off and on, in seconds from the first sample. One of the two may be unknown.
 Lights = tuple[float | None, float | None]

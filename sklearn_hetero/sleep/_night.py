@@ -1,13 +1,31 @@
-"""From an unscored recording to its stages."""
+"""From an unscored recording to its stages, and from those to annotations."""
 
+import datetime
+from functools import cache
 from typing import Any
 
+import numpy as np
 from sklearn.utils import Bunch
+from sklearn.utils.validation import check_is_fitted
 
+from .._utils.optional import import_optional
+from .._utils.warn import warn_user
+from ._epochs import EPOCH, STAGE_NAMES
 from ._lights import lights_as_given, lights_from_marks, overall
-from ._recordings.recording import as_recording
-from ._stager import SleepStager
-from ._staging.night import stage_recording
+from ._recordings.edf import Annotation
+from ._recordings.header import HIDDEN_DATE
+from ._recordings.recording import Recording, as_recording
+from ._stager import SleepStager, likeliest, load_sleep_stager
+from ._staging.bands import read_powers
+from ._statistics import check_stages
+
+# This copy never leaves this module, so nobody can change it.
+_pretrained = cache(load_sleep_stager)
+# With less, the second pass has seen too little sleep to measure an epoch against.
+_FEWEST_EPOCHS = 120
+
+# The standard texts of EDF+. The last is that of stage -1.
+_TEXTS = [f"Sleep stage {name}" for name in ("W", "N1", "N2", "N3", "R", "?")]
 
 
 def stage_night(
@@ -103,3 +121,100 @@ def stage_night(
     night.update(start=recording.start, utc_offset=recording.utc_offset)
     night.update(lights=overall(nights), lights_by_night=nights)
     return night
+
+
+def stage_recording(
+    recording: Recording, channels: Any, stager: SleepStager | None
+) -> Bunch:
+    """Stage a recording. `stage_night` describes the arguments and the result."""
+    stager = _pretrained() if stager is None else stager
+    if not isinstance(stager, SleepStager):
+        raise ValueError(
+            f"stager must be a fitted SleepStager or None; got {stager!r}."
+        )
+    check_is_fitted(stager)
+    powers, names, corrections = read_powers(recording, channels)
+    trained = stager.trained_channels_
+    used = [name if known else None for name, known in zip(names, trained, strict=True)]
+    if not any(used):
+        raise ValueError(
+            f"The stager was trained on none of the channels {names}. Pass three "
+            "channels, to put one in a place that its trained_channels_ marks."
+        )
+    if len(powers) < _FEWEST_EPOCHS:
+        warn_user(
+            f"{recording.name} is short, at {len(powers) * EPOCH / 60:g} minutes. Less "
+            "than an hour is staged less well than a night, above all in deep sleep. "
+            "If it is an excerpt, stage the whole night and cut the result."
+        )
+    probabilities, usable, faults = stager._stage(powers)
+    found = [
+        correction
+        for name, own, repaired in zip(used, corrections, faults, strict=True)
+        if name
+        for correction in own + [fault.of(name) for fault in repaired]
+    ]
+    # A channel may serve two roles, and the stager finds lost contact a second time.
+    distinct = {correction.message: correction for correction in found}.values()
+    return Bunch(
+        stages=likeliest(probabilities),
+        stage_names=list(STAGE_NAMES),
+        probabilities=probabilities,
+        onset=EPOCH * np.arange(len(powers)),
+        channels=used,
+        usable=usable,
+        corrections=sorted(distinct, key=lambda correction: correction.start),
+    )
+
+
+def to_annotations(night: Bunch) -> Any:
+    """Return a staged night as MNE's annotations, one for each stretch of one stage.
+
+    Read more in :ref:`sleep_study`.
+
+    Parameters
+    ----------
+    night : :class:`~sklearn.utils.Bunch`
+        What :func:`stage_night` returned.
+
+    Returns
+    -------
+    annotations : mne.Annotations
+        They have the standard texts of EDF+: "Sleep stage W", "Sleep stage N1" to
+        "Sleep stage N3", "Sleep stage R", and "Sleep stage ?" where there is no stage.
+        Onsets count from the first sample. If `night.start` is a whole second and its
+        date is not hidden, it is their `orig_time`, in UTC as MNE holds it.
+
+    Examples
+    --------
+    >>> import mne, numpy as np
+    >>> from sklearn_hetero.sleep import stage_night, to_annotations
+    >>> volts = np.random.default_rng(0).normal(size=(1, 720_000)).cumsum(axis=1) / 1e6
+    >>> raw = mne.io.RawArray(volts, mne.create_info(["C4"], 100, "eeg"), verbose=0)
+    >>> raw = raw.set_annotations(to_annotations(stage_night(raw)))
+    >>> float(raw.annotations.duration.sum())
+    7200.0
+    """
+    if not isinstance(night, dict) or not {"stages", "onset"} <= set(night):
+        raise ValueError(
+            f"night must be what stage_night returns; got {type(night).__name__}."
+        )
+    mne = import_optional("mne", extra="sleep")
+    start, origin = night.get("start"), None
+    # MNE drops the fraction of a second from an EDF file's start, and may make up a
+    # hidden date. Without an origin, annotations count from the first sample anyway.
+    if start and not start.microsecond and start.date() != HIDDEN_DATE:
+        offset = night.get("utc_offset", datetime.timedelta())
+        origin = (start - offset).replace(tzinfo=datetime.UTC)
+    return mne.Annotations(*zip(*stage_annotations(night), strict=True), origin)
+
+
+def stage_annotations(night: Bunch) -> list[Annotation]:
+    """Return one annotation for each stretch of one stage."""
+    stages, onset = check_stages(night["stages"]), np.asarray(night["onset"], float)
+    firsts = np.append(0, np.flatnonzero(np.diff(stages)) + 1)
+    lengths = np.diff(firsts, append=len(stages))
+    return [
+        Annotation(float(onset[first]), float(EPOCH * length), _TEXTS[stages[first]])
+        for first, length in zip(firsts, lengths, strict=True)
+    ]

@@ -8,24 +8,20 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from .._utils.validation import check_option, check_real, check_result_size
+from .._utils.warn import warn_user
 from ._epochs import EPOCH, whole_epochs
-from ._recordings.from_edf import from_edf
-from ._recordings.header import read_header
-from ._recordings.paths import PathLike, as_path
-from ._recordings.samples import (
-    check_rate,
-    find_channels,
-    microvolts_per,
-    read_derivation,
-    sampling_rate,
-)
-from ._scorings.grid import (
+from ._recordings.edf import check_rate, microvolts_per, read_signal, sampling_rate
+from ._recordings.header import Header, read_header
+from ._recordings.labels import Derivation, describe, find_derivation
+from ._recordings.recording import PathLike, as_path, from_edf
+from ._scorings.hypnogram import (
     SCHEMES,
     cut_into_epochs,
+    line_up,
+    make_request,
     near_sleep,
     to_classes,
 )
-from ._scorings.hypnogram import line_up, make_request
 
 CHANNELS = ("EEG Fpz-Cz", "EEG Pz-Oz", "EOG horizontal")
 _MAX_CHANNELS = 9999
@@ -139,8 +135,8 @@ def read_sleep_edf(
 
     header = read_header(as_path("psg", psg))
     recording = from_edf(header, allow_pauses=False)
-    found = find_channels(header, names, allow_missing=missing_channels == "nan")
-    sfreq = sampling_rate(header, *found.values())
+    found = _find_channels(header, names, allow_missing=missing_channels == "nan")
+    sfreq = _shared_rate(header, found.values())
     check_rate(header, sfreq)
 
     scoring = line_up(recording, hypnogram, request, hypnogram_offset)
@@ -169,9 +165,10 @@ def read_sleep_edf(
     starts = np.rint(onset * sfreq).astype(int).clip(max=last_start)
     data = np.full((len(onset), len(names), n_times), np.nan)
     for position, derivation in found.items():
-        samples = read_derivation(
-            header, derivation, starts[0], starts[-1] + n_times, assume_unit=assume_unit
-        )
+        span, samples = (starts[0], starts[-1] + n_times), np.zeros(1)
+        for index, sign in zip(*derivation, strict=True):
+            signal = header.channels[index]
+            samples = samples + sign * read_signal(header, signal, *span, assume_unit)
         for epoch, start in zip(data, starts - starts[0], strict=True):
             epoch[position] = samples[start : start + n_times]
 
@@ -183,6 +180,45 @@ def read_sleep_edf(
         sfreq=sfreq,
         channels=names,
     )
+
+
+def _find_channels(
+    header: Header, names: list[str], *, allow_missing: bool
+) -> dict[int, Derivation]:
+    """Map the position of each name that the file can give to its derivation."""
+    labels = header.labels
+    found: dict[int, Derivation] = {}
+    for position, name in enumerate(names):
+        derivation = find_derivation(name, labels, str(header.path))
+        if derivation is None:
+            continue
+        if derivation in found.values():
+            raise ValueError(
+                f"channels={names} names the channel {describe(derivation, labels)!r} "
+                f"of {header.path} twice. Name each channel once."
+            )
+        found[position] = derivation
+    missing = [name for i, name in enumerate(names) if i not in found]
+    lack = f"{header.path} lacks the channel(s) {missing}. It has {labels}."
+    if missing and not (found and allow_missing):
+        hint = ", or pass missing_channels='nan' to load NaN" if found else ""
+        raise ValueError(f"{lack} Choose among these{hint}.")
+    if missing:
+        warn_user(f"{lack} What it lacks is left empty, as NaN.")
+    return found
+
+
+def _shared_rate(header: Header, derivations: Iterable[Derivation]) -> float:
+    """Return the rate in Hz that the signals of all these derivations share."""
+    signals = [header.channels[i] for each in derivations for i in each.indices]
+    if len({signal.n_samples for signal in signals}) > 1:
+        rates = (f"{x.name!r} at {sampling_rate(header, x):g} Hz" for x in signals)
+        raise ValueError(
+            f"The channels of {header.path} have different sampling rates: "
+            f"{', '.join(rates)}. Nothing is resampled: read the channels of each rate "
+            "in a separate call."
+        )
+    return sampling_rate(header, signals[0])
 
 
 def check_options(

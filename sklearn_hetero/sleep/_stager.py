@@ -1,8 +1,12 @@
-"""Sleep stages from band powers, by two passes of a small neural network."""
+"""Sleep stages from band powers, by two passes of a small neural network.
 
+The bundled stager is an .npz file: its arrays, and a JSON outline of the rest.
+"""
+
+import json
 from collections.abc import Callable, Iterable
 from importlib.resources import files
-from typing import Any, NamedTuple, Self
+from typing import IO, Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -17,16 +21,21 @@ from .._utils.validation import (
 )
 from ..encoding import LearnedHashEncoder
 from ..memory import HeteroAssociativeMemory
-from ._epochs import STAGE_NAMES
-from ._montage.roles import ROLES
-from ._staging.arrays import load_arrays
-from ._staging.contact import lost_contact
-from ._staging.faults import Fault
-from ._staging.features import anchored_features, local_features, sleep_seen
-from ._staging.priors import adapt_to_night, deep_share, doubt_early_rem, early_rem_odds
-from ._staging.repair import repair
+from ._epochs import ROLES, STAGE_NAMES
+from ._staging.model import (
+    Night,
+    adapt_to_night,
+    anchored_features,
+    deep_share,
+    doubt_early_rem,
+    early_rem_odds,
+    local_features,
+    sleep_seen,
+    variants,
+)
+from ._staging.noise import lost_contact
+from ._staging.repair import Fault, repair
 from ._staging.spectra import N_BANDS
-from ._staging.variants import Night, variants
 
 WEIGHTS = files(__package__) / "data" / "stager.npz"
 # Neighbouring epochs are alike, so more rows than this cost time and teach little.
@@ -353,3 +362,46 @@ def _check_cohort(nights: Any, stages: Any) -> list[Night]:
         powers[lost_contact(powers)] = np.nan
         cohort.append((powers, y.astype(int)))
     return cohort
+
+
+def save_arrays(file: IO[bytes], estimator: BaseEstimator) -> None:
+    """Write an estimator whose state is arrays, numbers, strings and estimators."""
+    arrays: dict[str, Any] = {}
+
+    def outline(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            arrays[name := str(len(arrays))] = value
+            return {"array" if isinstance(value, np.ndarray) else "scalar": name}
+        if isinstance(value, BaseEstimator):
+            return {type(value).__name__: outline(value.__getstate__())}
+        if isinstance(value, dict):
+            return {"dict": {key: outline(item) for key, item in value.items()}}
+        if isinstance(value, list | tuple):
+            return {type(value).__name__: [outline(item) for item in value]}
+        return value
+
+    text = json.dumps(outline(estimator))
+    np.savez_compressed(file, outline=text, **arrays)
+
+
+def load_arrays(file: IO[bytes], classes: Iterable[type[BaseEstimator]]) -> Any:
+    """Read what `save_arrays` wrote, building no class but these."""
+    allowed = {cls.__name__: cls for cls in classes}
+
+    def build(outline: Any) -> Any:
+        if not isinstance(outline, dict):
+            return outline
+        ((kind, content),) = outline.items()
+        if kind in ("array", "scalar"):
+            return arrays[content] if kind == "array" else arrays[content][()]
+        if kind == "dict":
+            return {key: build(item) for key, item in content.items()}
+        if kind in ("list", "tuple"):
+            return (list if kind == "list" else tuple)(map(build, content))
+        # As in unpickling, so that a class can migrate an older state.
+        estimator = object.__new__(allowed[kind])
+        estimator.__setstate__(build(content))
+        return estimator
+
+    with np.load(file, allow_pickle=False) as arrays:
+        return build(json.loads(str(arrays["outline"])))

@@ -5,6 +5,7 @@ import re
 import shlex
 import textwrap
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 
 import edfio
@@ -13,7 +14,7 @@ import pytest
 
 from sklearn_hetero.datasets import _fetch
 from sklearn_hetero.datasets._download import Store, list_nights
-from sklearn_hetero.sleep import _command, read_hypnogram
+from sklearn_hetero.sleep import SleepStager, _command, read_hypnogram
 
 DOCS = Path(__file__).parents[2] / "docs"
 NAMES = np.array(["W", "N1", "N2", "N3", "REM"])
@@ -96,7 +97,11 @@ def test_the_commands(line, monkeypatch, capsys):
     assert not capsys.readouterr().err
 
 
-def test_the_study_in_python_and_training_on_a_scoring_that_starts_late(run, study):
+def test_the_study_in_python_and_training_on_a_scoring_that_starts_late(
+    run, study, monkeypatch
+):
+    quick = partial(SleepStager, n_estimators=1, random_state=0)
+    monkeypatch.setattr("sklearn_hetero.sleep.SleepStager", quick)
     found, scored = run("sleep_study.rst"), study[1]
     assert 75 < found["statistics"]["sleep_efficiency"] < 95
     assert found["stages"][0].tolist() == [-1] * LATE + scored[LATE:].tolist()

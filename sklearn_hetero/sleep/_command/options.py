@@ -9,9 +9,8 @@ from typing import NoReturn
 
 from ... import __version__
 from .._lights import parse_time_of_day
-from .console import PROGRAM, complain
 from .inputs import find_recordings, find_scorings
-from .tables import FORMATS
+from .outputs import FORMATS, PROGRAM, complain
 
 # The options that describe a scoring, and whether each is an error without one.
 _OF_A_SCORING = {

@@ -13,20 +13,22 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from ..._utils.warn import warn_user
-from .._agreement import better_shift, count_pairs
 from .._epochs import EPOCH
 from .._lights import lights_from_marks, overall
 from .._night import stage_night
 from .._recordings.recording import Recording, as_recording
 from .._scorings.hypnogram import line_up, make_request, stages_for
-from .._support import of_another_night
-from .console import complain, show
-from .figure import draw
-from .names import result_names
+from .._statistics import better_shift, count_pairs, of_another_night
+from .inputs import result_names
 from .options import parse
-from .outputs import Results, targets_of
-from .report import describe_agreement, describe_night, summary_columns, summary_rows
-from .tables import FORMATS, write_summary
+from .outputs import FORMATS, Results, complain, show, targets_of, write_summary
+from .report import (
+    describe_agreement,
+    describe_night,
+    draw,
+    summary_columns,
+    summary_rows,
+)
 
 
 class _Outcome(NamedTuple):

@@ -1,1 +1,1 @@
-"""The signals of a night, from a file or an MNE Raw."""
+"""The signals of a night, from a file or an MNE Raw, and which of them to stage."""

@@ -8,12 +8,13 @@ import datetime
 import math
 import os
 import re
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
 from pathlib import Path
+
+from ..._utils.warn import warn_user
 
 # An anonymised file carries the earliest date that EDF can express.
 HIDDEN_DATE = datetime.date(1985, 1, 1)
@@ -173,11 +174,10 @@ def read_header(path: Path) -> Header:
 def warn_if_unfinished(header: Header) -> None:
     """Point out a file whose header cannot vouch for its length."""
     if header.is_unfinished:
-        warnings.warn(
+        warn_user(
             f"{header.path} was not closed by its recorder: the header does not count "
             f"its data records. The {header.n_records:,} whole ones are read, which "
-            f"last {header.duration:g} s.",
-            stacklevel=3,
+            f"last {header.duration:g} s."
         )
 
 

@@ -1,15 +1,22 @@
-"""From annotations, of stages and of other events, to stretches of one stage."""
+"""A scoring as stretches of one stage, and how annotations give those."""
 
-import warnings
+import datetime
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from math import remainder
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._utils.warn import warn_user
 from .._epochs import EPOCH, N1, N2, N3, SLACK, UNSCORED
-from .._recordings.annotations import Annotation
-from .stage_names import Label, read_label, translate
+from .._recordings.edf import Annotation
+from .._recordings.header import Header
+from .stage_names import Label, plain, read_label, translate
+
+MAX_BYTES = 10_000_000
+MAX_ENTRIES = 200_000
+MAX_DAYS = 31
 
 
 class Bout(NamedTuple):
@@ -23,8 +30,53 @@ class Bout(NamedTuple):
     def is_scored(self) -> bool:
         return self.stage != UNSCORED
 
-    def shifted(self, seconds: float) -> "Bout":
-        return Bout(self.start + seconds, self.stop + seconds, self.stage)
+
+class Request(NamedTuple):
+    """The caller's options, and what to call the scoring in a message."""
+
+    name: str
+    labels: dict[str, str]
+    column: str | int | None
+    epoch: float
+
+    def label(self, text: str) -> Label:
+        """Return what a cell says, by the caller's labels or else by itself."""
+        return read_label(self.labels.get(plain(text), text))
+
+
+class Start(NamedTuple):
+    """The clock time of a scoring's second 0."""
+
+    time: float  # in seconds after midnight
+    dates: tuple[datetime.date, ...]  # none if not given; two for "01/02/2024"
+    is_utc: bool = False  # as MNE holds it, and not on the recording's own clock
+
+
+class Scoring(NamedTuple):
+    """Stretches of one stage in time order, the unscored ones too."""
+
+    bouts: list[Bout]
+    start: Start | None = None
+    is_timed: bool = True  # and not just one stage after another
+    header: Header | None = None  # of an EDF file
+    first_record: float = 0.0  # seconds from that header's start to its first record
+    annotations: Sequence[Annotation] = ()  # all its entries, on the bouts' clock
+
+    def shifted(self, seconds: float) -> "Scoring":
+        """Return the scoring with these seconds added to its bouts and annotations."""
+        return self._replace(
+            bouts=[Bout(a + seconds, b + seconds, stage) for a, b, stage in self.bouts],
+            annotations=[x._replace(onset=x.onset + seconds) for x in self.annotations],
+        )
+
+
+def check_count(count: int, request: Request) -> None:
+    """Refuse more lines, rows or annotations than any scoring has."""
+    if count > MAX_ENTRIES:
+        raise ValueError(
+            f"{request.name} has more than {MAX_ENTRIES:,} entries, the limit for a "
+            "scoring. Give one stage an epoch, not one a sample, and one recording."
+        )
 
 
 def read_bouts(
@@ -60,11 +112,10 @@ def warn_of_unread_stages(annotations: list[Annotation], name: str) -> None:
         if label.is_scored and (label.names_stage or _is_long(label, EPOCH))
     }
     if len(set(stages.values())) > 1:
-        warnings.warn(
+        warn_user(
             f"{name} is read as unscored, although it has the annotations "
             f"{sorted(stages)}. If these are sleep stages, export them with their "
-            "durations, named as in 'Sleep stage N2' or in labels.",
-            stacklevel=2,
+            "durations, named as in 'Sleep stage N2' or in labels."
         )
 
 
@@ -200,10 +251,9 @@ def _warn_of_strangers(
         and is_multiple(event.duration, epoch)
     }
     if strangers and any(label.is_scored for label in scoring):
-        warnings.warn(
+        warn_user(
             f"{name} labels some epochs only as {sorted(strangers)[:10]}, which names "
-            "no known sleep stage. They count as unscored, unless given in labels.",
-            stacklevel=2,
+            "no known sleep stage. They count as unscored, unless given in labels."
         )
 
 

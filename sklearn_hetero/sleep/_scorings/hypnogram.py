@@ -1,6 +1,8 @@
 """A night's scoring, from whichever form it comes in, as one stage an epoch."""
 
 import os
+from collections import Counter
+from collections.abc import Sequence
 from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,18 +11,44 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from ..._utils.validation import check_real
-from .._epochs import DAY, EPOCH, STAGE_NAMES, whole_epochs
-from .._recordings.annotations import Annotation
-from .._recordings.base import Recording
-from .._recordings.paths import as_path, is_path
-from .._recordings.recording import as_recording, is_edf_file
-from .bouts import Bout, read_bouts, warn_of_unread_stages
-from .grid import grid_start, stage_of_each, to_classes
+from ..._utils.warn import warn_user
+from .._epochs import (
+    DAY,
+    EPOCH,
+    LIGHT,
+    SLACK,
+    STAGE_NAMES,
+    UNSCORED,
+    WAKE,
+    whole_epochs,
+)
+from .._recordings.edf import Annotation
+from .._recordings.recording import (
+    Recording,
+    as_path,
+    as_recording,
+    is_edf_file,
+    is_path,
+)
+from .bouts import (
+    MAX_DAYS,
+    Bout,
+    Request,
+    Scoring,
+    is_multiple,
+    read_bouts,
+    warn_of_unread_stages,
+)
+from .files import read_file
+from .objects import read_object
 from .pairing import find_shift
-from .parser.formats import read_file
-from .parser.objects import read_object
-from .request import MAX_DAYS, Request, Scoring
 from .stage_names import check_labels
+
+# For each value of `stages`: the names of the classes, and the class of each stage.
+SCHEMES = {
+    "macro": (["Wake", "Light", "Deep", "REM"], [0, 1, 1, 2, 3, 1]),
+    "aasm": (list(STAGE_NAMES), [0, 1, 2, 3, 4, 2]),
+}
 
 
 class LinedUp(NamedTuple):
@@ -28,7 +56,7 @@ class LinedUp(NamedTuple):
 
     name: str
     bouts: list[Bout]  # none, if the recording was to hold the scoring and does not
-    annotations: list[Annotation]
+    annotations: Sequence[Annotation]
     offset: float  # the `hypnogram_offset` that puts it here
 
 
@@ -134,11 +162,9 @@ def line_up(
         return _own_scoring(psg, request, offset or 0)
     scoring = read_scoring(source, request)
     shift = find_shift(psg, scoring, request.name, offset)
+    moved = scoring.shifted(shift)
     return LinedUp(
-        request.name,
-        [bout.shifted(shift) for bout in scoring.bouts],
-        [entry._replace(onset=entry.onset + shift) for entry in scoring.annotations],
-        shift + scoring.first_record,
+        request.name, moved.bouts, moved.annotations, shift + scoring.first_record
     )
 
 
@@ -169,12 +195,12 @@ def _own_scoring(psg: Recording, request: Request, offset: float = 0) -> LinedUp
     if not any(bout.is_scored for bout in bouts):
         warn_of_unread_stages(annotations, psg.name)
         bouts = []
-    return LinedUp(psg.name, [bout.shifted(offset) for bout in bouts], [], offset)
+    return LinedUp(psg.name, Scoring(bouts).shifted(offset).bouts, [], offset)
 
 
 def _stages_alone(scoring: Scoring, request: Request) -> tuple[np.ndarray, np.ndarray]:
     """Return the stages and onsets of a scoring's own epochs."""
-    bouts = [bout.shifted(-scoring.first_record) for bout in scoring.bouts]
+    bouts = scoring.shifted(-scoring.first_record).bouts
     first, last = min(bouts[0].start, 0), bouts[-1].stop
     if last - first > MAX_DAYS * DAY:
         raise ValueError(
@@ -220,3 +246,80 @@ def read_scoring(source: Any, request: Request) -> Scoring:
             "labels if its stages are not named as in W, N1, N2, N3 and REM."
         )
     return scoring
+
+
+def to_classes(stages: np.ndarray, scheme: str, name: str) -> np.ndarray:
+    """Return the class of each stage in a scheme, and -1 where it is unscored."""
+    if scheme == "aasm" and LIGHT in stages:
+        warn_user(
+            f"{name} scores 'Light' sleep, which may be N1 or N2. It is read as N2, "
+            "the commoner; labels={'Light': 'N2'} does so without this warning."
+        )
+    return np.take([*SCHEMES[scheme][1], -1], stages)
+
+
+def stage_of_each(bouts: list[Bout], onsets: np.ndarray, epoch: float) -> np.ndarray:
+    """Return the stage that fills most of each epoch; of equal ones, the earlier.
+
+    Time outside the bouts counts as unscored.
+    """
+    if not len(onsets) or not bouts:
+        return np.full(len(onsets), UNSCORED)
+    starts, stops, stages = np.array(bouts).T
+    edges = np.column_stack([starts, stops]).ravel()
+    edges = np.maximum.accumulate(edges.clip(onsets[0], onsets[-1] + epoch))
+    # Stopping just short of the end breaks ties.
+    ends = onsets + epoch - SLACK
+    seconds = []
+    for stage in range(LIGHT + 1):
+        inside = np.column_stack([stages == stage, np.zeros(len(stages))]).ravel()
+        so_far = np.append(0, np.cumsum(np.diff(edges) * inside[:-1]))
+        seconds.append(
+            np.interp(ends, edges, so_far) - np.interp(onsets, edges, so_far)
+        )
+    unscored = ends - onsets - np.sum(seconds, axis=0)
+    return np.argmax([unscored, *seconds], axis=0) - 1
+
+
+def grid_start(bouts: list[Bout], epoch: float, earliest: float) -> float:
+    """Return the first onset from `earliest` on of the epochs that the bouts follow."""
+    starts = [bout.start for bout in bouts if bout.is_scored]
+    phases = [round(start % epoch, 1) % epoch for start in starts]
+    usual, count = Counter(phases).most_common(1)[0]
+    anchor = (
+        starts[phases.index(usual)] if count > 0.6 * len(starts) else bouts[0].start
+    )
+    return earliest + (anchor - earliest + SLACK) % epoch - SLACK
+
+
+def cut_into_epochs(
+    bouts: list[Bout], duration: float, name: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the onsets and stages of the scored, whole epochs from 0 to `duration`."""
+    scored = [bout for bout in bouts if bout.is_scored]
+    # The last bout may end anywhere, with the recording.
+    inner = scored[:-1]
+    ragged = [bout for bout in inner if not is_multiple(bout.stop - bout.start, EPOCH)]
+    is_of_20_s = all(is_multiple(bout.stop - bout.start, 20) for bout in inner)
+    if ragged and (is_of_20_s or len(ragged) >= max(3, len(inner) / 3)):
+        onsets = whole_epochs(bouts[0].start, duration)
+        stages = stage_of_each(scored, onsets, EPOCH)
+        return onsets[stages != UNSCORED], stages[stages != UNSCORED]
+    if ragged:
+        warn_user(
+            f"{name} is not scored in epochs of {EPOCH:g} s: {len(ragged)} stage(s), "
+            f"the first at {ragged[0].start:g} s, end within an epoch. Only the "
+            "whole epochs of each are kept."
+        )
+    each = [whole_epochs(bout.start, min(bout.stop, duration)) for bout in scored]
+    stages = np.repeat([bout.stage for bout in scored], [len(own) for own in each])
+    return np.concatenate(each), stages
+
+
+def near_sleep(onsets: np.ndarray, stages: np.ndarray, margin: float) -> np.ndarray:
+    """Tell which epochs lie within `margin` seconds of the night; all, if sleepless."""
+    asleep = onsets[stages != WAKE]
+    if not len(asleep):
+        return np.ones(len(onsets), dtype=bool)
+    margin += SLACK
+    return (onsets >= asleep[0] - margin) & (onsets <= asleep[-1] + margin)

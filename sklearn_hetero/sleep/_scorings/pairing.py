@@ -2,14 +2,13 @@
 
 import datetime
 import re
-import warnings
 from pathlib import Path
 
-from .._epochs import DAY, EPOCH
-from .._recordings.base import Recording
+from ..._utils.warn import warn_user
+from .._epochs import DAY, EPOCH, nearest_day
 from .._recordings.header import HIDDEN_DATE, Header
-from .bouts import Bout
-from .request import Scoring, Start
+from .._recordings.recording import Recording
+from .bouts import Bout, Scoring, Start
 
 _HOUR = 3600
 # A start at 00:00:00 that may be a blank is believed only this close to the other.
@@ -97,7 +96,7 @@ def _text_offset(psg: Recording, start: Start, bouts: list[Bout], name: str) -> 
 
     if date is None and fits(start.time):
         # "00:10:00" may be a time of day, or the time since the recording began.
-        by_clock = _wrap(start.time - (psg.time or 0))
+        by_clock = nearest_day(start.time - (psg.time or 0))
         if psg.time is None or not (fits(by_clock) or abs(by_clock) <= _NEAR_MIDNIGHT):
             if not start.time:
                 return 0
@@ -122,10 +121,9 @@ def _warn_of_other_length(
     is_bare = not (scoring.is_timed or scoring.start)
     is_short = is_bare and listed < 0.9 * psg.duration - _MARGIN
     if is_short or end > psg.duration + _MARGIN:
-        warnings.warn(
+        warn_user(
             f"{name} scores until {end:g} s, but {psg.name} lasts {psg.duration:g} s. "
-            "Check that they start together, and the length of the scoring's epochs.",
-            stacklevel=2,
+            "Check that they start together, and the length of the scoring's epochs."
         )
 
 
@@ -158,7 +156,7 @@ def _clock_difference(
             may_be_blank = time == 0 and date == psg.date
         else:
             # With a date hidden, the nearest day is the one meant.
-            seconds = _wrap(seconds)
+            seconds = nearest_day(seconds)
             may_be_blank = 0 in (psg.time, time)
         if not may_be_blank or abs(seconds) <= _NEAR_MIDNIGHT:
             return seconds
@@ -167,10 +165,6 @@ def _clock_difference(
         f"{_describe(psg.date, psg.time)} and {_describe(date, time)}, so a start time "
         f"is missing or was anonymised. {_REMEDY}"
     )
-
-
-def _wrap(seconds: float) -> float:
-    return (seconds + DAY // 2) % DAY - DAY // 2
 
 
 def _are_two_people(first: str, second: str) -> bool:

@@ -2,12 +2,12 @@
 
 import re
 import unicodedata
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from ..._utils.warn import warn_user
 from .._epochs import LIGHT, N1, N2, N3, REM, UNSCORED, WAKE
-from .._recordings.annotations import Annotation
+from .._recordings.edf import Annotation
 
 # 0 and 5 are left out: where stages are numbered from 0, a 4 may be REM or deep sleep.
 # S0 to S4 are those of Rechtschaffen and Kales.
@@ -153,7 +153,7 @@ def translate(
         lack = f"labels lacks the value(s) {sorted(unlisted)[:10]} of {name}."
         if not listed >= {WAKE, N3, REM} or not (LIGHT in listed or listed >= {N1, N2}):
             raise ValueError(f"{lack} Add them; '?' stands for unscored.")
-        warnings.warn(f"{lack} They count as unscored.", stacklevel=2)
+        warn_user(f"{lack} They count as unscored.")
     return _without_lights(meanings)
 
 

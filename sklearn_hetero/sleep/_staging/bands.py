@@ -7,14 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._epochs import EPOCH, whole_epochs
-from .._montage.roles import EOG, ROLES, Channel, find_candidates
+from .._epochs import EOG, EPOCH, ROLES, runs, whole_epochs
 from .._recordings.recording import Recording, as_recording
-from . import faults
-from .contact import steady_noise
-from .runs import runs
-from .spectra import BAND_EDGES, N_BANDS, RANGES, measure_spectra
-from .sweat import find_sweat, remove_sweat
+from .._recordings.roles import Channel, find_candidates
+from .noise import steady_noise
+from .repair import Fault, faults_in
+from .spectra import (
+    BAND_EDGES,
+    N_BANDS,
+    RANGES,
+    find_sweat,
+    measure_spectra,
+    remove_sweat,
+)
 
 _EOG_CUTOFF = 15
 # A lesser channel becomes the main one if it works for this much more of the night.
@@ -121,14 +126,13 @@ def read_powers(recording: Recording, channels: Any) -> Powers:
         values[:, role], switches = _fill_gaps(main, others, measure)
         names[role], lost[:, role] = main.name, main.lost & (not switches)
         for channel in passed_over:
-            change = faults.passed_over(len(night), main.name).of(channel.name)
-            corrections[role] += [*_failures(channel), change]
+            change = Fault("passed over", slice(0, len(night)), main.name)
+            corrections[role] += [*_failures(channel), change.of(channel.name)]
         corrections[role] += _failures(main) + _repairs(main, main.works) + switches
 
     sweaty = find_sweat(np.where(lost[..., None], np.nan, values))
     for name, own, epochs in zip(names, corrections, sweaty.T, strict=True):
-        stretches = runs(epochs, bridge=_SHORTEST_FAILURE)
-        own += [faults.sweat(stretch).of(name) for stretch in stretches if name]
+        own += [fault.of(name) for fault in faults_in("sweat", epochs) if name]
     return Powers(remove_sweat(values, sweaty)[..., :N_BANDS], names, corrections)
 
 
@@ -194,20 +198,20 @@ def _fill_gaps(
                 taken[gap] = other.works[gap]
         powers[taken] = other.powers[taken] + shift
         for run in runs(taken, bridge=_SHORTEST_FAILURE):
-            switches.append(faults.switch(run, other.name).of(main.name))
+            switches.append(Fault("switch", run, other.name).of(main.name))
         switches += _repairs(other, taken)
     return powers if switches else main.powers, switches
 
 
 def _failures(channel: _Measured) -> list[Bunch]:
     dead = runs(~channel.works & ~channel.lost, _SHORTEST_FAILURE)
-    found = [*map(faults.no_signal, dead), *faults.lost_contact(channel.lost)]
+    found = [Fault("no signal", run) for run in dead]
+    found += faults_in("lost contact", channel.lost)
     return [fault.of(channel.name) for fault in found]
 
 
 def _repairs(channel: _Measured, used: np.ndarray) -> list[Bunch]:
     """Describe what was done to a channel's samples, in the epochs that were used."""
-    beats = runs(channel.had_heartbeat & used, bridge=_LONGEST_LULL)
-    gaps = runs(channel.had_gaps & used, bridge=_LONGEST_LULL)
-    found = [*map(faults.heartbeat, beats), *map(faults.short_gaps, gaps)]
+    found = faults_in("heartbeat", channel.had_heartbeat & used, _LONGEST_LULL)
+    found += faults_in("gaps", channel.had_gaps & used, _LONGEST_LULL)
     return [fault.of(channel.name) for fault in found]

@@ -1,8 +1,12 @@
-"""Noise that lies over a working channel for part of a night, and its removal.
+"""Noise in a channel's band powers: in place of the signal, or on top of it.
+
+The log band powers of stationary noise vary between epochs by their sampling error
+alone, whatever the noise's level. That error is known, so an electrode has lost contact
+where the variance is no greater than chance allows.
 
 Sleep has little power in the highest band, so added noise pins that band to a floor,
-where it varies only by its sampling error. Quiet wake can do the same for a while, but
-it is shorter, and lacks the swings of slow activity that go on under the noise.
+where it varies only by that error. Quiet wake can do the same for a while, but it is
+shorter, and lacks the swings of slow activity that go on under the noise.
 """
 
 from typing import NamedTuple
@@ -10,18 +14,89 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter
+from scipy.stats import chi2
 
-from .._montage.roles import EOG
-from .contact import sampling_errors
-from .runs import runs
+from .._epochs import EOG, runs
+
+# The standard error of each log band power, simulated on noise of 1/f to 1/f³.
+_SAMPLING_ERRORS = np.array([0.105, 0.12, 0.12, 0.115, 0.066])
+# Where the spectrum falls steeply, a band's power rests on few frequencies. So the
+# lowest band's error grows by this much for each unit by which it exceeds the next,
+# and the highest band of the low-passed EOG has a larger one.
+_ERROR_PER_SLOPE, _EOG_TOP_ERROR = 0.03, 0.2
+# In epochs. In deep sleep a real EOG can be as steady as noise for most of an hour.
+_STEADY_WINDOW, _STEADY_EOG_WINDOW = 40, 100
+# The share of windows of noise that fail the test of all bands, and of any one band.
+# Windows overlap and grow, so a stretch of noise needs only one that passes.
+_MISSED, _MISSED_IN_A_BAND = 0.03, 0.005
+# An epoch joins a stretch of noise if its chi-square from the stretch is below the
+# first of these. The cap lets the stretch grow past a knock on the cable.
+_LIKE_THE_NOISE, _CAP = 15, 30
+_LONGEST_BRIDGE = 2  # epochs, as where one kind of noise gives way to another
 
 _DELTA, _THETA = range(2)
 # A floor is sought in windows of this many epochs, and needs as many off it to compare.
-_WINDOW = 40
+_FLOOR_WINDOW = 40
 # In sampling errors: how wide a floor is, and how far below it no noisy epoch lies.
 _WIDTH, _DEPTH = 5, 4.5
 # The quantile of a band that stands for its quiet level.
 _QUIET = 0.15
+
+
+def lost_contact(powers: np.ndarray) -> np.ndarray:
+    """Tell for each epoch and role of a night whether it holds only steady noise."""
+    lost = [steady_noise(powers[:, role], role) for role in range(powers.shape[1])]
+    # When the EEG is off too, a shorter stretch of steady EOG is no deep sleep.
+    eeg_lost = np.any(lost[:EOG], axis=0)
+    if eeg_lost.any():
+        eeg_works = ~np.isnan(powers[:, :EOG, 0]) & ~np.transpose(lost[:EOG])
+        off = eeg_lost & ~eeg_works.any(axis=1)
+        lost[EOG] |= off & steady_noise(powers[:, EOG], EOG, _STEADY_WINDOW)
+    return np.transpose(lost)
+
+
+def steady_noise(bands: np.ndarray, role: int, window: int | None = None) -> np.ndarray:
+    """Tell in which epochs one channel holds only steady noise."""
+    window = window or (_STEADY_EOG_WINDOW if role == EOG else _STEADY_WINDOW)
+    known = ~np.isnan(bands[:, 0])
+    bands, is_noise = bands[known], np.zeros(len(known), dtype=bool)
+    if len(bands) < window:
+        return is_noise
+    found = np.zeros(len(bands), dtype=bool)
+    for starts in runs(_steady_windows(bands, role, window)):
+        found[_grow(bands, role, slice(starts.start, starts.stop + window - 1))] = True
+    for gap in runs(~found):
+        if gap.stop - gap.start <= _LONGEST_BRIDGE:
+            found[gap] = True
+    is_noise[known] = found
+    return is_noise
+
+
+def sampling_errors(level: np.ndarray, role: int) -> np.ndarray:
+    """Return the standard errors of the log band powers of noise at these levels."""
+    errors = np.broadcast_to(_SAMPLING_ERRORS, level.shape).copy()
+    errors[..., 0] += _ERROR_PER_SLOPE * np.clip(level[..., 0] - level[..., 1], 1, 5)
+    if role == EOG:
+        errors[..., -1] = _EOG_TOP_ERROR
+    return errors
+
+
+def _steady_windows(bands: np.ndarray, role: int, window: int) -> np.ndarray:
+    """Test the variance of the window that starts at each epoch, by chi-square."""
+    windows, degrees = sliding_window_view(bands, window, axis=0), window - 1
+    squares = window * windows.var(axis=2) / sampling_errors(windows.mean(2), role) ** 2
+    return (squares.sum(axis=1) < chi2.isf(_MISSED, degrees * bands.shape[1])) & (
+        squares.max(axis=1) < chi2.isf(_MISSED_IN_A_BAND, degrees)
+    )
+
+
+def _grow(bands: np.ndarray, role: int, seed: slice) -> slice:
+    """Return the stretch around a steady one in which the epochs are most like it."""
+    level = np.median(bands[seed], axis=0)
+    squares = (((bands - level) / sampling_errors(level, role)) ** 2).sum(axis=1)
+    likeness = np.r_[0, np.cumsum(_LIKE_THE_NOISE - np.minimum(squares, _CAP))]
+    middle = (seed.start + seed.stop) // 2
+    return slice(likeness[:middle].argmin(), middle + likeness[middle:].argmax())
 
 
 class _Evidence(NamedTuple):
@@ -71,7 +146,7 @@ def remove_noise(powers: np.ndarray, found: list[Noise]) -> np.ndarray:
         clean[epochs, role] = False
     restored = powers.copy()
     for role, epochs in found:
-        if clean[:, role].sum() >= _WINDOW:
+        if clean[:, role].sum() >= _FLOOR_WINDOW:
             noisy, others = powers[epochs, role], powers[clean[:, role], role]
             restored[epochs, role] = _restore(noisy, others, role)
     return restored
@@ -85,19 +160,21 @@ def _top_band(role: int) -> int:
 def _floors(bands: np.ndarray, role: int) -> list[tuple[slice, float]]:
     """Return each stretch that stays on or above a floor, and its weakest evidence."""
     known = np.flatnonzero(~np.isnan(bands[:, 0]))
-    if len(known) < 2 * _WINDOW:
+    if len(known) < 2 * _FLOOR_WINDOW:
         return []
     bands = bands[known]
     top = bands[:, _top_band(role)]
     error = sampling_errors(bands[0], role)[_top_band(role)]
-    ranked = np.sort(sliding_window_view(top, _WINDOW))
-    low, level, high = ranked[:, (_WINDOW * np.array([0.1, 0.35, 0.6])).astype(int)].T
-    is_raised = level > np.sort(top)[_WINDOW] + _LEAST.rise / 2
+    ranked = np.sort(sliding_window_view(top, _FLOOR_WINDOW))
+    low, level, high = ranked[
+        :, (_FLOOR_WINDOW * np.array([0.1, 0.35, 0.6])).astype(int)
+    ].T
+    is_raised = level > np.sort(top)[_FLOOR_WINDOW] + _LEAST.rise / 2
     stretches = {}
     for starts in runs((high - low < _WIDTH / 2 * error) & is_raised):
         start = starts.start + level[starts].argmin()
-        for run in runs(top > level[start] - _DEPTH * error, _WINDOW):
-            if run.start <= start + _WINDOW // 2 < run.stop:
+        for run in runs(top > level[start] - _DEPTH * error, _FLOOR_WINDOW):
+            if run.start <= start + _FLOOR_WINDOW // 2 < run.stop:
                 stretches[run.start, run.stop] = run
     return [
         (
@@ -105,7 +182,7 @@ def _floors(bands: np.ndarray, role: int) -> list[tuple[slice, float]]:
             np.divide(_evidence(bands, run, role, error), _LEAST).min(),
         )
         for run in stretches.values()
-        if len(top) - (run.stop - run.start) >= _WINDOW
+        if len(top) - (run.stop - run.start) >= _FLOOR_WINDOW
     ]
 
 
@@ -136,7 +213,7 @@ def _restore(noisy: np.ndarray, clean: np.ndarray, role: int) -> np.ndarray:
     band = _top_band(role)
     floor = np.nanquantile(noisy[:, band], _QUIET)
     # Hours of loud wake would otherwise decide both the noise and the regression.
-    ceiling = max(floor + 1, np.sort(clean[:, band])[_WINDOW - 1])
+    ceiling = max(floor + 1, np.sort(clean[:, band])[_FLOOR_WINDOW - 1])
     clean, quiet = clean[clean[:, band] <= ceiling], noisy[noisy[:, band] <= ceiling]
     levels = [np.quantile(part, _QUIET, axis=0) for part in (quiet, clean)]
     noise = np.maximum(np.exp(levels[0]) - np.exp(levels[1]), 0)

@@ -1,4 +1,8 @@
-"""From the samples of one channel to the power of each epoch in five bands."""
+"""From the samples of one channel to the power of each epoch in five bands.
+
+Sweat lies below 0.6 Hz, and reaches the delta band only at its lowest frequencies. So
+it is found by the power below that band, and the band is estimated from its upper part.
+"""
 
 from contextlib import suppress
 from fractions import Fraction
@@ -10,13 +14,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 from scipy.integrate import trapezoid
+from scipy.ndimage import median_filter
 
 from ..._utils.blocks import run_tasks
 from ...preprocessing import blank_dead_signals
-from .._epochs import EPOCH
-from .._montage.electrodes import Derivation
-from .._montage.regions import find_ecg
-from .._recordings.base import Recording
+from .._epochs import EOG, EPOCH, runs
+from .._recordings.labels import Derivation, find_ecg
+from .._recordings.recording import Recording
 from .heart import shows_a_pulse, subtract_heartbeat
 
 BAND_EDGES = (0.5, 4, 8, 12, 16, 30)
@@ -31,6 +35,15 @@ _LONGEST_GAP, _MOST_FILLED = 1.0, 0.25
 # The large slow waves of a child can lie beyond a recorder's range for half the time.
 _MOST_CLIPPED = 0.6
 _SAMPLES_READ, _SAMPLES_IN_CACHE = 2**21, 2**18
+
+# In epochs. The median over so many passes over movements and bursts of eye movements.
+_SWEAT_WINDOW = 21
+# Logs of the power below delta over that of upper delta, for an EEG and for the EOG,
+# whose slow eye movements look much like sweat. A stretch must reach a level that no
+# clean signal of ours does, and extends as far as it exceeds that of clean sleep.
+_SURE, _RAISED = (2.2, 3.3), (0.7, 2.3)
+# The log of all delta power over its upper part, as is usual without sweat.
+_USUAL_DELTA = (0.7, 1.0)
 
 
 class Spectra(NamedTuple):
@@ -195,3 +208,27 @@ def _log_powers(epochs: np.ndarray, sfreq: float) -> np.ndarray:
     bands = [trapezoid(per_bin[:, low : high + 1]) for low, high in edges]
     powers = np.stack(bands, axis=1)
     return np.log(np.where((powers > 0).all(axis=1, keepdims=True), powers, np.nan))
+
+
+def find_sweat(powers: np.ndarray) -> np.ndarray:
+    """Tell for each epoch and role of a night whether sweat swamps its delta band."""
+    ratios = np.full(powers.shape[:2], np.nan)
+    found = np.zeros(ratios.shape, dtype=bool)
+    for role, bands in enumerate(powers.swapaxes(0, 1)):
+        ratio = bands[:, SUB_DELTA] - bands[:, UPPER_DELTA]
+        if (known := ~np.isnan(ratio)).sum() < _SWEAT_WINDOW:
+            continue
+        ratios[known, role] = median_filter(ratio[known], _SWEAT_WINDOW, mode="mirror")
+        for run in runs(ratios[:, role] > _RAISED[role == EOG]):
+            found[run, role] = ratios[run, role].max() > _SURE[role == EOG]
+    # Where one channel has sweat, a raised level will do for the others.
+    return found.any(axis=1, keepdims=True) & (ratios > min(_RAISED))
+
+
+def remove_sweat(powers: np.ndarray, sweaty: np.ndarray) -> np.ndarray:
+    """Return the powers, with no more delta in sweat than its upper part suggests."""
+    usual = [_USUAL_DELTA[role == EOG] for role in range(powers.shape[1])]
+    ceiling = np.where(sweaty, powers[..., UPPER_DELTA] + usual, np.inf)
+    cleaned = powers.copy()
+    cleaned[..., DELTA] = np.minimum(powers[..., DELTA], ceiling)
+    return cleaned

@@ -191,12 +191,9 @@ def test_a_coarse_digital_step_is_pointed_out(tmp_path, unit, size):
 
 
 @pytest.mark.parametrize("bdf", [False, True])
-def test_a_long_file_is_read_in_pieces(write_psg, check_night, monkeypatch, bdf):
-    monkeypatch.setattr(
-        "sklearn_hetero.sleep._recordings.samples._BYTES_AT_ONCE", 15_000
-    )
-    psg = write_psg(seconds=301, record=7, bdf=bdf, annotations=[(45, 210, "N2")])
-    check_night(read_sleep_edf(psg), range(45, 255, 30), "Light " * 7)
+def test_a_file_of_several_megabytes_is_read_in_pieces(write_psg, check_night, bdf):
+    psg = write_psg(seconds=7707, record=7, bdf=bdf, annotations=[(45, 7650, "N2")])
+    check_night(read_sleep_edf(psg), range(45, 7695, 30), "Light " * 255)
 
 
 def test_only_fetching_needs_mne(psg):

@@ -8,7 +8,6 @@ from scipy.integrate import trapezoid
 from scipy.signal import welch
 
 from sklearn_hetero.sleep import band_powers
-from sklearn_hetero.sleep._staging import spectra
 
 
 def recipe(microvolts, sfreq, cutoff):
@@ -22,13 +21,12 @@ def recipe(microvolts, sfreq, cutoff):
     return np.log([trapezoid(density[:, band], hz[band]) for band in bands]).T
 
 
-@pytest.mark.parametrize("sfreq", [64, 100, 125, 256])
-def test_powers_follow_the_recipe_in_stretches_of_any_size(
-    sfreq, brain, monkeypatch, as_raw
-):
-    monkeypatch.setattr(spectra, "_SAMPLES_READ", 90 * sfreq)
-    monkeypatch.setattr(spectra, "_SAMPLES_IN_CACHE", 60 * sfreq)
-    x = 300 + brain(152, sfreq)
+# The longest is read in two stretches, and each of those is measured in parts.
+@pytest.mark.parametrize(
+    ("sfreq", "seconds"), [(64, 152), (100, 152), (125, 152), (256, 9002)]
+)
+def test_powers_follow_the_recipe(sfreq, seconds, brain, as_raw):
+    x = 300 + brain(seconds, sfreq)
     raw = as_raw({"Fpz-Cz": x, "EOG": x}, sfreq)
     powers = band_powers(raw)
     assert_allclose(powers[:, 0], recipe(x, sfreq, 30), atol=1e-6)

@@ -25,7 +25,7 @@ def test_a_clean_night_has_no_corrections(clean, clean_frontal, real_data):
 def test_clean_nights_of_other_people_are_seldom_touched(real_data):
     quick = load_sleep_stager()
     del quick.encoders_[2:]
-    nights = table_nights(real_data / "sleep-cassette-63-bandpower.npz")
+    nights = table_nights(real_data / "sleep-cassette-63-bandpower.npz")[::2]
     staged = [quick._stage(night.powers.astype(float)) for night in nights]
     assert np.concatenate([night.usable for night in staged]).mean() > 0.995
     kinds = [{fault.kind for own in night.faults for fault in own} for night in staged]

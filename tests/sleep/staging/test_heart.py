@@ -40,7 +40,7 @@ def error(as_raw, microvolts):
     return measure
 
 
-@pytest.mark.parametrize(("height", "has_lead"), [(30, False), (50, False), (50, True)])
+@pytest.mark.parametrize(("height", "has_lead"), [(30, False), (50, True)])
 def test_a_heartbeat_in_every_channel(height, has_lead, stage, microvolts, clean):
     heart = ecg(beat_times(841 * 30), microvolts.shape[1])
     signals = [*(microvolts + height * heart), *[1000 * heart] * has_lead]

@@ -12,9 +12,8 @@ from sklearn.exceptions import NotFittedError
 
 from sklearn_hetero.datasets import _build_stager
 from sklearn_hetero.sleep import SleepStager, load_sleep_stager, stage_night
-from sklearn_hetero.sleep._stager import WEIGHTS
-from sklearn_hetero.sleep._staging.arrays import load_arrays, save_arrays
-from sklearn_hetero.sleep._staging.features import anchored_features, local_features
+from sklearn_hetero.sleep._stager import WEIGHTS, load_arrays, save_arrays
+from sklearn_hetero.sleep._staging.model import anchored_features, local_features
 
 STAGES = np.repeat([0, 2, 3, 2, 4, 0], 15)
 

@@ -1,26 +1,25 @@
 """Which signals of a recording serve as its frontal EEG, posterior EEG and EOG."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import compress
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .electrodes import Derivation, find_derivation, parse_electrodes
-from .regions import (
+from ..._utils.warn import warn_user
+from .._epochs import EOG, MIN_RATES, ROLES
+from .labels import (
     EYE_REGIONS,
+    Derivation,
+    find_derivation,
     is_other_sensor,
     may_be_eeg,
     numbered_electrodes,
+    parse_electrodes,
     region_of,
 )
-
-ROLES = ("frontal EEG", "posterior EEG", "EOG")
-EOG = 2
-# The EEG is read up to 30 Hz, and the EOG up to 15 Hz and its filter's slope.
-MIN_RATES = (64, 64, 40)
+from .recording import Recording
 
 # The derivations of each region, best first: Sleep-EDF's own, then the AASM's.
 _STANDARD = {
@@ -47,19 +46,6 @@ _SEARCHES = (
 )
 
 
-class Signals(Protocol):
-    """What the choice of channels needs to know of a `Recording`."""
-
-    @property
-    def name(self) -> str: ...
-    @property
-    def labels(self) -> list[str]: ...
-    @property
-    def meanings(self) -> list[str]: ...
-    @property
-    def rates(self) -> list[float]: ...
-
-
 class Channel(NamedTuple):
     """A derivation, under a name by which it can be asked for."""
 
@@ -67,7 +53,7 @@ class Channel(NamedTuple):
     derivation: Derivation
 
 
-def find_candidates(recording: Signals, channels: Any) -> list[list[Channel]]:
+def find_candidates(recording: Recording, channels: Any) -> list[list[Channel]]:
     """Return the channels that could fill each role, best first."""
     if channels is not None:
         chosen = _as_asked(recording, _check_channels(channels))
@@ -93,15 +79,14 @@ def find_candidates(recording: Signals, channels: Any) -> list[list[Channel]]:
         )
     unread = list(filter(may_be_eeg, recording.meanings))
     if unread and not any(fast[:EOG]):
-        warnings.warn(
+        warn_user(
             f"No EEG was recognised in {recording.name}, so only its EOG is used. If "
-            f"any of {unread} is one, name it in channels.",
-            stacklevel=5,
+            f"any of {unread} is one, name it in channels."
         )
     return fast
 
 
-def _refuse_a_numbered_cap(recording: Signals, eegs: list[Channel]) -> None:
+def _refuse_a_numbered_cap(recording: Recording, eegs: list[Channel]) -> None:
     """Refuse a cap whose electrodes have numbers, unless some have places too."""
     numbered = list(compress(recording.labels, numbered_electrodes(recording.meanings)))
     # Such a cap often has one named electrode, its reference.
@@ -114,7 +99,7 @@ def _refuse_a_numbered_cap(recording: Signals, eegs: list[Channel]) -> None:
         )
 
 
-def _search(recording: Signals, role: int) -> list[Channel]:
+def _search(recording: Recording, role: int) -> list[Channel]:
     meanings = _places(recording)
     # A slow signal may bear an electrode's name, but must not hide the electrode.
     fast = [
@@ -136,7 +121,7 @@ def _search(recording: Signals, role: int) -> list[Channel]:
 
 
 def _standard(
-    recording: Signals, meanings: list[str], region: str
+    recording: Recording, meanings: list[str], region: str
 ) -> Iterator[Channel]:
     """Yield the region's standard derivations that were recorded or can be derived."""
     ends = [frozenset(parse_electrodes(label) or ()) for label in meanings]
@@ -167,7 +152,7 @@ def _check_channels(channels: Any) -> list[str | None]:
     return list(names)
 
 
-def _as_asked(recording: Signals, names: list[str | None]) -> list[Channel | None]:
+def _as_asked(recording: Recording, names: list[str | None]) -> list[Channel | None]:
     """Give three names their roles by position, and fewer by their labels."""
     chosen = [_find(recording, name) if name else None for name in names]
     regions = [_region(recording, channel) for channel in chosen]
@@ -198,7 +183,7 @@ def _as_asked(recording: Signals, names: list[str | None]) -> list[Channel | Non
     return roles
 
 
-def _find(recording: Signals, name: str) -> Channel:
+def _find(recording: Recording, name: str) -> Channel:
     # An impedance may bear its electrode's label, so signals come first.
     pairs = zip(recording.labels, recording.meanings, strict=True)
     signals = [label if meaning else "" for label, meaning in pairs]
@@ -226,13 +211,13 @@ def _find(recording: Signals, name: str) -> Channel:
     return Channel(name, derivation)
 
 
-def _places(recording: Signals) -> list[str]:
+def _places(recording: Recording) -> list[str]:
     """Return the meanings of the labels, less those that are only numbers on a cap."""
     numbered = numbered_electrodes(recording.meanings)
     return ["" if n else m for m, n in zip(recording.meanings, numbered, strict=True)]
 
 
-def _region(recording: Signals, channel: Channel | None) -> str | None:
+def _region(recording: Recording, channel: Channel | None) -> str | None:
     if channel is None:
         return None
     first, *rest = channel.derivation.indices
@@ -242,19 +227,19 @@ def _region(recording: Signals, channel: Channel | None) -> str | None:
     return region or region_of(recording.meanings[first] or channel.name)
 
 
-def _recorded(recording: Signals, index: int) -> Channel:
+def _recorded(recording: Recording, index: int) -> Channel:
     return Channel(recording.labels[index], Derivation((index,), (1,)))
 
 
-def _rates(recording: Signals, derivation: Derivation) -> set[float]:
+def _rates(recording: Recording, derivation: Derivation) -> set[float]:
     return {recording.rates[index] for index in derivation.indices}
 
 
-def _is_fast(recording: Signals, channel: Channel, role: int) -> bool:
+def _is_fast(recording: Recording, channel: Channel, role: int) -> bool:
     return min(_rates(recording, channel.derivation)) >= MIN_RATES[role]
 
 
-def _too_slow(recording: Signals, channel: Channel, role: int) -> ValueError:
+def _too_slow(recording: Recording, channel: Channel, role: int) -> ValueError:
     return ValueError(
         f"The channel {channel.name!r} of {recording.name} is sampled at "
         f"{min(_rates(recording, channel.derivation)):g} Hz, but staging needs "

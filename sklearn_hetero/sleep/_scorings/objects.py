@@ -8,17 +8,12 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from ..._recordings.annotations import Annotation
-from ..._recordings.header import (
-    seconds_after_midnight,
-)
-from ..bouts import read_bouts
-from ..request import MAX_ENTRIES, Request, Scoring, Start, check_count
-from .cells import to_clock, to_number
-from .columns import Row
+from .._recordings.edf import Annotation
+from .._recordings.header import seconds_after_midnight
+from .bouts import MAX_ENTRIES, Request, Scoring, Start, check_count, read_bouts
+from .columns import Row, to_clock, to_number
 from .entries import LONGEST_EPOCH, from_sequence
-from .table import read_table
-from .titles import stated_epoch, with_stated_start
+from .table import read_table, stated_epoch, with_stated_start
 
 _MAX_COLUMNS = 100
 # An index that steps by this much holds seconds; a filtered table's steps by less.

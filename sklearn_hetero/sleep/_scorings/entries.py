@@ -1,16 +1,15 @@
 """From a scoring's entries, one an epoch or each with its time, to bouts."""
 
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..._epochs import SLACK, UNSCORED
-from ..._recordings.annotations import Annotation
-from ..bouts import Bout, is_multiple, join_bouts, overlaps
-from ..request import Request
-from ..stage_names import Label, read_label, translate
+from ..._utils.warn import warn_user
+from .._epochs import SLACK, UNSCORED
+from .._recordings.edf import Annotation
+from .bouts import Bout, Request, is_multiple, join_bouts, overlaps
+from .stage_names import Label, read_label, translate
 
 # The epochs of any laboratory, in seconds. Beyond these, times are in another unit.
 SHORTEST_EPOCH, LONGEST_EPOCH = 2, 600
@@ -125,12 +124,11 @@ def _with_durations(
     if not has_unit:
         _check_seconds(stages, request)
     if not step:
-        warnings.warn(
+        warn_user(
             f"{request.name} has no durations, and no row for each epoch. Each stage "
             "is taken to last until the next, and the last for one epoch. Add a column "
             "of durations if it has gaps, or goes on for longer. If its times are when "
-            "the stages end, call their column 'end'.",
-            stacklevel=2,
+            "the stages end, call their column 'end'."
         )
     return stages, fillers
 
@@ -197,11 +195,10 @@ def _check_fillers(fillers: list[Label], others: list[Label], request: Request) 
         ):
             raise ValueError(_unknown(row.text, f"at {row.onset:g} s", request))
     if strangers:
-        warnings.warn(
+        warn_user(
             f"{request.name} labels some epochs only as {sorted(as_stage)[:10]}, which "
             "names no known sleep stage. They count as unscored, unless labels says "
-            "otherwise.",
-            stacklevel=2,
+            "otherwise."
         )
 
 

@@ -1,14 +1,20 @@
-"""Where a table's data begin, and what each of its columns holds."""
+"""Where a table's data begin, what each column holds, and how its cells are written."""
 
+import datetime
+import math
 import re
+import unicodedata
 from collections import Counter
+from contextlib import suppress
+from functools import lru_cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..request import Request
-from ..stage_names import plain, read_label, without_accents
-from .cells import to_clock, to_number, ungroup
+from .._epochs import DAY
+from .bouts import Request, Start
+from .stage_names import plain, read_label, without_accents
 
 # The first that fits a column's name is its role.
 _ROLES = {
@@ -23,10 +29,26 @@ _ROLES = {
     "epoch": r"epoch|epoque|index",
     "event": r"event|evenement|ereignis|description|annotation|value",
 }
-_OF_ONSETS = ("start", "time", "epoch")
 _MOST_CODES = 12
 # A column of which a greater share is other text holds notes, not a second scoring.
 _MOST_EVENTS = 0.75
+
+_NUMBER = re.compile(r"([+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?) ?(?:s|sec)?")
+# Thousands marks that cannot be decimal ones: "1 020", "1,020.5" or "1.020.000".
+_GROUPED = re.compile(
+    r"(?!\d+[.,]\d+$)\d{1,3}([ ',.])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?"
+)
+_CLOCK = re.compile(
+    r"(?:(?P<date>.{5,30}?)[ t,_]+)?(?P<h>\d{1,3})[:.](?P<m>[0-5]\d)[:.](?P<s>[0-5]\d)"
+    r"(?:[.,:](?P<fraction>\d+))? ?(?:(?P<half>[ap])\.? ?m\.?)?"
+    r" ?(?:z|utc|(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d))?"
+)
+_DATE_FORMATS = [
+    order.format(month=month, year=year)
+    for order in ("{year} {month} %d", "%d {month} {year}", "{month} %d {year}")
+    for month in ("%m", "%b", "%B")
+    for year in ("%Y", "%y")
+]
 
 
 class Row(NamedTuple):
@@ -60,15 +82,16 @@ class Column(NamedTuple):
 
 def split_table(
     rows: list[Row], request: Request, names: list[str] | None = None
-) -> tuple[list[Row], list[Row], list[Column]]:
-    """Return the title rows, the rows of data, and the columns of those."""
-
+) -> tuple[list[str], list[Row], list[Column]]:
+    """Return the titles, the rows of data, and the columns of those."""
+    if not (rows := [row for row in rows if row.cells]):
+        return [], [], []
     # Titles and footers may be wider than the table, but they are few.
     lengths = sorted(len(row.cells) for row in rows)
     width = len(names) if names else lengths[len(lengths) * 3 // 4]
     rows = [Row(line, (cells + [""] * width)[:width]) for line, cells in rows]
     texts = {cell for row in rows for cell in row.cells}
-    kinds = {text: _kind(request.labels.get(plain(text)), text) for text in texts}
+    kinds = {text: _kind(text, request) for text in texts}
     first = 0
     if names is None:
         header, first = _locate(rows, kinds, request)
@@ -78,27 +101,9 @@ def split_table(
         cells = [row.cells[i] for row in rows[first:]]
         counts = Counter(kinds[cell] for cell in cells if kinds[cell])
         columns.append(Column(i, name, ungroup(cells), counts, _role(name)))
-    return rows[:first], rows[first:], _without_dates(columns)
-
-
-def _without_dates(columns: list[Column]) -> list[Column]:
-    """Take the role from a column that reads as times, but changes as dates do."""
-    n_values = [len(set(column.cells)) for column in columns]
-    clocks = [c for c in columns if c.kind == "clock" and c.role != "duration"]
-    numbers = [c for c in columns if c.kind == "number" and c.role in _OF_ONSETS]
-
-    def is_date(column: Column) -> bool:
-        if column not in clocks + numbers:
-            return False
-        own = n_values[column.position]
-        # 15.01.16 reads as a time, and a spreadsheet adds midnight to a date.
-        if column in clocks and not re.search(":(?!00)|[1-9]:", column.cells[-1]):
-            return own < len(column.cells) / 2
-        # A constant clock time beside seconds is the start from which they count.
-        rivals = clocks if column in clocks else clocks + numbers
-        return own <= 2 and any(n_values[c.position] >= 2 * own for c in rivals)
-
-    return [c._replace(role="other") if is_date(c) else c for c in columns]
+    data = zip(rows[first:], *(column.cells for column in columns), strict=True)
+    titles = [" ".join(row.cells) for row in rows[:first]]
+    return titles, [Row(row.line, cells) for row, *cells in data], columns
 
 
 def choose_stages(columns: list[Column], request: Request) -> Column:
@@ -149,11 +154,12 @@ def _agree(column: Column, other: Column, request: Request) -> bool:
     """Tell whether two columns give each row one stage, or the first an event."""
     n_events = 0
     for cells, count in Counter(zip(column.cells, other.cells, strict=True)).items():
-        meanings = [request.labels.get(plain(cell)) or plain(cell) for cell in cells]
-        ours, theirs = (read_label(meaning).stage for meaning in meanings)
-        if meanings[0] == meanings[1] or (ours is not None and ours == theirs):
+        ours, theirs = (request.label(plain(cell)) for cell in cells)
+        if ours.key == theirs.key or (
+            ours.stage is not None and ours.stage == theirs.stage
+        ):
             continue
-        if _kind(meanings[0], cells[0]) != "text":
+        if _kind(cells[0], request) != "text":
             return False
         n_events += count
     return n_events <= _MOST_EVENTS * len(column.cells)
@@ -185,12 +191,12 @@ def _holds_codes(column: Column) -> bool:
     return is_small and not counts_rows and all(abs(n or 0) < 10 for n in codes)
 
 
-def _kind(meaning: str | None, cell: str) -> str:
+def _kind(cell: str, request: Request) -> str:
     if to_number(cell) is not None:
         return "number"
     if to_clock(cell):
         return "clock"
-    label = read_label(meaning or cell)
+    label = request.label(cell)
     if label.is_scored:
         return "stage"
     return "" if label.is_blank or label.stage is not None else "text"
@@ -277,3 +283,81 @@ def _words(name: str) -> str:
 def _role(name: str) -> str:
     words = _words(name)
     return next((role for role, key in _ROLES.items() if re.search(key, words)), "")
+
+
+class Clock(NamedTuple):
+    """A time of day in seconds, with its date as written and its offset from UTC."""
+
+    time: float
+    date: str
+    zone: int
+
+
+@lru_cache(maxsize=4096)
+def to_number(cell: str) -> float | None:
+    """Read "30", "30.0", "30,0" or "30 s"."""
+    cell = unicodedata.normalize("NFKC", cell).casefold().replace("−", "-")
+    if grouped := _GROUPED.fullmatch(cell):
+        cell = cell.replace(grouped[1], "")
+    match = _NUMBER.fullmatch(cell)
+    number = float(match[1].replace(",", ".")) if match else math.nan
+    return number if abs(number) < 1e18 else None
+
+
+def ungroup(cells: list[str]) -> list[str]:
+    """Drop the marks from "960", "990", "1,020", where decimals would run backwards."""
+    for before, cell in pairwise(cells):
+        if re.fullmatch(r"[1-9]\d\d", before) and re.fullmatch(r"\d[.,]\d{3}", cell):
+            mark = re.compile(rf"(?<=\d)[{cell[1]}](?=\d{{3}}$)")
+            return [mark.sub("", text) for text in cells]
+    return cells
+
+
+def to_clock(cell: str) -> Clock | None:
+    """Read "22:30:00", "10.30.00 PM" or "2016-01-15T22:30:00.5+01:00"."""
+    match = _CLOCK.fullmatch(cell.casefold())
+    if not match:
+        return None
+    hour = int(match["h"])
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"] == "p")
+    time = 3600 * hour + 60 * int(match["m"]) + int(match["s"])
+    zone = match["zone"] or "+0"
+    minutes = 60 * int(zone) + int(zone[0] + (match["zone_minutes"] or "0"))
+    fraction = float(f"0.{match['fraction'] or 0}")
+    return Clock(time + fraction, match["date"] or "", 60 * minutes)
+
+
+def timeline(clocks: list[Clock], name: str) -> tuple[np.ndarray, Start]:
+    """Return the seconds of each clock time after the first, and when that is."""
+    times = np.array([clock.time - clock.zone for clock in clocks])
+    readings = _read_dates({clock.date for clock in clocks})
+    if readings:
+        times += [DAY * readings[0][clock.date].toordinal() for clock in clocks]
+    else:
+        # Without dates, each time is the one nearest to the time before it.
+        times = np.unwrap(times, period=DAY)
+    if np.any(np.abs(np.abs(np.diff(times)) - DAY / 2) < 600):
+        raise ValueError(
+            f"The times in {name} jump by twelve hours, as on a clock without AM and "
+            "PM. Write them for a 24-hour clock."
+        )
+    dates = {reading[clocks[0].date] for reading in readings}
+    return times - times[0], Start(clocks[0].time, tuple(sorted(dates)))
+
+
+def _read_dates(texts: set[str]) -> list[dict[str, datetime.date]]:
+    """Return the ways to read all dates alike that keep them closest together.
+
+    Read in the wrong order, the two dates of a night lie a month or a year apart.
+    """
+    readings = []
+    for form in _DATE_FORMATS:
+        with suppress(ValueError):
+            readings.append({text: _to_date(text, form) for text in texts})
+    spans = [max(dates.values()) - min(dates.values()) for dates in readings]
+    return [r for r, span in zip(readings, spans, strict=True) if span == min(spans)]
+
+
+def _to_date(text: str, form: str) -> datetime.date:
+    return datetime.datetime.strptime(" ".join(re.findall(r"\w+", text)), form).date()

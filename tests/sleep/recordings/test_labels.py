@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_hetero.datasets import read_sleep_edf
-from sklearn_hetero.sleep._montage.electrodes import (
+from sklearn_hetero.sleep._recordings.labels import (
     describe,
     find_derivation,
     parse_electrodes,

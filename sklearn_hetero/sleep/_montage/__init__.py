@@ -1,1 +1,0 @@
-"""What the labels of signals say, and which signals staging should use."""

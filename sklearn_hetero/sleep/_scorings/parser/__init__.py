@@ -1,1 +1,0 @@
-"""From the many ways of writing a scoring down, to stretches of one stage."""
