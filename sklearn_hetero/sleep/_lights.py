@@ -41,7 +41,7 @@ def lights_from_marks(
                 off = None
             elif time > (off or 0) and (on or 0) < recording.duration:
                 on = time
-        elif time < recording.duration:
+        elif time < recording.duration // EPOCH * EPOCH:
             if off is not None and on is not None and time - on >= _SHORTEST_DAY:
                 nights.append((off, on))
                 off = None

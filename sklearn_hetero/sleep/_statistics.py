@@ -15,7 +15,7 @@ from .._utils.warn import warn_user
 from ._epochs import EPOCH, REM, STAGE_NAMES, UNSCORED, WAKE, runs
 from ._lights import Lights, check_lights
 
-# All lengths are in minutes. A gap of this length moves the efficiency of eight hours
+# Lengths are in minutes. A gap of this length moves the efficiency of eight hours
 # by two points at most, which is less than the stager's own error.
 _LONGEST_GAP = 10
 # Without a mark of the lights, whoever has been awake this long may be out of bed.
@@ -27,7 +27,6 @@ _WINDOW, _LONGEST_BREAK, _MAIN_SLEEP = 20, 180, 120
 # of another night by less. Fewer epochs than these can agree or differ by chance.
 _LEAST_KAPPA, _LEAST_EPOCHS = 0.35, 120
 
-_N_STAGES = len(STAGE_NAMES)
 # A shift is worth a warning if it raises kappa by this much, to at least that much.
 # It must compare half of the scored epochs too.
 _KAPPA_GAIN, _GOOD_KAPPA = 0.1, 0.5
@@ -137,7 +136,9 @@ def supported_statistics(
     beyond = (lights[1] - end) / 60 if on == end and lights[1] < math.inf else 0
     edges = (edges - edges[0]) / 60
     statistics = _count(stages, edges)
-    doubts = find_doubts(stages, np.diff(edges), (off, on), beyond)
+    minutes = np.diff(edges)
+    in_bed = stages[minutes > 0], minutes[minutes > 0]
+    doubts = _several_nights(*in_bed) + _gaps(*in_bed, (off, on), beyond)
     if predicted is not None:
         doubts += of_another_night(stages, predicted)
     for doubt in doubts:
@@ -213,40 +214,22 @@ class Doubt(NamedTuple):
     spared: set[str]
 
 
-def find_doubts(
-    stages: np.ndarray, minutes: np.ndarray, lights: Lights, beyond: float
-) -> list[Doubt]:
-    """Return the doubts about stages, given each epoch's minutes in bed.
-
-    The lights were off for `beyond` further minutes after the last epoch.
-    """
-    stages, minutes = stages[minutes > 0], minutes[minutes > 0]
-    return _several_nights(stages, minutes) + _gaps(stages, minutes, lights, beyond)
-
-
 def of_another_night(stages: np.ndarray, others: np.ndarray) -> list[Doubt]:
     """Return a doubt if two hypnograms agree too little to be those of one night."""
-    value = kappa_in_sleep(stages, others)
-    if not value < _LEAST_KAPPA:
-        return []
-    reason = (
-        f"The scoring and the stages agree at a kappa of only {value:.2f} during "
-        "sleep, too little for one night, so the scoring's statistics are left empty. "
-        "Check that the files belong together, and what the scoring's values mean."
-    )
-    return [Doubt(reason, set())]
-
-
-def kappa_in_sleep(stages: np.ndarray, others: np.ndarray) -> float:
-    """Return Cohen's kappa while either sleeps, or NaN if that is too short to tell.
-
-    Any two days would agree on their hours of wake.
-    """
+    # Any two days would agree on their hours of wake, so only sleep is compared.
     compared = np.zeros(len(stages), dtype=bool)
     for sleep in find_sleeps(np.maximum(stages, others)):
         compared[sleep] = True
     counts = count_pairs(stages[compared], others[compared])
-    return float(kappa(counts)) if counts.sum() >= _LEAST_EPOCHS else np.nan
+    value = float(kappa(counts)) if counts.sum() >= _LEAST_EPOCHS else math.nan
+    if not value < _LEAST_KAPPA:
+        return []
+    reason = (
+        f"Its sleep agrees with the predicted stages at a kappa of only {value:.2f}, "
+        "too little for one night, so its statistics are left empty. Check that the "
+        "scoring is that of this recording, and what its values mean."
+    )
+    return [Doubt(reason, set())]
 
 
 def find_sleeps(stages: np.ndarray, epoch_minutes: float = 0.5) -> list[slice]:
@@ -275,7 +258,7 @@ def _gaps(
     stages: np.ndarray, minutes: np.ndarray, lights: Lights, beyond: float
 ) -> list[Doubt]:
     """Doubt each statistic that depends on a stretch with too much time unstaged."""
-    # The time beyond the last epoch counts as one more, which has no stage.
+    # The minutes in bed `beyond` the last epoch count as one more, without a stage.
     stages, minutes = np.append(stages, UNSCORED), np.append(minutes, beyond)
     gaps, awake = minutes * (stages == UNSCORED), minutes * (stages == WAKE)
     asleep, dreaming = np.flatnonzero(stages > WAKE), np.flatnonzero(stages == REM)
@@ -342,4 +325,4 @@ def better_shift(scored: np.ndarray, staged: np.ndarray) -> tuple[int, float] | 
 
 
 def _one_hot(stages: np.ndarray) -> np.ndarray:
-    return (stages == np.arange(_N_STAGES)[:, None]).astype(int)
+    return (stages == np.arange(len(STAGE_NAMES))[:, None]).astype(int)

@@ -155,6 +155,12 @@ def test_the_marks_of_two_nights_are_kept_apart(write_psg):
     assert night.lights == (60, 8000)
 
 
+def test_lights_off_after_the_last_whole_epoch_begin_no_night(write_psg):
+    marks = [(0, None, "Lights off"), (60, None, "Lights on"), (3010, 0, "Lights off")]
+    psg = write_psg(seconds=3020, rates=(1,) * 3, record=10, annotations=marks)
+    assert stage_night(psg).lights_by_night == [(0, 60)]
+
+
 def test_a_mark_long_after_the_recording_is_pointed_out(write_psg):
     psg = write_psg(annotations=[(30, None, "Lights off"), (9000, None, "Lights on")])
     with pytest.warns(UserWarning, match="only the recorded part"):

@@ -54,10 +54,10 @@ def find_scorings(
             f"{len(recordings)} recording(s), but {len(paths)} scoring(s); if some "
             "nights have none, give --scoring their folder"
         )
-    pairs = pair_by_name(recordings, paths, strict=False)
+    pairs = _pair_by_name(recordings, paths, strict=False)
     if len(pairs) == len(recordings):
         return [paths[pairs[night]] for night in range(len(recordings))]
-    for night, scoring in pair_by_name(recordings, paths, strict=True).items():
+    for night, scoring in _pair_by_name(recordings, paths, strict=True).items():
         if night != scoring:
             raise ValueError(
                 f"{recordings[night]} goes with {paths[scoring]} by name, but with "
@@ -76,8 +76,8 @@ def _from_folders(recordings: list[Path], paths: list[Path]) -> list[Path | None
     scorings: list[Path] = []
     for path in paths:
         scorings += filter(_is_scoring, _files_in(path)) if path.is_dir() else [path]
-    pairs = pair_by_name(recordings, scorings, strict=True)
-    for night, rivals in namesakes(recordings, scorings, pairs).items():
+    pairs = _pair_by_name(recordings, scorings, strict=True)
+    for night, rivals in _namesakes(recordings, scorings, pairs).items():
         pairs.pop(night, None)
         if not pairs:
             raise ValueError(
@@ -99,7 +99,7 @@ def _is_folder(path: Path) -> bool:
 
 def _files_in(folder: Path) -> Iterator[Path]:
     """Yield what is not hidden, with night 2 before night 10."""
-    for path in sorted(folder.iterdir(), key=natural_order):
+    for path in sorted(folder.iterdir(), key=_natural_order):
         if path.name.startswith("."):
             continue
         if not _is_folder(path):
@@ -127,7 +127,7 @@ def stem(path: Path) -> str:
     return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
 
 
-def natural_order(path: Path) -> str:
+def _natural_order(path: Path) -> str:
     """Return a key that sorts "s2" before "s10"."""
     return re.sub(r"\d+", lambda number: number[0].zfill(20), path.name.casefold())
 
@@ -148,7 +148,7 @@ def result_names(paths: list[Path]) -> list[str]:
     return names
 
 
-def pair_by_name(
+def _pair_by_name(
     recordings: list[Path], scorings: list[Path], *, strict: bool
 ) -> dict[int, int]:
     """Map recordings to the scorings of their names, by their places in the lists.
@@ -167,7 +167,7 @@ def pair_by_name(
     return max((_pairs(*reading, strict) for reading in readings), key=len)
 
 
-def namesakes(
+def _namesakes(
     recordings: list[Path], scorings: list[Path], pairs: dict[int, int]
 ) -> dict[int, list[Path]]:
     """Map recordings to scorings that add one word to their name, if several do.

@@ -82,7 +82,7 @@ class Results:
                     self.reserve(target)
 
 
-def write_csv(night: Bunch, path: Path) -> None:
+def _write_csv(night: Bunch, path: Path) -> None:
     """Write one line per epoch. One without a usable channel has the stage "?"."""
     rows = (
         [onset, stage or "?", *shares, _as_text(channels)]
@@ -91,7 +91,7 @@ def write_csv(night: Bunch, path: Path) -> None:
     _write_rows(path, [["onset", "stage", *_PROBABILITIES, "channels"], *rows])
 
 
-def write_bids(night: Bunch, path: Path, sidecar: Path) -> None:
+def _write_bids(night: Bunch, path: Path, sidecar: Path) -> None:
     """Write one event per epoch, and the sidecar that describes the columns."""
     rows = [["onset", "duration", "trial_type", *_PROBABILITIES]]
     for onset, stage, shares, _ in _epochs(night):
@@ -110,7 +110,7 @@ def write_bids(night: Bunch, path: Path, sidecar: Path) -> None:
     sidecar.write_text(json.dumps(columns, indent=2) + "\n", encoding="utf-8")
 
 
-def write_edf(night: Bunch, path: Path) -> None:
+def _write_edf(night: Bunch, path: Path) -> None:
     """Write an EDF+ file of annotations alone, which starts with the recording."""
     edfio = import_optional("edfio", extra="sleep")
     start = night.start
@@ -125,9 +125,9 @@ def write_edf(night: Bunch, path: Path) -> None:
 
 
 FORMATS: dict[str, Callable[..., None]] = {
-    "csv": write_csv,
-    "bids": write_bids,
-    "edf": write_edf,
+    "csv": _write_csv,
+    "bids": _write_bids,
+    "edf": _write_edf,
 }
 
 

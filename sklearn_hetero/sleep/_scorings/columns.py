@@ -100,7 +100,7 @@ def split_table(
     for i, name in enumerate(names):
         cells = [row.cells[i] for row in rows[first:]]
         counts = Counter(kinds[cell] for cell in cells if kinds[cell])
-        columns.append(Column(i, name, ungroup(cells), counts, _role(name)))
+        columns.append(Column(i, name, _ungroup(cells), counts, _role(name)))
     data = zip(rows[first:], *(column.cells for column in columns), strict=True)
     titles = [" ".join(row.cells) for row in rows[:first]]
     return titles, [Row(row.line, cells) for row, *cells in data], columns
@@ -304,7 +304,7 @@ def to_number(cell: str) -> float | None:
     return number if abs(number) < 1e18 else None
 
 
-def ungroup(cells: list[str]) -> list[str]:
+def _ungroup(cells: list[str]) -> list[str]:
     """Drop the marks from "960", "990", "1,020", where decimals would run backwards."""
     for before, cell in pairwise(cells):
         if re.fullmatch(r"[1-9]\d\d", before) and re.fullmatch(r"\d[.,]\d{3}", cell):

@@ -54,7 +54,7 @@ def read_file(path: Path, request: Request) -> Scoring:
             f"{path} is larger than {MAX_BYTES / 1e6:g} MB, the limit for a scoring. "
             "Check that it is the scoring, with one stage an epoch."
         )
-    text = decode_text(content, request.name)
+    text = _decode_text(content, request.name)
     if path.suffix.lower() == ".json":
         return _json(text, request)
     read = next(
@@ -145,7 +145,7 @@ _TEXTS: dict[str, Callable[[str, Request], Scoring]] = {
 }
 
 
-def decode_text(content: bytes, name: str) -> str:
+def _decode_text(content: bytes, name: str) -> str:
     """Decode UTF-8, -16 or -32, or else Windows-1252.
 
     In any other code page only the accents come out wrong, and a stage that has one

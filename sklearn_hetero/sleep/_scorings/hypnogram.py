@@ -174,7 +174,7 @@ def stages_for(psg: Recording, scoring: LinedUp) -> np.ndarray:
         raise ValueError(
             f"{psg.name} holds no sleep stages of its own. Pass the night's scoring."
         )
-    stages = stage_of_each(scoring.bouts, whole_epochs(0, psg.duration), EPOCH)
+    stages = _stage_of_each(scoring.bouts, whole_epochs(0, psg.duration), EPOCH)
     if not (stages >= 0).any():
         raise ValueError(
             f"{scoring.name} scores no epoch of {psg.name}, which lasts "
@@ -208,10 +208,10 @@ def _stages_alone(scoring: Scoring, request: Request) -> tuple[np.ndarray, np.nd
             f"of {MAX_DAYS}. Check its dates, and that its onsets are seconds from the "
             "start of the recording."
         )
-    start = grid_start(bouts, request.epoch, first)
+    start = _grid_start(bouts, request.epoch, first)
     n_epochs = int((last - start) / request.epoch + 0.5)
     onset = np.round(start + request.epoch * np.arange(n_epochs), 6) + 0.0
-    stages = stage_of_each(bouts, onset, request.epoch)
+    stages = _stage_of_each(bouts, onset, request.epoch)
     if not (stages >= 0).any():
         raise ValueError(
             f"{request.name} scores no whole epoch of {request.epoch:g} s. Check the "
@@ -258,7 +258,7 @@ def to_classes(stages: np.ndarray, scheme: str, name: str) -> np.ndarray:
     return np.take([*SCHEMES[scheme][1], -1], stages)
 
 
-def stage_of_each(bouts: list[Bout], onsets: np.ndarray, epoch: float) -> np.ndarray:
+def _stage_of_each(bouts: list[Bout], onsets: np.ndarray, epoch: float) -> np.ndarray:
     """Return the stage that fills most of each epoch; of equal ones, the earlier.
 
     Time outside the bouts counts as unscored.
@@ -281,7 +281,7 @@ def stage_of_each(bouts: list[Bout], onsets: np.ndarray, epoch: float) -> np.nda
     return np.argmax([unscored, *seconds], axis=0) - 1
 
 
-def grid_start(bouts: list[Bout], epoch: float, earliest: float) -> float:
+def _grid_start(bouts: list[Bout], epoch: float, earliest: float) -> float:
     """Return the first onset from `earliest` on of the epochs that the bouts follow."""
     starts = [bout.start for bout in bouts if bout.is_scored]
     phases = [round(start % epoch, 1) % epoch for start in starts]
@@ -303,7 +303,7 @@ def cut_into_epochs(
     is_of_20_s = all(is_multiple(bout.stop - bout.start, 20) for bout in inner)
     if ragged and (is_of_20_s or len(ragged) >= max(3, len(inner) / 3)):
         onsets = whole_epochs(bouts[0].start, duration)
-        stages = stage_of_each(scored, onsets, EPOCH)
+        stages = _stage_of_each(scored, onsets, EPOCH)
         return onsets[stages != UNSCORED], stages[stages != UNSCORED]
     if ragged:
         warn_user(

@@ -72,7 +72,7 @@ def steady_noise(bands: np.ndarray, role: int, window: int | None = None) -> np.
     return is_noise
 
 
-def sampling_errors(level: np.ndarray, role: int) -> np.ndarray:
+def _sampling_errors(level: np.ndarray, role: int) -> np.ndarray:
     """Return the standard errors of the log band powers of noise at these levels."""
     errors = np.broadcast_to(_SAMPLING_ERRORS, level.shape).copy()
     errors[..., 0] += _ERROR_PER_SLOPE * np.clip(level[..., 0] - level[..., 1], 1, 5)
@@ -84,7 +84,9 @@ def sampling_errors(level: np.ndarray, role: int) -> np.ndarray:
 def _steady_windows(bands: np.ndarray, role: int, window: int) -> np.ndarray:
     """Test the variance of the window that starts at each epoch, by chi-square."""
     windows, degrees = sliding_window_view(bands, window, axis=0), window - 1
-    squares = window * windows.var(axis=2) / sampling_errors(windows.mean(2), role) ** 2
+    squares = (
+        window * windows.var(axis=2) / _sampling_errors(windows.mean(2), role) ** 2
+    )
     return (squares.sum(axis=1) < chi2.isf(_MISSED, degrees * bands.shape[1])) & (
         squares.max(axis=1) < chi2.isf(_MISSED_IN_A_BAND, degrees)
     )
@@ -93,7 +95,7 @@ def _steady_windows(bands: np.ndarray, role: int, window: int) -> np.ndarray:
 def _grow(bands: np.ndarray, role: int, seed: slice) -> slice:
     """Return the stretch around a steady one in which the epochs are most like it."""
     level = np.median(bands[seed], axis=0)
-    squares = (((bands - level) / sampling_errors(level, role)) ** 2).sum(axis=1)
+    squares = (((bands - level) / _sampling_errors(level, role)) ** 2).sum(axis=1)
     likeness = np.r_[0, np.cumsum(_LIKE_THE_NOISE - np.minimum(squares, _CAP))]
     middle = (seed.start + seed.stop) // 2
     return slice(likeness[:middle].argmin(), middle + likeness[middle:].argmax())
@@ -164,7 +166,7 @@ def _floors(bands: np.ndarray, role: int) -> list[tuple[slice, float]]:
         return []
     bands = bands[known]
     top = bands[:, _top_band(role)]
-    error = sampling_errors(bands[0], role)[_top_band(role)]
+    error = _sampling_errors(bands[0], role)[_top_band(role)]
     ranked = np.sort(sliding_window_view(top, _FLOOR_WINDOW))
     low, level, high = ranked[
         :, (_FLOOR_WINDOW * np.array([0.1, 0.35, 0.6])).astype(int)
@@ -219,7 +221,7 @@ def _restore(noisy: np.ndarray, clean: np.ndarray, role: int) -> np.ndarray:
     noise = np.maximum(np.exp(levels[0]) - np.exp(levels[1]), 0)
     drowned = np.log(np.exp(clean) + noise)
     share = 1 - np.exp(2 * (clean - drowned)).mean(axis=0)
-    added_variance = share * sampling_errors(levels[0], role) ** 2
+    added_variance = share * _sampling_errors(levels[0], role) ** 2
     covariance = np.cov(drowned.T, clean.T)
     own, cross = np.hsplit(covariance[: len(noise)], 2)
     weights = np.linalg.lstsq(own + np.diag(added_variance), cross, rcond=None)[0]

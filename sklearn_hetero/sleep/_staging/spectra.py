@@ -83,10 +83,8 @@ def measure_spectra(
             return sliding_window_view(samples, n_times)[starts + margin]
 
         missing = by_epoch(np.isnan(signals[-1])).sum(axis=1)
-        dead, had_heartbeat = (
-            missing > _MOST_FILLED * n_times,
-            np.zeros(len(part), bool),
-        )
+        dead = missing > _MOST_FILLED * n_times
+        had_heartbeat = np.zeros(len(part), dtype=bool)
         signals = [_fill_short_gaps(samples, sfreq) for samples in signals]
         # This comes first, since a strong heartbeat can pass for white noise.
         if has_pulse:
