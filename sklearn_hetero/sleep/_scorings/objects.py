@@ -8,17 +8,12 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from ..._recordings.annotations import Annotation
-from ..._recordings.header import (
-    seconds_after_midnight,
-)
-from ..bouts import read_bouts
-from ..request import MAX_ENTRIES, Request, Scoring, Start, check_count
-from .cells import to_clock, to_number
-from .columns import Row
+from .._recordings.edf import Annotation
+from .._recordings.header import seconds_after_midnight
+from .bouts import MAX_ENTRIES, Request, Scoring, Start, check_count, read_bouts
+from .columns import Row, to_clock, to_number
 from .entries import LONGEST_EPOCH, from_sequence
-from .table import read_table
-from .titles import stated_epoch, with_stated_start
+from .table import read_table, stated_epoch, with_stated_start
 
 _MAX_COLUMNS = 100
 # An index that steps by this much holds seconds; a filtered table's steps by less.
@@ -45,7 +40,7 @@ def _mne_annotations(source: Any, request: Request) -> Scoring:
     scoring = read_annotated(list(annotations), request)
     if (origin := getattr(source, "orig_time", None)) is None:
         return scoring
-    start = Start(seconds_after_midnight(origin), (origin.date(),))
+    start = Start(seconds_after_midnight(origin), (origin.date(),), is_utc=True)
     return scoring._replace(start=start)
 
 
