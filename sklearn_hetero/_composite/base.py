@@ -7,11 +7,10 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 
+from .._tables import Table, refuse_infinity
 from .._utils.blocks import for_each_block, row_blocks
-from .._utils.input import refuse_infinity
 from .._utils.storing import PlainParamsMixin
 from .._utils.supervision import strata
-from .._utils.tables import Table
 from .._utils.validation import RandomStateLike, check_flag
 from .._utils.views import Views, observed_views
 from .._utils.warn import quiet

@@ -6,10 +6,10 @@ from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from .._tables import Table
 from .._utils.blocks import run_tasks
 from .._utils.folds import assign_folds
 from .._utils.sampling import sample_rows
-from .._utils.tables import Table
 from .._utils.warn import quiet
 from .copies import first_copies
 

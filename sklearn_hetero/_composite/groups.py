@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._utils.columns import is_missing
+from .._tables import is_missing
 from .._utils.warn import warn_user
 
 

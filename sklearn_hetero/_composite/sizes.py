@@ -8,7 +8,7 @@ the targets of ``benchmarks/estimators.py`` leave room for.
 
 import numpy as np
 
-from .._utils.tables import Table
+from .._tables import Table
 
 # Beyond this many rows, networks make better codes for classes than a learnt metric.
 LARGE_TABLE = 15_000

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import softmax
 from sklearn.base import ClassifierMixin
 
-from .input import check_fitted_table
+from .._tables import check_fitted_table
 from .validation import check_result_size
 
 BlockFunction = Callable[[np.ndarray], np.ndarray]

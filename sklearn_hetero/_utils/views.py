@@ -63,11 +63,6 @@ def resolve_views(
     return columns
 
 
-def dataframe_columns(X: Any) -> list[str] | None:
-    """Return the column names of a DataFrame, and None for anything else."""
-    return list(X.columns) if hasattr(X, "columns") else None
-
-
 def as_indexer(columns: np.ndarray) -> slice | np.ndarray:
     """Return a slice for adjacent columns, so that selecting them copies nothing."""
     if (np.diff(columns) == 1).all():

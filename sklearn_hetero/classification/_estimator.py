@@ -9,10 +9,14 @@ from .._composite import sizes
 from .._composite.base import BaseHeteroEstimator, encode, store
 from .._composite.cross_validation import Training, for_each_fold
 from .._composite.importances import importances
+from .._tables import (
+    Table,
+    check_fitted_table,
+    check_labels,
+    read_training_table,
+    warn_if_reordered,
+)
 from .._utils.classifying import BlockFunction, LogitClassifierMixin
-from .._utils.input import check_fitted_table, check_labels
-from .._utils.tables import Table, read_training_table
-from .._utils.targets import warn_if_reordered
 from .._utils.validation import (
     RandomStateLike,
     check_flag,

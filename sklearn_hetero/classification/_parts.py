@@ -4,7 +4,7 @@ from .._composite import sizes
 from .._composite.base import memory_of_rows
 from .._composite.choice import SCALING, choose_options
 from .._composite.cross_validation import Training
-from .._utils.tables import Table
+from .._tables import Table
 from ..encoding import LearnedHashEncoder
 from ..memory import HeteroAssociativeMemory
 

@@ -10,17 +10,19 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._utils.blocks import for_each_block, row_blocks
-from .._utils.input import (
+from .._tables import (
+    Table,
     check_fitted_table,
     check_labels,
     check_table,
     input_feature_names,
+    n_categories,
     read_spins,
+    read_training_table,
+    warn_if_reordered,
 )
+from .._utils.blocks import for_each_block, row_blocks
 from .._utils.storing import PlainParamsMixin
-from .._utils.tables import Table, n_categories, read_training_table
-from .._utils.targets import warn_if_reordered
 from .._utils.validation import (
     RandomStateLike,
     check_flag,

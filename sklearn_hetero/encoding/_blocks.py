@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from .._tables import refuse_infinity
 from .._utils.blocks import row_blocks
-from .._utils.input import refuse_infinity
 from .._utils.views import as_indexer
 from ._features import Features
 from ._hyperplanes import Hyperplanes

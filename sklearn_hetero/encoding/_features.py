@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._utils.tables import Table
+from .._tables import Table
 
 # Fewer gaps than this in a column cannot show that they mean anything.
 MIN_GAPS = 5

@@ -7,8 +7,8 @@ of one is multiplied by that of the other. What they fitted to noise then cancel
 
 import numpy as np
 
+from .._tables import Table
 from .._utils.supervision import centred_targets
-from .._utils.tables import Table
 from ._base import BaseSimHashEncoder
 from ._gradients import gradients
 from ._metric import weigh_columns

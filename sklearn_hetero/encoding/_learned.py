@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.utils import Tags
 
+from .._tables import Table
 from .._utils.blocks import row_blocks, run_tasks
-from .._utils.tables import Table
 from .._utils.validation import (
     RandomStateLike,
     check_flag,

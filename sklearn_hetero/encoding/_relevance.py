@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Tags, check_array, check_consistent_length
 
+from .._tables import Table, refuse_masked, warn_if_reordered
 from .._utils.blocks import run_tasks
-from .._utils.tables import Table
-from .._utils.targets import refuse_masked, warn_if_reordered
 from .._utils.validation import RandomStateLike, check_flag, check_integer, check_real
 from .._utils.views import Views
 from ._base import BaseSimHashEncoder, Hash, ViewReader

@@ -4,8 +4,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from .._tables import Table
 from .._utils.axes import eigenpairs
-from .._utils.tables import Table
 from ._features import Features, columns_with_gaps
 from ._training import TrainingView, read_view
 from ._whitening import column_spreads

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Tags
 
-from .._utils.tables import Table
+from .._tables import Table
 from .._utils.validation import (
     RandomStateLike,
     check_flag,

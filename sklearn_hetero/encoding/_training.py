@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._utils.input import read_floats
-from .._utils.tables import Table
+from .._tables import Table, read_floats
 from .._utils.views import as_indexer
 from ._features import Features
 from ._outliers import remove_absurd_cells

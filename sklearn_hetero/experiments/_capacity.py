@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._utils.input import read_table
+from .._tables import read_table
 from .._utils.validation import RandomStateLike, check_integer, check_real, check_size
 from .._utils.views import check_view_count
 from ..memory import HeteroAssociativeMemory

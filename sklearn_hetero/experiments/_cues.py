@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from .._tables import read_spins, read_table
 from .._utils.blocks import row_blocks
-from .._utils.input import read_spins, read_table
 from .._utils.validation import (
     RandomStateLike,
     check_flag,

@@ -8,13 +8,18 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._tables import (
+    as_table,
+    check_table,
+    class_numbers,
+    fill_categories,
+    read_training_table,
+    recorded_coding,
+    refuse_infinity,
+    warn_if_reordered,
+)
 from .._utils.blocks import for_each_block
-from .._utils.categories import recorded_coding
-from .._utils.containers import as_table
-from .._utils.input import check_table, refuse_infinity
 from .._utils.storing import PlainParamsMixin
-from .._utils.tables import read_training_table
-from .._utils.targets import class_numbers, warn_if_reordered
 from .._utils.validation import (
     RandomStateLike,
     check_integer,
@@ -26,7 +31,6 @@ from .._utils.validation import (
 )
 from .._utils.views import Views, check_partition
 from .._utils.warn import warn_user
-from .._utils.writing import write_codes
 from ._blend import Blend
 from ._encoder import PredictiveEncoder
 from ._features import TableFeatures, fit_features
@@ -195,7 +199,7 @@ class HeteroImputer(
         -------
         filled : ndarray or DataFrame of shape (n_rows, n_features)
             Floats, or the kind of table that X was if it has categories. Observed
-            values are unchanged, but a category that `fit` never saw counts as missing.
+            values are unchanged, even a category that `fit` never saw and cannot use.
             Filled values stay within the range of the training rows. A column of
             categories, or of 0 and 1, gets one of the values that it had there.
         """
@@ -209,22 +213,18 @@ class HeteroImputer(
         )
         coding, filler = recorded_coding(self), self._filler(sharpness)
         filled = np.empty(table.shape, dtype)
-        lacks_category = np.empty((len(table), len(coding.columns)), dtype=bool)
 
         def fill(rows: slice) -> None:
             block = filled[rows]
             block[:] = table[rows]
             refuse_infinity(block)
             holes = np.isnan(block)
-            lacks_category[rows] = holes[:, coding.columns]
             if (lacking := holes.any(axis=1)).any():
                 block[holes] = filler.answer(block[lacking])[holes[lacking]]
 
         row_bytes = filler.recall.row_bytes
         for_each_block(fill, len(table), row_bytes, n_jobs=self.n_jobs, min_rows=512)
-        return (
-            write_codes(X, filled, lacks_category, coding) if coding.columns else filled
-        )
+        return fill_categories(X, filled, coding) if coding.applies_to(X) else filled
 
     def _filler(self, sharpness: float) -> Filler:
         recall = Recall(

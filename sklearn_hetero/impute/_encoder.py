@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from .._tables import Table
 from .._utils.axes import eigenpairs, principal_axes
-from .._utils.tables import Table
 from ..encoding import SimHashEncoder
 from ..encoding._training import TrainingView
 from ._moments import column_moments

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.base import clone
 
-from .._utils.tables import read_training_table
+from .._tables import read_training_table
 from .._utils.warn import quiet
 from ..memory import HeteroAssociativeMemory
 from ._blend import Blend, Trials

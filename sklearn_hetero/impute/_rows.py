@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._tables import Table, read_floats
 from .._utils.folds import assign_folds
-from .._utils.input import read_floats
-from .._utils.tables import Table
 from .._utils.views import observed_views
 from .._utils.warn import warn_user
 from ..encoding._outliers import remove_absurd_cells

@@ -9,11 +9,10 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
+from .._tables import check_labels, check_table, warn_if_reordered
 from .._utils.blocks import for_each_block
 from .._utils.classifying import BlockFunction, LogitClassifierMixin
-from .._utils.input import check_labels, check_table
 from .._utils.storing import PlainParamsMixin
-from .._utils.targets import warn_if_reordered
 from .._utils.validation import (
     RandomStateLike,
     check_flag,

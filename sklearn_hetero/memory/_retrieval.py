@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._utils.input import check_fitted_table
+from .._tables import check_fitted_table
 from .._utils.validation import (
     RandomStateLike,
     check_flag,

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from .._tables import read_table
 from .._utils.blocks import row_blocks
-from .._utils.input import read_table
 
 
 def read_finite(name: str, table: Any) -> np.ndarray:

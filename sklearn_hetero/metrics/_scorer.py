@@ -10,10 +10,9 @@ import numpy as np
 from sklearn.metrics import get_scorer
 from sklearn.utils.metadata_routing import get_routing_for_object
 
+from .._tables import blank_views, read_views, warn_if_reordered
 from .._utils.storing import PlainParamsMixin
-from .._utils.targets import warn_if_reordered
 from .._utils.validation import check_integer, check_list
-from .._utils.view_tables import blank_views, read_views
 from .._utils.views import Views
 
 

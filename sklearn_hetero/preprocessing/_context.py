@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._utils.input import read_floats
+from .._tables import read_floats, read_views
 from .._utils.validation import check_flag, check_integer, check_result_size
-from .._utils.view_tables import read_views
 from .._utils.views import Views
 
 

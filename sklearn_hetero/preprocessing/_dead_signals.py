@@ -6,8 +6,8 @@ import numpy as np
 from scipy.fft import ifft, rfft, rfftfreq
 from scipy.signal.windows import tukey
 
+from .._tables import check_table, refuse_infinity
 from .._utils.blocks import row_blocks
-from .._utils.input import check_table, refuse_infinity
 from .._utils.validation import check_real
 
 _WORKING_RATE = 100  # Hz. Faster signals are thinned to between this and its double.

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from .._tables import blank_views, read_views
 from .._utils.validation import RandomStateLike, check_real, draw_seed
-from .._utils.view_tables import blank_views, read_views
 from .._utils.views import Views, observed_views
 
 

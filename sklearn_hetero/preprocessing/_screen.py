@@ -7,16 +7,20 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._tables import (
+    as_table,
+    blank_cells,
+    check_fitted_table,
+    check_table,
+    class_numbers,
+    read_training_table,
+    recorded_coding,
+    warn_if_reordered,
+)
 from .._utils.blocks import row_blocks
-from .._utils.categories import recorded_coding
-from .._utils.containers import as_table
-from .._utils.input import check_fitted_table, check_table
 from .._utils.storing import PlainParamsMixin
-from .._utils.tables import read_training_table
-from .._utils.targets import class_numbers, warn_if_reordered
 from .._utils.validation import check_real, check_result_size, unchanged_on_error
 from .._utils.views import Views
-from .._utils.writing import blank_cells
 from ._screening import BlockScreen
 from ._screening._fitting import fit_views
 from ._screening._policy import numeric_columns

@@ -8,8 +8,8 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._tables import check_table, column_labels, input_feature_names, read_floats
 from .._utils.blocks import row_blocks
-from .._utils.input import check_table, input_feature_names, read_floats
 from .._utils.storing import PlainParamsMixin
 from .._utils.validation import (
     check_flag,
@@ -20,7 +20,7 @@ from .._utils.validation import (
     check_size,
     unchanged_on_error,
 )
-from .._utils.views import Views, as_indexer, dataframe_columns, resolve_views
+from .._utils.views import Views, as_indexer, resolve_views
 from .._utils.warn import warn_user
 from ._frames import STRETCH, Frames, signal_variances
 
@@ -142,7 +142,7 @@ class SpectralFeatures(PlainParamsMixin, TransformerMixin, BaseEstimator):
                 "overlap", self.overlap, maximum=1, include_maximum=False
             )
 
-            names = dataframe_columns(X)
+            names = column_labels(X)
             X = self._check_signals(X, reset=True)
             self._columns = self._find_channels(X, names)
             lengths = np.array(

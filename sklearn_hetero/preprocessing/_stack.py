@@ -1,20 +1,19 @@
 """One table from a table for each view."""
 
+import re
+from collections import Counter
 from collections.abc import Mapping
-from itertools import count
+from itertools import count, groupby
 from typing import Any
 
-import numpy as np
 from scipy.sparse import issparse
 
-from .._utils.categories import Coding, read_codes
-from .._utils.columns import get_columns, is_frame, text_columns
-from .._utils.containers import as_table
-from .._utils.input import check_table
-from .._utils.validation import check_list, check_result_size
+from .._tables import Columns, as_columns, join_tables
+from .._utils.validation import check_list
 from .._utils.warn import warn_user
-from .._utils.writing import build_table
-from ._stacked_names import check_list_length, find_columns, stacked_names, view_widths
+
+# Each table's column labels, under the prefix that its view gives them.
+Labels = dict[str, list[Any]]
 
 
 def stack_views(tables: Any, *, columns: Any = None) -> tuple[Any, list[int]]:
@@ -28,8 +27,8 @@ def stack_views(tables: Any, *, columns: Any = None) -> tuple[Any, list[int]]:
     Parameters
     ----------
     tables : list or dict of array-like of shape (n_rows, n_columns) or (n_rows,)
-        Arrays, or DataFrames or Series of pandas or Polars. The views come in the order
-        given. With `columns`, a table may be None, or be left out of a dict.
+        Arrays, or tables or columns of pandas, Polars or PyArrow. The views come in the
+        order given. With `columns`, a table may be None, or be left out of a dict.
     columns : list of str, default=None
         The columns that X must have, such as a fitted model's `feature_names_in_`.
         Those that the tables lack are NaN, and any others are left out.
@@ -67,13 +66,13 @@ def stack_views(tables: Any, *, columns: Any = None) -> tuple[Any, list[int]]:
     titles = _titles(tables)
     given = tables.values() if isinstance(tables, Mapping) else tables
     parts = {
-        view: _as_columns(title, table)
+        view: as_columns(title, table)
         for (view, title), table in zip(titles.items(), given, strict=True)
         if table is not None or columns is None
     }
     labels = {view: _labels(parts.get(view)) for view in titles}
     if columns is None:
-        names, widths = stacked_names(labels), list(map(len, labels.values()))
+        names, widths = _stacked_names(labels), list(map(len, labels.values()))
         place = count()
         places = {
             view: {i: next(place) for i in range(len(labels[view]))} for view in parts
@@ -81,10 +80,10 @@ def stack_views(tables: Any, *, columns: Any = None) -> tuple[Any, list[int]]:
     else:
         names = _check_columns(columns)
         if not isinstance(tables, Mapping):
-            check_list_length(len(tables), names)
-        places = find_columns(labels, names)
-        widths = view_widths(places, names)
-    return _stack(
+            _check_list_length(len(tables), names)
+        places = _find_columns(labels, names)
+        widths = _view_widths(places, names)
+    return join_tables(
         {titles[view]: table for view, table in parts.items()},
         {titles[view]: places[view] for view in parts},
         names,
@@ -119,129 +118,99 @@ def _check_columns(columns: Any) -> list[str]:
     return list(map(str, names))
 
 
-def _as_columns(title: str, table: Any) -> Any:
-    """Return a DataFrame or a 2-D array."""
-    if table is None:
+def _labels(table: Columns | None) -> list[Any]:
+    return [] if table is None else table.labels or list(range(table.shape[1]))
+
+
+def _stacked_names(labels: Labels) -> list[str]:
+    """Return distinct strings, the only names that scikit-learn keeps."""
+    bare = [label for each in labels.values() for label in each]
+    if all(isinstance(label, str) for label in bare) and len(set(bare)) == len(bare):
+        return list(map(str, bare))
+    return _prefixed(labels)
+
+
+def _prefixed(labels: Labels) -> list[str]:
+    names = [
+        "_".join(map(str, (prefix, *(label if isinstance(label, tuple) else [label]))))
+        for prefix, each in labels.items()
+        for label in each
+    ]
+    while len(counts := Counter(names)) < len(names):
+        names = [f"{n}_{i}" if counts[n] > 1 else n for i, n in enumerate(names)]
+    return names
+
+
+def _find_columns(labels: Labels, wanted: list[str]) -> dict[str, dict[int, int]]:
+    """Return, for each table, where its columns go among the wanted ones.
+
+    Those may have their view's prefix or not, whatever these tables alone would get.
+    """
+    places = {name: place for place, name in enumerate(wanted)}
+    sources = [(view, i) for view, each in labels.items() for i in range(len(each))]
+    bare = [labels[view][i] for view, i in sources]
+    names = max(_prefixed(labels), bare, key=lambda names: len(places.keys() & names))
+    counts = Counter(name for name in names if name in places)
+    if not counts:
         raise ValueError(
-            f"{title} is None, so its columns are unknown. Pass "
-            "columns=model.feature_names_in_, or a table of NaN."
+            f"The tables have none of the columns, which begin with {wanted[:3]}. Give "
+            "the tables the column names, and the keys, that they had in training."
         )
-    if issparse(table):
-        raise ValueError(f"{title} is sparse. Call toarray().")
-    table = table.to_frame() if hasattr(table, "to_frame") else table
-    if is_frame(table):
-        return table
-    try:
-        table = np.asanyarray(as_table(table))
-    except ValueError as error:
-        raise ValueError(f"{title} is not a table. {error}") from error
-    if table.ndim not in (1, 2):
-        raise ValueError(f"{title} is not a table: it has {table.ndim} dimensions.")
-    return table[:, None] if table.ndim == 1 else table
-
-
-def _labels(table: Any) -> list[Any]:
-    return (
-        [] if table is None else list(getattr(table, "columns", range(table.shape[1])))
-    )
-
-
-def _stack(
-    tables: dict[str, Any], places: dict[str, dict[int, int]], names: list[str]
-) -> Any:
-    """Line the rows up, and put column i of each table at ``places[title][i]``."""
-    indexed = {title: t for title, t in tables.items() if hasattr(t, "iloc")}
-    index = _join({title: table.index for title, table in indexed.items()})
-    if len(indexed) < len(tables):
-        _check_positions(tables, indexed)
-    used = {
-        title: get_columns(table, list(places[title]))
-        for title, table in tables.items()
-        if places[title]
-    }
-    numbers = {title: _read_numbers(title, table) for title, table in used.items()}
-
-    n_rows = max(map(len, tables.values())) if index is None else len(index)
-    dtype = np.result_type(np.float32, *{array.dtype for array in numbers.values()})
-    check_result_size("The stacked views", n_rows * len(names) * dtype.itemsize)
-    X, texts = np.full((n_rows, len(names)), np.nan, dtype), {}
-    for title, table in used.items():
-        where = list(places[title].values())
-        rows = index.get_indexer(table.index) if title in indexed else range(n_rows)
-        X[np.ix_(rows, where)] = numbers[title]
-        for i in text_columns(table):
-            column = get_columns(table, i)
-            texts[where[i]] = column.reindex(index) if title in indexed else column
-    frames = [*indexed.values(), *filter(is_frame, tables.values()), None]
-    return build_table(frames[0], X, texts, names=names, index=index)
-
-
-def _read_numbers(title: str, table: Any) -> np.ndarray:
-    """Return a table's numbers, with NaN in place of its text and categories."""
-    if hasattr(table, "iloc") and table.columns.has_duplicates:
-        table = table.set_axis(range(table.shape[1]), axis=1)
-    try:
-        if text := text_columns(table):
-            return read_codes(table, Coding([], [], text), min_rows=0)
-        return check_table(None, table, min_rows=0)
-    except (TypeError, ValueError) as error:
+    name, count = counts.most_common(1)[0]
+    if count > 1:
         raise ValueError(
-            f"{title} is not a table of numbers and text. {error}"
-        ) from error
-
-
-def _join(indexes: dict[str, Any]) -> Any:
-    """Return every label once, in order of appearance; None if there is no index."""
-    if not indexes:
-        return None
-    first, *others = indexes.values()
-    for name, index in indexes.items():
-        _check_index(name, index, first)
-    labels = first.append([index for index in others if len(index)])
-    joined, shared = labels[~labels.duplicated()], labels[labels.duplicated()]
-    if sum(len(index) > 0 for index in indexes.values()) > 1:
-        for name, index in indexes.items():
-            if len(index) and not index.isin(shared).any():
-                warn_user(
-                    f"{name} shares no sample with the other tables: its index begins "
-                    f"with {index[:3].tolist()}. Check that all spell their labels "
-                    "alike, and with one type."
-                )
-                break
-    return joined
-
-
-def _check_index(name: str, index: Any, first: Any) -> None:
-    if index.has_duplicates:
-        raise ValueError(
-            f"The index of {name} has duplicate labels, such as "
-            f"{index[index.duplicated()].tolist()[0]!r}, so its rows are ambiguous. "
-            "Give each sample one label, or pass arrays to match rows by position."
+            f"The tables have the column {name!r} {count} times. Keep only the one "
+            "that the model was trained on."
         )
-    if index.to_frame().isna().any(axis=None):
-        raise ValueError(f"The index of {name} has missing labels. Drop those rows.")
-    reordered = index.names != first.names and set(index.names) == set(first.names)
-    if index.nlevels != first.nlevels or reordered:
-        raise ValueError(
-            f"The index of {name} has the levels {list(index.names)}, but the first "
-            f"has {list(first.names)}. Give every table the same levels, in one order."
-        )
-
-
-def _check_positions(tables: dict[str, Any], indexed: dict[str, Any]) -> None:
-    """Refuse tables whose rows cannot be matched by position."""
-    indexes = [table.index for table in indexed.values()]
-    if not all(index.equals(indexes[0]) for index in indexes):
-        bare = next(name for name in tables if name not in indexed)
-        raise ValueError(
-            f"{bare} has no index, and the DataFrames beside it differ in theirs, so "
-            "its rows cannot be matched. Make it a pandas DataFrame with an index."
-        )
-    first, *others = tables
-    for name in others:
-        if len(tables[name]) != len(tables[first]):
-            raise ValueError(
-                f"{name} has {len(tables[name])} rows, but {first} has "
-                f"{len(tables[first])}. Give a row of NaN for each sample that a view "
-                "lacks, or pass pandas DataFrames, which are joined on their index."
+    found: dict[str, dict[int, int]] = {view: {} for view in labels}
+    for (view, i), name in zip(sources, names, strict=True):
+        if name in places:
+            found[view][i] = places[name]
+    for view in labels:
+        _check_unnamed(view, labels[view], wanted)
+        if labels[view] and not found[view]:
+            warn_user(
+                f"The table of {view!r} has none of the columns, and so is not used. "
+                "Check that its key and its column names are those of training."
             )
+    return found
+
+
+def _check_unnamed(view: str, labels: list[Any], wanted: list[str]) -> None:
+    """Refuse an array of another width, since nothing says which column it lacks."""
+    width = sum(bool(re.fullmatch(rf"{re.escape(view)}_\d+", name)) for name in wanted)
+    if labels and width not in (0, len(labels)) and labels == list(range(len(labels))):
+        raise ValueError(
+            f"The table of {view!r} has {len(labels)} unnamed columns, but had {width} "
+            "in training. Give a column of NaN for each that it lacks."
+        )
+
+
+def _check_list_length(n_tables: int, wanted: list[str]) -> None:
+    """Refuse a list that leaves a table out, if columns are named by its position."""
+    last = re.match(r"view(\d+)_", wanted[-1])
+    if last and int(last[1]) >= n_tables:
+        raise ValueError(
+            f"The columns come from {int(last[1]) + 1} tables, but {n_tables} were "
+            "given. Put None in the place of each table that you lack."
+        )
+
+
+def _view_widths(found: dict[str, dict[int, int]], wanted: list[str]) -> list[int]:
+    """Return the lengths of the runs of wanted columns that belong to one view.
+
+    A column that no table has goes by its prefix. Failing that it goes to the next
+    view, if that has no table, and else to the view of the column before it.
+    """
+    views = list(found)
+    owners = {place: view for view in views for place in found[view].values()}
+    current, runs = views[0], []
+    for place, name in enumerate(wanted):
+        by_prefix = [view for view in views if name.startswith(f"{view}_")]
+        following = views[min(views.index(current) + 1, len(views) - 1)]
+        if place in owners or by_prefix:
+            current = owners[place] if place in owners else max(by_prefix, key=len)
+        elif place and found[current] and not found[following]:
+            current = following
+        runs.append(current)
+    return [len(list(run)) for _, run in groupby(runs)]

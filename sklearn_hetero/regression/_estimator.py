@@ -10,10 +10,8 @@ from .._composite import sizes
 from .._composite.base import BaseHeteroEstimator, encode, memory_of_rows, store
 from .._composite.cross_validation import Training, for_each_fold
 from .._composite.importances import importances
-from .._utils.input import check_fitted_table
+from .._tables import check_fitted_table, read_training_table, warn_if_reordered
 from .._utils.supervision import target_scales
-from .._utils.tables import read_training_table
-from .._utils.targets import warn_if_reordered
 from .._utils.validation import (
     RandomStateLike,
     check_n_jobs,

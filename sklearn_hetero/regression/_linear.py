@@ -9,8 +9,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from sklearn.linear_model import RidgeCV
 
+from .._tables import Table
 from .._utils.exact import product, round_matrix
-from .._utils.tables import Table
 from ..encoding import Features, ScaledView, read_view
 from ..memory import view_sets
 

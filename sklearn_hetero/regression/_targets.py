@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_array
 
-from .._utils.targets import refuse_masked, warn_if_reordered
+from .._tables import refuse_masked, warn_if_reordered
 
 
 def check_targets(X: Any, y: Any, n_rows: int) -> np.ndarray:

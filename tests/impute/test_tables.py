@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 import skops.io
 from numpy.testing import assert_array_equal
@@ -8,7 +9,7 @@ from sklearn.impute import KNNImputer
 from sklearn.metrics import r2_score
 
 from sklearn_hetero import HeteroImputer
-from sklearn_hetero.preprocessing import drop_views
+from sklearn_hetero.preprocessing import drop_views, stack_views
 
 QUICK = {"n_spins": 64, "n_archetypes": 32, "random_state": 0}
 LEVEL = np.random.default_rng(0).uniform(0, 3, 300)
@@ -58,17 +59,36 @@ COLUMNS = {
     "String": pl.Series(GRADE),
     "Categorical": pl.Series(GRADE, dtype=pl.Categorical),
     "Enum": pl.Series(GRADE, dtype=pl.Enum(["low", "mid", "high"])),
+    "Arrow's text": pa.chunked_array([GRADE]),
+    "dictionary": pa.chunked_array([GRADE]).dictionary_encode(),
+    "dictionary of numbers": pa.chunked_array([LEVEL.astype(int)]).dictionary_encode(),
+    "dictionary in pandas": pd.Series(
+        GRADE, dtype=pd.ArrowDtype(pa.dictionary(pa.int8(), pa.string()))
+    ),
 }
+
+
+def frame_for(column):
+    frames = {pd.Series: pd.DataFrame, pl.Series: pl.DataFrame}
+    return frames.get(type(column), pa.table)
+
+
+def cells(column):
+    return column.to_pylist() if hasattr(column, "to_pylist") else column.to_list()
+
+
+def dtypes(X):
+    return X.schema.types if isinstance(X, pa.Table) else list(X.dtypes)
 
 
 @pytest.mark.parametrize("kind", COLUMNS)
 def test_categories_are_read_and_returned_as_they_came(kind):
-    Frame = pd.DataFrame if hasattr(COLUMNS[kind], "iloc") else pl.DataFrame
-    X = Frame({"level": LEVEL, "grade": COLUMNS[kind]})
+    Frame = frame_for(COLUMNS[kind])
+    X, _ = stack_views([Frame({"level": LEVEL}), Frame({"grade": COLUMNS[kind]})])
     holed = drop_views(X, 0.3, views=2, random_state=0)
     filled = HeteroImputer(views=2, **QUICK).fit_transform(holed)
-    assert list(filled.dtypes) == list(X.dtypes)
-    assert np.mean(np.equal(list(filled["grade"]), list(X["grade"]))) > 0.97
+    assert dtypes(filled) == dtypes(Frame({"x": LEVEL, "grade": COLUMNS[kind]}))
+    assert np.mean(np.equal(cells(filled["grade"]), cells(X["grade"]))) > 0.97
     assert np.abs(np.asarray(filled["level"]) - LEVEL).mean() < 0.1
 
 
@@ -76,18 +96,34 @@ def test_categories_are_read_and_returned_as_they_came(kind):
     "grades",
     [
         pd.Series([np.nan, np.nan]),
-        pd.Series(["unseen", None]),
-        pd.Series(pd.Categorical(["unseen", None])),
         pl.Series([None, None]),
         pl.Series([np.nan, np.nan]),
-        pl.Series(["unseen", None], dtype=pl.Enum(["unseen"])),
+        pa.chunked_array([[None, None]]),
     ],
 )
-def test_an_empty_column_and_an_unseen_category_are_filled(grades):
-    Frame = pd.DataFrame if hasattr(grades, "iloc") else pl.DataFrame
+def test_an_empty_column_is_filled(grades):
+    Frame = frame_for(grades)
     imputer = HeteroImputer(views=2, **QUICK).fit(Frame({"x": LEVEL, "grade": GRADE}))
     filled = imputer.transform(Frame({"x": [0.5, 2.5], "grade": grades}))
-    assert list(filled["grade"]) == ["low", "high"]
+    assert cells(filled["grade"]) == ["low", "high"]
+
+
+@pytest.mark.parametrize(
+    "doses",
+    [
+        pd.Series(["1.13", None]),
+        pd.Series(pd.Categorical(["1.13", None])),
+        pd.Series([1.13, None]),
+        pl.Series(["1.13", None], dtype=pl.Enum(["1.13"])),
+        pa.chunked_array([["1.13", None]]).dictionary_encode(),
+    ],
+)
+def test_an_observed_value_is_never_changed(doses):
+    Frame = frame_for(doses)
+    X = Frame({"x": LEVEL, "dose": [str(dose) for dose in (4 * LEVEL).round() / 4]})
+    imputer = HeteroImputer(views=2, **QUICK).fit(X)
+    filled = imputer.transform(Frame({"x": [0.25, 2.5], "dose": doses}))
+    assert cells(filled["dose"]) == [cells(doses)[0], "2.5"]
 
 
 def test_an_array_of_objects_is_filled_after_storing():

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
+from ..._tables import read_spins
 from ..._utils.blocks import row_blocks
-from ..._utils.input import read_spins
 from .kernel import Classes, LabelLayer
 from .network import COLDEST, Hold, Network
 from .rules import Overlaps

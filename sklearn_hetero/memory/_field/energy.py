@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.special import logsumexp
 
-from ..._utils.input import read_spins
+from ..._tables import read_spins
 from .network import Network
 from .rules import NEEDS_GRAM
 

@@ -9,7 +9,7 @@ from math import ceil, sqrt
 
 import numpy as np
 
-from ..._utils.input import read_spins
+from ..._tables import read_spins
 from .network import Network
 
 # A spin with no field has variance 1 between these walls, as an Ising spin has. So

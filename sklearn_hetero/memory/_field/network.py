@@ -12,9 +12,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ..._tables import refuse_infinity
 from ..._utils.blocks import row_blocks
 from ..._utils.exact import signed_sums
-from ..._utils.input import refuse_infinity
 from ..._utils.views import as_indexer
 from .inverses import Inverses
 from .kernel import Classes, KernelMessages

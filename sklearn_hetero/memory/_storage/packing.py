@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._tables import refuse_infinity
 from ..._utils.blocks import row_blocks
-from ..._utils.input import refuse_infinity
 
 
 class PackedSpins(NamedTuple):

@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
+from ..._tables import Table, read_floats
 from ..._utils.blocks import row_blocks
 from ..._utils.folds import assign_folds
-from ..._utils.input import read_floats
 from ..._utils.sampling import sample_rows
-from ..._utils.tables import Table
 from ..._utils.views import observed_views
 from ._profile import (
     FULL_EXCESS,

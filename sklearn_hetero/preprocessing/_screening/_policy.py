@@ -5,10 +5,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ..._tables import Table, class_numbers, n_categories, refuse_infinity
 from ..._utils.blocks import row_blocks
-from ..._utils.input import refuse_infinity
-from ..._utils.tables import Table, n_categories
-from ..._utils.targets import class_numbers
 from ..._utils.views import as_indexer, observed_views
 from ..._utils.warn import warn_user
 from ._fitting import MIN_CELLS_STRUCK, describes_its_class

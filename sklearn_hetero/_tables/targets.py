@@ -4,8 +4,31 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils import check_array, check_consistent_length, column_or_1d
+from sklearn.utils.multiclass import check_classification_targets
 
-from .warn import warn_user
+from .._utils.warn import warn_user
+
+
+def check_labels(estimator: BaseEstimator, X: np.ndarray, y: Any) -> np.ndarray:
+    """Return y as one class label per row of X."""
+    if y is None:
+        raise ValueError(
+            f"{type(estimator).__name__} requires y to be passed, but the target y "
+            "is None."
+        )
+    refuse_masked(y)
+    y = column_or_1d(y, warn=True)
+    check_consistent_length(X, y)
+    if y.dtype == object and len({type(label) is str for label in y}) > 1:
+        raise ValueError(
+            "y mixes strings with other values, such as None or NaN. Drop the rows "
+            "that have no label, and give all labels one type."
+        )
+    y = check_array(y, ensure_2d=False, dtype=None, input_name="y")
+    check_classification_targets(y)
+    return y
 
 
 def holds_classes(y: Any) -> bool:

@@ -4,6 +4,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 from sklearn import config_context
@@ -14,8 +15,8 @@ from sklearn_hetero import (
     SimHashEncoder,
     SpectralFeatures,
 )
-from sklearn_hetero._utils.containers import LazyTable
-from sklearn_hetero._utils.input import check_table
+from sklearn_hetero._tables import check_table
+from sklearn_hetero._tables.reading import LazyTable
 
 CONTAINERS = {
     "Int8": lambda X: pd.DataFrame(X).astype("Int8"),
@@ -23,6 +24,7 @@ CONTAINERS = {
     "masked": lambda X: np.ma.array(np.nan_to_num(X).astype("i1"), mask=np.isnan(X)),
     "big-endian": lambda X: X.astype(">f4"),
     "polars": lambda X: pl.DataFrame(X).fill_nan(None).cast(pl.Int8),
+    "arrow": lambda X: pa.table(pd.DataFrame(X).astype("Int8").rename(columns=str)),
 }
 
 
@@ -46,7 +48,7 @@ def test_a_large_table_is_converted_one_block_at_a_time(container):
 
 def test_a_lazy_table_reads_as_the_array():
     X = np.arange(24.0).reshape(6, 4)
-    table = LazyTable(X.astype(">f8"), X.dtype)
+    table = LazyTable(X.astype(">f8"), X.dtype, np.asarray)
     for use in [
         lambda X: X[1:4],
         lambda X: X[1:4, [0, 3]],

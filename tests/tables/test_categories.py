@@ -4,17 +4,18 @@ import pickle
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 from sklearn import config_context
 from sklearn.base import BaseEstimator
 
-from sklearn_hetero._utils.input import check_table
-from sklearn_hetero._utils.tables import n_categories, read_training_table
+from sklearn_hetero._tables import check_table, n_categories, read_training_table
 
 NAN = np.nan
 SEX, AGE = ["m", "f", None, "m"], [1.0, 2.0, 3.0, NAN]
 CODED = [[1, 1], [0, 2], [NAN, 3], [1, NAN]]
+DICTIONARY = pa.dictionary(pa.int32(), pa.string())
 FORMS = {
     "text": lambda s: pd.DataFrame({"sex": s, "age": AGE}),
     "object": lambda s: pd.DataFrame({"sex": s, "age": AGE}, dtype=object),
@@ -29,10 +30,14 @@ FORMS = {
     "Enum": lambda s: pl.DataFrame(
         {"sex": pl.Series(s, dtype=pl.Enum(["x", "m", "f"])), "age": AGE}
     ),
+    "arrow": lambda s: pa.table({"sex": s, "age": AGE}),
+    "dictionary": lambda s: pd.DataFrame(
+        {"sex": pd.array(s, pd.ArrowDtype(DICTIONARY)), "age": AGE}
+    ),
     "array": lambda s: np.array([s, AGE], dtype=object).T,
     "rows": lambda s: [list(row) for row in zip(s, AGE, strict=True)],
 }
-FRAMES = pytest.mark.parametrize("Frame", [pd.DataFrame, pl.DataFrame])
+FRAMES = pytest.mark.parametrize("Frame", [pd.DataFrame, pl.DataFrame, pa.table])
 
 
 def fitted(X, views=None):
@@ -115,6 +120,39 @@ def test_measurements_written_as_text_are_numbers(Frame):
         estimator, table = fitted(X)
     assert_array_equal(table.values[:, 0], np.arange(50) / 4)
     assert_array_equal(check_table(estimator, X), table.values)
+
+
+@FRAMES
+def test_stray_text_among_numbers_is_named(Frame):
+    cells = [str(60 + i % 75) if i % 100 else "?" for i in range(400)]
+    with pytest.warns(UserWarning, match=r"'pulse'.* '\?' in 4 of 400 rows"):
+        fitted(Frame({"pulse": cells}))
+    with pytest.raises(ValueError, match=r"'dose'.* 'n/a' in 1 of 100 rows"):
+        fitted(Frame({"dose": ["n/a", *map(str, np.arange(99) / 7)]}))
+    estimator = fitted(Frame({"pulse": [60, 70]}))[0]
+    with pytest.raises(ValueError, match=r"'pulse'.* '\?' in row 1"):
+        check_table(estimator, Frame({"pulse": ["61", "?"]}))
+    assert fitted(Frame({"children": ["0", "1", "2", "3+"] * 9}))[1].n_categories == 4
+
+
+@FRAMES
+@pytest.mark.parametrize(
+    "later", [["Yes", "No"] * 2000, [0, 1] * 5, ["yes "], ["no"] * 9 + ["YES"]]
+)
+def test_categories_that_are_spelt_anew_are_named(Frame, later):
+    estimator = fitted(Frame({"smokes": ["yes", "no"]}))[0]
+    with (
+        config_context(working_memory=0.1),
+        pytest.warns(UserWarning, match=r"'smokes'.*never saw.*'no', 'yes'") as caught,
+    ):
+        np.asarray(check_table(estimator, Frame({"smokes": later})))
+    assert len(caught) == 1
+    check_table(estimator, Frame({"smokes": ["yes", "no", "seldom"] * 9}))
+
+
+def test_numbers_after_many_missing_objects_are_no_categories():
+    X = pd.DataFrame({"a": [None] * 500 + [1.5, 2.5]}, dtype=object)
+    assert fitted(X)[1].values[-1] == 2.5
 
 
 def test_a_part_fitted_to_some_rows_reads_the_frame():
