@@ -1,9 +1,15 @@
-"""The imputer beside nearest neighbours and a ridge regression, and its speed."""
+"""The imputer beside nearest neighbours, a ridge regression and a refit; its speed.
 
+Name the parts to run, or none for all: accuracy, refit, counts, many_views, speed.
+"""
+
+import sys
 import tracemalloc
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 from _tasks import _data_file, band_powers
 from _timing import best_times, print_machine
 from sklearn.impute import KNNImputer
@@ -17,6 +23,9 @@ from sklearn_hetero.datasets import load_sleep_spectra
 from sklearn_hetero.preprocessing import drop_views
 
 Splits = list[tuple[np.ndarray, np.ndarray]]
+
+MANY_VIEWS = ["beijing_pm25", "magic", "covertype", "bank", "support2", "heart4"]
+MANY_VIEWS += ["hydraulic", "emg_gestures", "gas_drift", "mfeat"]
 
 
 def low_rank(n_rows: int, n_features: int) -> np.ndarray:
@@ -86,6 +95,78 @@ def accuracy() -> None:
             print(f"  {name:11}{task:13}{means}{lead:+8.3f}", flush=True)
 
 
+def refit() -> None:
+    """Lose views, and fill one of them beside an imputer that never had the others.
+
+    With one view lost, that imputer is the same one. So each view in turn is lost
+    beside the one to be filled, and then random sets of views are.
+    """
+    print("\nPoints of R² ahead of a refit, on up to 1,500 + 1,000 random rows")
+    print(f"{'':16}{'views':>6}{'sets':>6}{'mean':>7}{'worst':>7}")
+    for name in MANY_VIEWS:
+        train, test, view_of = field_table(name)
+        imputer = fit_views(train, view_of)
+        leads = []
+        for target, seen in lost_views(view_of.max() + 1):
+            kept = np.isin(view_of, [target, *seen])
+            lost = test.columns[~np.isin(view_of, seen)]
+            cues, truth = (
+                test.assign(**dict.fromkeys(lost, np.nan)),
+                test.iloc[:, view_of == target],
+            )
+            if len(amounts(truth)):
+                peer = fit_views(train.loc[:, kept], view_of[kept])
+                theirs = known_r2(truth, peer.transform(cues.loc[:, kept]))
+                leads.append(100 * (known_r2(truth, imputer.transform(cues)) - theirs))
+        print(
+            f"  {name:14}{view_of.max() + 1:6}{len(leads):6}{np.mean(leads):+7.1f}"
+            f"{min(leads):+7.1f}  {'met' if min(leads) > -3 else 'MISSED'}",
+            flush=True,
+        )
+
+
+def field_table(name: str) -> tuple[pd.DataFrame, pd.DataFrame, np.ndarray]:
+    """Return training rows, test rows, and the view of each column."""
+    table = np.load(_data_file(f"{'' if name == 'mfeat' else 'field/'}{name}.npz"))
+    rows = np.random.default_rng(0).permutation(table["X"].astype(float))[:2500]
+    X = pd.DataFrame(rows).add_prefix("x")
+    if "categorical" in table:
+        X = X.astype(dict.fromkeys(X.columns[table["categorical"]], "category"))
+    n_train, widths = int(0.6 * len(X)), table["widths"]
+    return X[:n_train], X[n_train:], np.repeat(np.arange(len(widths)), widths)
+
+
+def fit_views(X: pd.DataFrame, view_of: np.ndarray) -> HeteroImputer:
+    widths = np.unique(view_of, return_counts=True)[1]
+    imputer = HeteroImputer(views=widths, random_state=0)
+    return imputer.set_output(transform="pandas").fit(X)
+
+
+def lost_views(n_views: int) -> Iterator[tuple[int, list[int]]]:
+    """Yield a view to fill, and the views that are seen."""
+    for lost in range(n_views):
+        target = (lost + 1) % n_views
+        yield target, [view for view in range(n_views) if view not in (lost, target)]
+    rng = np.random.default_rng(0)
+    for _ in range(6):
+        target, *others = rng.permutation(n_views).tolist()
+        yield target, others[: rng.integers(1, n_views - 1)]
+
+
+def amounts(truth: pd.DataFrame) -> pd.Index:
+    """Return the columns that R² suits. Flags and categories get a likeliest value."""
+    numbers = truth.select_dtypes("number")
+    return numbers.columns[numbers.nunique() > 2]
+
+
+def known_r2(truth: pd.DataFrame, filled: pd.DataFrame) -> float:
+    """Return the mean R² of the amounts, over the cells that are known."""
+    truth = truth[amounts(truth)]
+    return (
+        1 - (((truth - filled[truth.columns]) ** 2).mean() / truth.var(ddof=0)).mean()
+    )
+
+
 def counts() -> None:
     """Fill a view of Poisson counts, whose log mean is linear in three factors."""
     rng = np.random.default_rng(0)
@@ -136,9 +217,12 @@ def speed() -> None:
         print(f"  {n_views:3} views of {width:4} features{time:7.1f}")
 
 
+PARTS = {part.__name__: part for part in (accuracy, refit, counts, many_views, speed)}
+
 if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        raise SystemExit(f"There is no part {unknown.pop()!r}. Choose from {[*PARTS]}.")
+    warnings.filterwarnings("ignore", "X has .* far beyond the rest")
     print_machine()
-    accuracy()
-    counts()
-    many_views()
-    speed()
+    for chosen in sys.argv[1:] or PARTS:
+        PARTS[chosen]()
