@@ -4,12 +4,12 @@ The search is greedy: it settles one question after another. Each view answers f
 itself, and keeps what it has unless a candidate is clearly better.
 """
 
+import os
 from typing import NamedTuple
 
 import numpy as np
 
-import os
-from .._utils.tables import Table
+from .._tables import Table
 from ..encoding import RelevanceHashEncoder, columns_with_gaps
 from .cross_validation import Training
 from .trials import TRIAL_SPINS, Options, Trials
@@ -71,20 +71,40 @@ def choose_encoder(training: Training, n_jobs: int | None) -> RelevanceHashEncod
     for question in QUESTIONS if folds else []:
         asked = [question is not GAPS or has_gaps for has_gaps in with_gaps]
         candidates = [
-            [own | change if ask else own for own, ask in zip(options, asked, strict=True)]
+            [
+                own | change if ask else own
+                for own, ask in zip(options, asked, strict=True)
+            ]
             for change in question.candidates
         ]
         if any(asked):
             losses = np.array([trials.losses(candidate) for candidate in candidates])
-            if os.environ.get("V") and question is QUESTIONS[-1] and len(losses)>1: e=losses[1]-losses[0]; print("z", (e.mean(1)/e.std(1)*np.sqrt(e.shape[1])).round(1), (e.mean(1)/losses[0].mean(1)).round(3))  # DEBUG
-            best = _clearly_best(losses, question.margin * (growth**2 if question is QUESTIONS[-1] else 1))
+            if os.environ.get("V") and question is QUESTIONS[-1] and len(losses) > 1:
+                e = losses[1] - losses[0]
+                print(
+                    "z",
+                    (e.mean(1) / e.std(1) * np.sqrt(e.shape[1])).round(1),
+                    (e.mean(1) / losses[0].mean(1)).round(3),
+                )  # DEBUG
+            best = _clearly_best(
+                losses,
+                question.margin * (growth**2 if question is QUESTIONS[-1] else 1),
+            )
             options = [candidates[number][view] for view, number in enumerate(best)]
     if folds:
         losses = trials.losses(options)
-        excess = trials.losses([own | {"n_spins": TRIAL_SPINS} for own in options]) - losses
+        excess = (
+            trials.losses([own | {"n_spins": TRIAL_SPINS} for own in options]) - losses
+        )
         feared = excess.mean(axis=1) + excess.std(axis=1) / np.sqrt(excess.shape[1]) / 2
-        needs = np.sqrt(growth) * TRIAL_SPINS * feared / (TOLERATED * losses.mean(axis=1) + 1e-12)
-        if os.environ.get("V"): print("need", needs.round(), [o["splits"] for o in options])
+        needs = (
+            np.sqrt(growth)
+            * TRIAL_SPINS
+            * feared
+            / (TOLERATED * losses.mean(axis=1) + 1e-12)
+        )
+        if os.environ.get("V"):
+            print("need", needs.round(), [o["splits"] for o in options])
     chosen = {name: [own[name] for own in options] for name in DEFAULTS}
     return RelevanceHashEncoder(**chosen | {"n_spins": _affordable(needs, table)})
 
@@ -94,7 +114,11 @@ def _affordable(needs: np.ndarray, table: Table) -> list[int]:
     widths = [np.maximum(table.n_categories[view], 1).sum() for view in table.views]
     needs = np.minimum(needs, SPINS_PER_FEATURE * np.array(widths))
     needs = np.clip(needs, MIN_VIEW_SPINS, MAX_VIEW_SPINS)
-    needs = needs * min(min(SPIN_CELLS / len(table), PREDICT_CELLS / min(len(table), 4800), MAX_SPINS) / needs.sum(), 1)
+    needs = needs * min(
+        min(SPIN_CELLS / len(table), PREDICT_CELLS / min(len(table), 4800), MAX_SPINS)
+        / needs.sum(),
+        1,
+    )
     return np.maximum(needs // 64 * 64, MIN_VIEW_SPINS).astype(int).tolist()
 
 

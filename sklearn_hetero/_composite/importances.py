@@ -36,7 +36,9 @@ def importances(
     credit = partial(_credit_columns, training, folds)
     n_trees = int(np.clip(4 * TREES_PER_FOLD // len(views), 2, TREES_PER_FOLD))
     tasks = [partial(credit, [view], n_trees) for view in range(len(views))]
-    tasks.append(partial(credit, list(range(len(views))), 2 * TREES_PER_FOLD * (len(views) > 1)))
+    tasks.append(
+        partial(credit, list(range(len(views))), 2 * TREES_PER_FOLD * (len(views) > 1))
+    )
     *own, joint = run_tasks(tasks, n_jobs=n_jobs)
     joint = np.split(joint, np.cumsum(list(map(len, views)))[:-1])
 
@@ -57,7 +59,9 @@ def _credit_columns(
     credits = np.zeros(len(columns))
     if len(columns) == 1 or not n_trees:
         return credits
-    usable = np.repeat(training.usable[:, views], [len(table.views[v]) for v in views], 1)
+    usable = np.repeat(
+        training.usable[:, views], [len(table.views[v]) for v in views], 1
+    )
     values = np.where(usable, table.values[:, columns], np.nan)
     ranks = rankdata(values, "dense", axis=0, nan_policy="omit")
     categorical = np.flatnonzero(table.n_categories[columns] > 2)
@@ -70,9 +74,15 @@ def _credit_columns(
         features = np.hstack([ranks, *means]).astype(np.float32)
         trees, shown = grow_forest(features[train], targets[train], n_trees, seed)
         for estimator in trees:
-            tree, paths = estimator.tree_, estimator.decision_path(features[test][:, shown])
+            tree, paths = (
+                estimator.tree_,
+                estimator.decision_path(features[test][:, shown]),
+            )
             sums, counts = paths.T @ targets[test], paths.T @ np.ones((len(test), 1))
-            means, parents = tree.value[:, :, 0], np.flatnonzero(tree.children_left >= 0)
+            means, parents = (
+                tree.value[:, :, 0],
+                np.flatnonzero(tree.children_left >= 0),
+            )
             for children in tree.children_left[parents], tree.children_right[parents]:
                 residuals = sums[children] - counts[children] * means[parents]
                 products = ((means[children] - means[parents]) * residuals).sum(axis=1)
@@ -81,7 +91,9 @@ def _credit_columns(
     return credits * (credits > -credits.min())
 
 
-def _mean_targets(codes: np.ndarray, targets: np.ndarray, train: np.ndarray) -> np.ndarray:
+def _mean_targets(
+    codes: np.ndarray, targets: np.ndarray, train: np.ndarray
+) -> np.ndarray:
     """Replace each category by its shrunk mean target, in other training rows."""
     codes, means = np.nan_to_num(codes).astype(int), np.empty(targets.shape)
     parts = np.full(len(codes), -1)

@@ -74,7 +74,11 @@ class Trials:
                 for view, splits in zip(views, forest, strict=True):
                     drawn = splits.draw(2 * TRIAL_SPINS, np.random.default_rng(0))
                     directions, which = drawn.directions()
-                    spins.append(_unit_spins((view.rows @ directions)[:, which] > drawn.thresholds))
+                    spins.append(
+                        _unit_spins(
+                            (view.rows @ directions)[:, which] > drawn.thresholds
+                        )
+                    )
 
             for_each_fold(grow, self.folds, self.n_jobs)
         return self._splits
@@ -118,7 +122,9 @@ def _predict_fold(
         return [new @ solve(kernels[known], ridge, centred) for ridge in RIDGES]
 
     results, total = [], np.zeros((len(y), len(train)), dtype=np.float32)
-    for index, (view, metric, own) in enumerate(zip(views, metrics, options, strict=True)):
+    for index, (view, metric, own) in enumerate(
+        zip(views, metrics, options, strict=True)
+    ):
         sphere = Sphere.lift(view.rows @ metric, train)
         spins = splits[test[0]][index] if own["splits"] else view.rows[:, :0]
         share = own["splits"] if spins.size else 0.0

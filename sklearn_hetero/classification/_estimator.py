@@ -8,10 +8,14 @@ from .._composite.base import BaseHeteroEstimator, memory_of_rows, store
 from .._composite.choice import choose_encoder
 from .._composite.cross_validation import Training
 from .._composite.importances import importances
+from .._tables import (
+    Table,
+    check_fitted_table,
+    check_labels,
+    read_training_table,
+    warn_if_reordered,
+)
 from .._utils.classifying import BlockFunction, LogitClassifierMixin
-from .._utils.input import check_fitted_table, check_labels
-from .._utils.tables import Table, read_training_table
-from .._utils.targets import warn_if_reordered
 from .._utils.validation import (
     RandomStateLike,
     check_flag,
@@ -141,12 +145,16 @@ class HeteroClassifier(LogitClassifierMixin, BaseHeteroEstimator):
             warn_if_reordered(X, groups, "groups")
             training = self._screen_rows(table, labels, groups)
             encoder, memory = self._choose_parts(training)
-            rows, folds = self._fit_encoders(encoder, training, *training.held_out_folds())
+            rows, folds = self._fit_encoders(
+                encoder, training, *training.held_out_folds()
+            )
             folds = [(train, known_classes(test, train)) for train, test in folds]
             spins = PackedSpins(rows.bits, encoder.n_spins_, folds)
             self.memory_ = store(memory, spins, self.classes_[labels])
             worths = BlockMemory(self.memory_).stacking.worths()
-            self.view_importances_, self.feature_importances_ = importances(training, worths, self.n_jobs)
+            self.view_importances_, self.feature_importances_ = importances(
+                training, worths, self.n_jobs
+            )
         return self
 
     def complete(self, X: Any, *, clamp: bool = True) -> np.ndarray:

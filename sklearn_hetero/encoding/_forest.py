@@ -53,10 +53,14 @@ class Splits(NamedTuple):
     def of_views(cls, views: list[ScaledView], y: np.ndarray, seed: int) -> list[Self]:
         """Grow one forest on all views, and return the splits of each."""
         axes = [_discriminants(view, strata(y), y.ndim > 1) for view in views]
-        parts = [np.hstack([v.rows, v.rows @ a]) for v, a in zip(views, axes, strict=True)]
+        parts = [
+            np.hstack([v.rows, v.rows @ a]) for v, a in zip(views, axes, strict=True)
+        ]
         features, targets = np.hstack(parts), few_targets(centred_targets(y))
         trees, shown = grow_forest(features, targets, N_TREES, seed)
-        split, thresholds, gains = map(np.concatenate, zip(*map(_nodes, trees), strict=True))
+        split, thresholds, gains = map(
+            np.concatenate, zip(*map(_nodes, trees), strict=True)
+        )
         split = shown[split]
         for feature in np.unique(split):
             own = split == feature
@@ -64,7 +68,9 @@ class Splits(NamedTuple):
         result, start = [], 0
         for own_axes, part in zip(axes, parts, strict=True):
             own = (split >= start) & (split < start + part.shape[1])
-            result.append(cls(own_axes, split[own] - start, thresholds[own], gains[own]))
+            result.append(
+                cls(own_axes, split[own] - start, thresholds[own], gains[own])
+            )
             start += part.shape[1]
         return result
 
@@ -82,11 +88,15 @@ class Splits(NamedTuple):
             return type(self)(self[0], *(column[:0] for column in self[1:]))
         order = np.lexsort([self.thresholds, self.features])
         ends = np.cumsum(np.sqrt(self.gains[order]))
-        drawn = order[np.searchsorted(ends, (np.arange(size) + rng.random()) / size * ends[-1])]
+        drawn = order[
+            np.searchsorted(ends, (np.arange(size) + rng.random()) / size * ends[-1])
+        ]
         return type(self)(self[0], *(column[drawn] for column in self[1:]))
 
 
-def _discriminants(view: ScaledView, labels: np.ndarray, are_slices: bool) -> np.ndarray:
+def _discriminants(
+    view: ScaledView, labels: np.ndarray, are_slices: bool
+) -> np.ndarray:
     """Return a view's leading discriminant axes. A number has one: its trend."""
     rows = view.rows[view.present]
     if rows.shape[1] < 2 or len(rows) < ROWS_PER_FEATURE * rows.shape[1]:

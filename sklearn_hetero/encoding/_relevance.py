@@ -8,9 +8,8 @@ import numpy as np
 from scipy import linalg
 from sklearn.utils import Tags, check_array, check_consistent_length
 
+from .._tables import Table, refuse_masked, warn_if_reordered
 from .._utils.blocks import run_tasks
-from .._utils.tables import Table
-from .._utils.targets import refuse_masked, warn_if_reordered
 from .._utils.validation import RandomStateLike, check_flag, check_integer, check_real
 from .._utils.views import Views
 from ._base import BaseSimHashEncoder, Hash, ViewReader
@@ -181,9 +180,13 @@ class RelevanceHashEncoder(BaseSimHashEncoder):
         if any(shares := self._option("splits")):
             seed = int(views[0].rng.integers(2**31))
             forest = Splits.of_views(scaled, y, seed)
-            for view, own, splits, share in zip(views, scaled, forest, shares, strict=True):
+            for view, own, splits, share in zip(
+                views, scaled, forest, shares, strict=True
+            ):
                 drawn = splits.draw(round(share * self.n_spins_[view.index]), view.rng)
-                hashes[view.index] = _with_splits(hashes[view.index], drawn, own, view.scale)
+                hashes[view.index] = _with_splits(
+                    hashes[view.index], drawn, own, view.scale
+                )
         return hashes
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -207,6 +210,8 @@ def _with_splits(oblique: Hash, splits: Splits, view: ScaledView, scale: float) 
     return oblique._replace(
         whitening=np.hstack([oblique.whitening, axes]),
         hyperplanes=linalg.block_diag(oblique.hyperplanes[:, :n_oblique], normals),
-        offsets=np.append(oblique.offsets[:n_oblique], splits.thresholds / spreads[axis_of]),
+        offsets=np.append(
+            oblique.offsets[:n_oblique], splits.thresholds / spreads[axis_of]
+        ),
         loadings=np.vstack([oblique.loadings * bool(n_oblique), loadings]),
     )

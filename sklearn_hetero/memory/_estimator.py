@@ -8,11 +8,10 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
+from .._tables import check_labels, check_table, warn_if_reordered
 from .._utils.blocks import for_each_block, wanted_threads
 from .._utils.classifying import BlockFunction, LogitClassifierMixin
-from .._utils.input import check_labels, check_table
 from .._utils.storing import PlainParamsMixin
-from .._utils.targets import warn_if_reordered
 from .._utils.validation import (
     RandomStateLike,
     check_flag,
@@ -375,7 +374,9 @@ default="dynamics"
             self._answer = self._stack(fixed, sets, folds)
             return
         weight, is_balanced = training.class_weight, self.class_weight == "balanced"
-        scaling = default_scaling(readout, stored, weight > 0 if is_balanced else weight)
+        scaling = default_scaling(
+            readout, stored, weight > 0 if is_balanced else weight
+        )
         if calibrate:
             scaling = fit_scaling(scaling, readout, stored, training)
         self._answer = ScaledReadout(readout, scaling)
@@ -407,7 +408,9 @@ default="dynamics"
         ]
         is_auto = self.n_archetypes is None and self.max_archetypes == "auto"
         if is_auto and len(examples.bits):
-            kernel, chosen = KernelRegression.choosing_rows(examples, pairs, self.views_, self.n_jobs)
+            kernel, chosen = KernelRegression.choosing_rows(
+                examples, pairs, self.views_, self.n_jobs
+            )
             self._store(self._vote(chosen, can_add_more=False))
             return kernel
         self._store(self._vote(rows, can_add_more=False))

@@ -81,7 +81,9 @@ def _second_to_third(state: dict[str, Any]) -> None:
 def _third_to_fourth(state: dict[str, Any]) -> None:
     """Turn one table of factors into an answer for each set of views."""
     name, arrays, _, parameters = state["_answer"]
-    gains, corrections, reductions, reliabilities, exponent, factors, _, lacks = parameters
+    gains, corrections, reductions, reliabilities, exponent, factors, _, lacks = (
+        parameters
+    )
     layers = state["views_"]
     n_views, sets = len(layers), view_sets(len(layers))
     regression: Regression
@@ -92,7 +94,9 @@ def _third_to_fourth(state: dict[str, Any]) -> None:
     else:
         regression = FixedSets.from_lists([name, arrays])
     ranges = stand_ins(n_views, fits_any_set=is_kernel)
-    stacking = Stacking([regression], ranges, HeldOut([], np.zeros((0, n_views), bool), np.zeros(0)))
+    stacking = Stacking(
+        [regression], ranges, HeldOut([], np.zeros((0, n_views), bool), np.zeros(0))
+    )
     pool = [reductions[:n_views], reliabilities[:n_views], np.full(n_views, exponent)]
     stacking.pool = np.array(pool)[:, :, None]
 
@@ -117,11 +121,20 @@ def _third_to_fourth(state: dict[str, Any]) -> None:
     for case, rows in rows_by_case(rests, ranges):
         share = np.sqrt(rests[rows][0].mean())  # of the factors for all views
         shares = stacking.shares(rests[rows])[0, :, 0]
-        pooled = 1 - share + share * factors[-1:, :n_views].sum(axis=0) / (shares + 1e-300)
+        pooled = (
+            1 - share + share * factors[-1:, :n_views].sum(axis=0) / (shares + 1e-300)
+        )
         if case not in stacking.answers:
             own = share * factors[-1, -1]
-            term = Term(0, case, [*(a[-1] for a in arrays), np.ones(n_views)], np.array([own * gains[-1]]))
-            stacking.answers[case] = answer([term], own * corrections[-1], pooled * (shares > 0))
+            term = Term(
+                0,
+                case,
+                [*(a[-1] for a in arrays), np.ones(n_views)],
+                np.array([own * gains[-1]]),
+            )
+            stacking.answers[case] = answer(
+                [term], own * corrections[-1], pooled * (shares > 0)
+            )
     stacking.release_rows()
     state["_answer"] = StackedReadout(stacking, lacks).to_lists()
 
@@ -130,7 +143,9 @@ def as_examples(state: dict[str, Any], targets: np.ndarray) -> Examples:
     """Return the archetypes of an older memory, in place of the rows that it lacks."""
     layers = zip(state["archetypes_"], state["_support"].T, strict=True)
     known = [np.where(support[:, None] > 0, a, 0) for a, support in layers]
-    up, down = (pack_layers([sign * a for a in known], state["views_"]) for sign in (1, -1))
+    up, down = (
+        pack_layers([sign * a for a in known], state["views_"]) for sign in (1, -1)
+    )
     bits = np.hstack([np.hsplit(half, 2)[0] for half in (up, down)])
     labels = state["_archetype_labels"]
     return Examples(*PackedRows(bits, labels, np.ones(len(labels))), targets)

@@ -10,10 +10,13 @@ from .._composite.base import BaseHeteroEstimator, memory_of_rows, store
 from .._composite.choice import choose_encoder
 from .._composite.cross_validation import Fold, Training
 from .._composite.importances import importances
-from .._utils.input import check_fitted_table
+from .._tables import (
+    check_fitted_table,
+    read_training_table,
+    refuse_masked,
+    warn_if_reordered,
+)
 from .._utils.supervision import target_scales
-from .._utils.tables import read_training_table
-from .._utils.targets import refuse_masked, warn_if_reordered
 from .._utils.validation import (
     RandomStateLike,
     check_flag,
@@ -141,15 +144,21 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
             encoder = self._fill_in(encoder, seed, views=table.views)
             sample, folds = training.held_out_folds()
             rows, codes = self._fit_encoders(encoder, training, sample, folds)
-            kernel = self._store(rows, training.y, codes, [(sample.y[a], sample.y[b]) for a, b in folds])
+            kernel = self._store(
+                rows, training.y, codes, [(sample.y[a], sample.y[b]) for a, b in folds]
+            )
             stacking = self._stack(kernel, sample, folds)
             self._answer = StackedRegression(stacking)
             # From the reduction in a Gaussian's log-loss to the variance explained.
             worths = -np.expm1(-2 * stacking.worths())
-            self.view_importances_, self.feature_importances_ = importances(training, worths, self.n_jobs)
+            self.view_importances_, self.feature_importances_ = importances(
+                training, worths, self.n_jobs
+            )
         return self
 
-    def predict(self, X: Any, return_std: bool = False) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
+    def predict(
+        self, X: Any, return_std: bool = False
+    ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
         """Predict the targets of each row, from the views that it has.
 
         Parameters
@@ -175,11 +184,15 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
             block = memory.measure(spins, X[rows])
             y[rows], variances[rows] = self._answer.stacking.evidence(block)
 
-        row_bytes = memory.row_bytes + 32 * (X.shape[1] + y.shape[1] * len(self.encoder_.views_))
+        row_bytes = memory.row_bytes + 32 * (
+            X.shape[1] + y.shape[1] * len(self.encoder_.views_)
+        )
         self._for_each_encoded(X, predict, row_bytes)
         shape = len(X), *self._target_shape
         y = (self._means + self._scales * y).reshape(shape)
-        return (y, (self._scales * np.sqrt(variances)).reshape(shape)) if return_std else y
+        return (
+            (y, (self._scales * np.sqrt(variances)).reshape(shape)) if return_std else y
+        )
 
     def _standardise(self, X: Any, y: Any, n_rows: int) -> np.ndarray:
         """Record the targets' shape, means and scales, and return them as columns."""
@@ -204,15 +217,23 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
         ]
         sizes = self.encoder_.n_spins_
         layers = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
-        kernel, chosen = KernelRegression.choosing_rows(Examples.distinct(rows, y), folds, layers, self.n_jobs)
-        memory = memory_of_rows("overlap").set_params(calibrate=False, n_jobs=self.n_jobs)
+        kernel, chosen = KernelRegression.choosing_rows(
+            Examples.distinct(rows, y), folds, layers, self.n_jobs
+        )
+        memory = memory_of_rows("overlap").set_params(
+            calibrate=False, n_jobs=self.n_jobs
+        )
         self.memory_ = store(memory, PackedSpins(chosen.bits, sizes), chosen.groups)
         return kernel
 
-    def _stack(self, kernel: KernelRegression, sample: Training, folds: list[Fold]) -> Stacking:
+    def _stack(
+        self, kernel: KernelRegression, sample: Training, folds: list[Fold]
+    ) -> Stacking:
         """Weigh the kernel regression against a linear one, and the views."""
         rows = np.concatenate([np.arange(0), *(test for _, test in folds)])
-        outputs = [HeldOutNumbers(y[:, None], np.ones(len(y))) for y in sample.y[rows].T]
+        outputs = [
+            HeldOutNumbers(y[:, None], np.ones(len(y))) for y in sample.y[rows].T
+        ]
         stacking = Stacking(
             [kernel, LinearRegression.of_table(sample.table, sample.y, folds)],
             cases.stand_ins(len(sample.table.views), fits_any_set=True),
@@ -268,7 +289,9 @@ def _warn_of_outliers(y: np.ndarray, standardised: np.ndarray) -> None:
         distances = np.abs(own - np.median(own))
         rows = np.argsort(-distances)[: len(own) // 100 + 2]
         largest = distances[rows]
-        gaps = np.flatnonzero((largest[:-1] > OUTLIER_GAP * largest[1:]) & (largest[1:] > 0))
+        gaps = np.flatnonzero(
+            (largest[:-1] > OUTLIER_GAP * largest[1:]) & (largest[1:] > 0)
+        )
         n_far = gaps[-1] + 1 if len(gaps) and len(own) >= 20 else 0
         if (largest[:n_far] ** 2).sum() > OUTLIER_SHARE * len(own):
             warn_user(

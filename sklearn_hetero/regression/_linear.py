@@ -11,9 +11,9 @@ import numpy as np
 from scipy import linalg
 
 from .._composite.cross_validation import Fold
+from .._tables import Table
 from .._utils.axes import principal_axes
 from .._utils.exact import product, round_matrix
-from .._utils.tables import Table
 from .._utils.threads import single_threaded_blas
 from ..encoding import Features, ScaledView, read_view
 from ..memory import Block
@@ -39,7 +39,9 @@ class Standardiser(NamedTuple):
 
     def features(self, values: np.ndarray, view: int) -> np.ndarray:
         columns, limit = self.views[view], self.limits[view]
-        rows = _features(self.n_categories[columns]).of(values[:, columns].astype(float))
+        rows = _features(self.n_categories[columns]).of(
+            values[:, columns].astype(float)
+        )
         with np.errstate(over="ignore"):
             rows = (rows - self.means[view]) * self.scales[view]
         return np.nan_to_num(rows).clip(-limit, limit)
@@ -65,7 +67,10 @@ class LinearRegression:
     @classmethod
     def of_table(cls, table: Table, targets: np.ndarray, folds: list[Fold]) -> Self:
         """Standardise the features of a table."""
-        standardiser, scaled = Standardiser(table.views, table.n_categories, [], [], []), []
+        standardiser, scaled = (
+            Standardiser(table.views, table.n_categories, [], [], []),
+            [],
+        )
         for index, columns in enumerate(table.views):
             features = _features(table.n_categories[columns])
             view = read_view(table, targets, index, features, seed=0)
@@ -84,7 +89,9 @@ class LinearRegression:
                 parts[index] = parts[index] @ axes[index]
         view_of = np.repeat(range(len(parts)), [part.shape[1] for part in parts])
         observed = np.column_stack([view.present for view in scaled])
-        return cls(standardiser, axes, view_of, np.hstack(parts), observed, targets, folds)
+        return cls(
+            standardiser, axes, view_of, np.hstack(parts), observed, targets, folds
+        )
 
     def hold_out(self, case: Case, masks: np.ndarray) -> np.ndarray:
         """Choose a penalty for each target, and return the held-out predictions."""
@@ -108,7 +115,9 @@ class LinearRegression:
             scores.append(fit.of_parts(self.rows[test], own, self.view_of, penalties))
         return np.concatenate(scores)
 
-    def fit(self, case: Case, archetypes: list[np.ndarray], n_jobs: int) -> list[np.ndarray]:
+    def fit(
+        self, case: Case, archetypes: list[np.ndarray], n_jobs: int
+    ) -> list[np.ndarray]:
         """Return the weights and intercepts, or for a stand-in what gives them."""
         if not len(self.rows):
             return []
@@ -119,7 +128,9 @@ class LinearRegression:
             return [*fit, penalties]
         slopes = np.empty(fit.cross.shape)
         for penalty in np.unique(penalties):
-            slopes[:, penalties == penalty] = fit.solve(penalty)[:, penalties == penalty]
+            slopes[:, penalties == penalty] = fit.solve(penalty)[
+                :, penalties == penalty
+            ]
         view_of = self.view_of[np.isin(self.view_of, whole)]
         parts = [slopes[view_of == view] for view in whole]
         parts = [
@@ -144,18 +155,24 @@ class LinearRegression:
         with single_threaded_blas():  # so that the weights are always the same
             return fit.of_parts(np.hstack(parts), observed, self.view_of, arrays[-1])
 
-    def _cut(self, views: tuple[int, ...], rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _cut(
+        self, views: tuple[int, ...], rows: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Mark those of some rows that can stand for a set, and give all its features."""
         kept = self.observed[rows] & draw_masks(views, 1, len(self.axes))
         columns = np.isin(self.view_of, views)
         return can_stand_for(views, kept), self.rows[np.ix_(rows, columns)]
 
-    def _normal_equations(self, views: tuple[int, ...], rows: np.ndarray) -> "NormalEquations":
+    def _normal_equations(
+        self, views: tuple[int, ...], rows: np.ndarray
+    ) -> "NormalEquations":
         usable, features = self._cut(views, rows)
         features, targets = features[usable], self.targets[rows[usable]]
         centre, mean = (a.sum(axis=0) / max(len(a), 1) for a in (features, targets))
         features -= centre
-        return NormalEquations(features.T @ features, features.T @ targets, centre, mean)
+        return NormalEquations(
+            features.T @ features, features.T @ targets, centre, mean
+        )
 
     def forget_rows(self) -> None:
         self.rows, self.observed, self.targets = (
@@ -184,9 +201,15 @@ class NormalEquations(NamedTuple):
         """Predict at each of `PENALTIES`, as (n_penalties, n_rows, n_targets)."""
         values, vectors = np.linalg.eigh(self.gram)
         shrunk = 1 / (np.maximum(values, 0) + PENALTIES[:, None])
-        return (rows - self.centre) @ vectors @ (shrunk[:, :, None] * (vectors.T @ self.cross))
+        return (
+            (rows - self.centre)
+            @ vectors
+            @ (shrunk[:, :, None] * (vectors.T @ self.cross))
+        )
 
-    def solve(self, penalty: float, used: np.ndarray | slice = slice(None)) -> np.ndarray:
+    def solve(
+        self, penalty: float, used: np.ndarray | slice = slice(None)
+    ) -> np.ndarray:
         """Return the weights of some features, (n_used, n_targets)."""
         system = self.gram[used][:, used].copy()
         system.flat[:: len(system) + 1] += max(penalty, 1e-12 * system.trace())
@@ -194,7 +217,11 @@ class NormalEquations(NamedTuple):
         return linalg.cho_solve(factor, self.cross[used], check_finite=False)
 
     def of_parts(
-        self, rows: np.ndarray, masks: np.ndarray, view_of: np.ndarray, penalties: np.ndarray
+        self,
+        rows: np.ndarray,
+        masks: np.ndarray,
+        view_of: np.ndarray,
+        penalties: np.ndarray,
     ) -> np.ndarray:
         """Predict each row from the views in its mask, by their own weights."""
         result, penalty = np.empty((len(rows), len(self.mean))), np.median(penalties)

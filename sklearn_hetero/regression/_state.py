@@ -55,9 +55,15 @@ def _from_third_version(
     (weights, means), (*standardiser, slopes, intercepts) = kernel, linear
     layers, n_views = memory.views_, len(memory.views_)
     sets, n_targets = cases.view_sets(n_views), means.shape[1]
-    terms = [(0, s, [weights[k], means[k], np.ones(n_views)]) for k, s in enumerate(sets)]
-    terms += [(1, s, [slopes[k], intercepts[k]]) for k, s in enumerate(sets + sets[:n_views])]
-    offsets = np.vstack([means, np.zeros((len(slopes), n_targets))]) - moments[0][:, :-1].T
+    terms = [
+        (0, s, [weights[k], means[k], np.ones(n_views)]) for k, s in enumerate(sets)
+    ]
+    terms += [
+        (1, s, [slopes[k], intercepts[k]]) for k, s in enumerate(sets + sets[:n_views])
+    ]
+    offsets = (
+        np.vstack([means, np.zeros((len(slopes), n_targets))]) - moments[0][:, :-1].T
+    )
     answers: dict[cases.Case, Answer] = {}
     for views in sets:
         allowed = np.array([set(own) <= set(views) for _, own, _ in terms])
@@ -69,10 +75,14 @@ def _from_third_version(
 
     # It kept no targets. Its fitted values, with noise as large as its errors, stand in.
     spins = np.hstack(memory.archetypes_)
-    everything = KernelRegression(as_examples(vars(memory), spins[:, :0]), [], layers, 0, False)
+    everything = KernelRegression(
+        as_examples(vars(memory), spins[:, :0]), [], layers, 0, False
+    )
     targets = means[-1] + np.concatenate(
         [
-            everything.score(terms[len(sets) - 1][2], sets[-1], BlockMemory(memory).measure(part))
+            everything.score(
+                terms[len(sets) - 1][2], sets[-1], BlockMemory(memory).measure(part)
+            )
             for part in np.array_split(spins if n_views > 3 else spins[:1], 8)
             if len(part)
         ]
@@ -82,7 +92,9 @@ def _from_third_version(
     numbers = assign_folds(examples.groups, N_FOLDS)
     tests = [np.flatnonzero(numbers == fold) for fold in np.unique(numbers)]
     trains = [take(examples, numbers != fold) for fold in np.unique(numbers)]
-    folds = [Fold(a, a.bits, take(examples, b)) for a, b in zip(trains, tests, strict=True)]
+    folds = [
+        Fold(a, a.bits, take(examples, b)) for a, b in zip(trains, tests, strict=True)
+    ]
     held = take(examples, np.concatenate(tests))
     outputs = [HeldOutNumbers(y[:, None], held.weights) for y in held.targets.T]
     evidence = np.zeros((n_views, len(spins), n_targets, 1), dtype=np.float32)
@@ -90,7 +102,9 @@ def _from_third_version(
     return Stacking(
         [
             KernelRegression.on_archetypes(examples, folds, layers, len(spins)),
-            LinearRegression(Standardiser(*standardiser), [np.zeros(0)] * n_views, *no_rows, []),
+            LinearRegression(
+                Standardiser(*standardiser), [np.zeros(0)] * n_views, *no_rows, []
+            ),
         ],
         cases.stand_ins(n_views, fits_any_set=True),
         HeldOut(outputs, observed_layers(held.bits, layers), evidence),

@@ -71,7 +71,9 @@ class StackedReadout(BaseEstimator):
         return self._readout is None or self._readout.is_stacked
 
     def measure(self, layers: list[Layer], spins: np.ndarray) -> Cues:
-        return (Cues.counted if self._readout is None else Cues.from_spins)(layers, spins)
+        return (Cues.counted if self._readout is None else Cues.from_spins)(
+            layers, spins
+        )
 
     def logits(self, stored: Stored, cues: Cues) -> np.ndarray:
         """Return log-probabilities, up to a constant for each row."""
@@ -126,9 +128,13 @@ class FixedSets:
 
     def hold_out(self, case: Case, masks: np.ndarray) -> np.ndarray:
         sets = view_sets(masks.shape[1])
-        return self.scores[:, sets.index(case)] if case in sets else 0 * self.scores[:, 0]
+        return (
+            self.scores[:, sets.index(case)] if case in sets else 0 * self.scores[:, 0]
+        )
 
-    def fit(self, case: Case, archetypes: list[np.ndarray], n_jobs: int) -> list[np.ndarray]:
+    def fit(
+        self, case: Case, archetypes: list[np.ndarray], n_jobs: int
+    ) -> list[np.ndarray]:
         return []
 
     def score(self, arrays: list[np.ndarray], case: Case, block: Block) -> np.ndarray:
@@ -149,7 +155,9 @@ class FixedSets:
             block = Block(stored, Cues.from_packed(stored.layers, take(rows, part)))
             for k, views in enumerate(sets):
                 if (have := block.cues.shares[:, views].all(axis=1)).any():
-                    scores[part][have, k] = self.score([], views, block.select(have, views))
+                    scores[part][have, k] = self.score(
+                        [], views, block.select(have, views)
+                    )
         return scores
 
     def forget_rows(self) -> None:

@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..._tables import refuse_infinity
 from ..._utils.exact import spin_sums
-from ..._utils.input import refuse_infinity
 from .._field.network import Layer, Network
 from .._field.rules import Overlaps
 from .._storage.archetypes import known_shares

@@ -41,7 +41,9 @@ class HeldOutClasses(NamedTuple):
     ) -> Self:
         """Folds may favour rare classes, so give each class its true share again."""
         totals = np.bincount(rows.groups, rows.weights, minlength=len(class_counts))
-        weights = rows.weights * (class_counts / np.maximum(totals, 1e-300))[rows.groups]
+        weights = (
+            rows.weights * (class_counts / np.maximum(totals, 1e-300))[rows.groups]
+        )
         weights *= rows.weights.sum() / (weights.sum() or 1)
         members = (rows.groups == np.arange(len(class_counts))[:, None]) * weights
         found, sizes = members @ observed, members.sum(axis=1, keepdims=True)

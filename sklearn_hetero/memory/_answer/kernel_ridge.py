@@ -14,13 +14,13 @@ which is the same if every row is an archetype. Held-out rows choose λ for each
 how many of the archetypes it needs.
 """
 
+import os  # DEBUG
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import combinations
 from typing import Any, NamedTuple, Self
 
-import os  # DEBUG
 import numpy as np
 
 from ..._utils.blocks import row_blocks, run_tasks
@@ -29,9 +29,23 @@ from ..._utils.kernel import SHARPNESS, kernel, log_ratio, solve
 from ..._utils.sampling import evenly_spaced
 from ..._utils.views import as_indexer
 from .._storage.archetypes import group_sums
-from .._storage.packing import PackedRows, merge, observed_layers, pack_layers, take, unpack
+from .._storage.packing import (
+    PackedRows,
+    merge,
+    observed_layers,
+    pack_layers,
+    take,
+    unpack,
+)
 from .._storage.votes import choose_rows, sample
-from .cases import MAX_VIEWS, MAX_VIEWS_TO_LOSE_ONE, Case, can_stand_for, draw_masks, views_of
+from .cases import (
+    MAX_VIEWS,
+    MAX_VIEWS_TO_LOSE_ONE,
+    Case,
+    can_stand_for,
+    draw_masks,
+    views_of,
+)
 from .cues import Block
 
 FLOOR = 0.03
@@ -127,7 +141,9 @@ class KernelRegression:
         chosen = [Fold(a, a.bits[choose(a, most)], b) for a, b in folds]
         self = cls(examples, chosen, layers, most, may_use_fewer=True)
         singles = [partial(self._choose, (view,)) for view in range(len(layers))]
-        explained = np.array([c.explained for c in run_tasks(singles, n_jobs=n_jobs)]).clip(0)
+        explained = np.array(
+            [c.explained for c in run_tasks(singles, n_jobs=n_jobs)]
+        ).clip(0)
         if explained.any() and not os.environ.get("NW"):
             self.shares = np.sqrt(explained / explained.max() + FLOOR)
         self.n_archetypes, self.ridge, *_ = self._choose(tuple(range(len(layers))))
@@ -135,7 +151,11 @@ class KernelRegression:
 
     @classmethod
     def on_archetypes(
-        cls, examples: Examples, folds: list[Fold], layers: list[np.ndarray], n_stored: int
+        cls,
+        examples: Examples,
+        folds: list[Fold],
+        layers: list[np.ndarray],
+        n_stored: int,
     ) -> Self:
         """Return a regression on archetypes that have been chosen already."""
         most = min(n_stored, MAX_ARCHETYPES)
@@ -157,13 +177,17 @@ class KernelRegression:
             return np.zeros((0, self.examples.targets.shape[1]))
         return self._choose(case, masks).scores
 
-    def fit(self, case: Case, archetypes: list[np.ndarray], n_jobs: int) -> list[np.ndarray]:
+    def fit(
+        self, case: Case, archetypes: list[np.ndarray], n_jobs: int
+    ) -> list[np.ndarray]:
         """Return the weights of the archetypes that a case uses, and Ȳ."""
         choice = self._choose(case)
         del self._choices[case]
         basis = evenly_spaced(len(archetypes[0]), choice.n_archetypes)
         bits = pack_layers([patterns[basis] for patterns in archetypes], self.layers)
-        problem = _Problem(self.examples, bits, self.layers, case, choice.shares, n_jobs)
+        problem = _Problem(
+            self.examples, bits, self.layers, case, choice.shares, n_jobs
+        )
         # Further rows partly repeat what those of a fold say.
         growth = np.sqrt(problem.n_rows / choice.n_rows) if choice.n_rows else 1
         weights = problem.solve(choice.ridge * growth)
@@ -179,7 +203,9 @@ class KernelRegression:
         factors = shares[views, None] * (known > 0)
         factors /= sum(factors) * np.where(known > 0, known, 1) / SHARPNESS
         deviations = np.empty((len(cues.shares), len(mean)))
-        for rows in row_blocks(len(deviations), 64 * weights.shape[1]):  # to stay in cache
+        for rows in row_blocks(
+            len(deviations), 64 * weights.shape[1]
+        ):  # to stay in cache
             total = np.full((rows.stop - rows.start, weights.shape[1]), -SHARPNESS)
             for view, factor in zip(views, factors[:, rows, None], strict=True):
                 total += cues.overlaps[view].T[rows, used] * factor
@@ -207,10 +233,19 @@ class KernelRegression:
         some = self.folds[:1] if len(sizes) > 1 else self.folds
         attempt = partial(self._cross_validate, case, masks, some)
         best = attempt(Choice(sizes[0], self.ridge, np.ones(n_views)))
-        own = self.shares[list(views_of(case, n_views))] if len(self.shares) else np.ones(1)
+        own = (
+            self.shares[list(views_of(case, n_views))]
+            if len(self.shares)
+            else np.ones(1)
+        )
         if own.max() > 1.2 * own.min():
             other = attempt(best._replace(shares=self.shares))
-            if os.environ.get("V"): print("   shares", self.shares.round(2), other.errors.sum() / best.errors.sum())  # DEBUG
+            if os.environ.get("V"):
+                print(
+                    "   shares",
+                    self.shares.round(2),
+                    other.errors.sum() / best.errors.sum(),
+                )  # DEBUG
             best = min(best, other, key=lambda choice: choice.errors.sum())
         gain = 1.0
         for size in sizes[1:]:
@@ -222,7 +257,15 @@ class KernelRegression:
             more = attempt(best._replace(n_archetypes=size))
             gains = (best.errors - more.errors) / (best.errors.mean() + 1e-12)
             gain = gains.mean()
-            if os.environ.get("V"): print("   ", case, size, more.ridge, round(gain,4), round(gains.std() / np.sqrt(len(gains)),4))  # DEBUG
+            if os.environ.get("V"):
+                print(
+                    "   ",
+                    case,
+                    size,
+                    more.ridge,
+                    round(gain, 4),
+                    round(gains.std() / np.sqrt(len(gains)), 4),
+                )  # DEBUG
             # In doubt, accuracy comes before speed.
             if gain + gains.std() / np.sqrt(len(gains)) / 2 <= WORTHWHILE:
                 break
@@ -242,14 +285,19 @@ class KernelRegression:
         for train, archetypes, test in folds:
             is_large = min(size, len(archetypes)) > MOST_TRIED
             basis = archetypes[evenly_spaced(len(archetypes), size >> is_large)]
-            problems.append(problem := _Problem(train, basis, self.layers, case, start.shares))
+            problems.append(
+                problem := _Problem(train, basis, self.layers, case, start.shares)
+            )
             own, masks = np.split(masks, [len(test.bits)])
             own = own & observed_layers(test.bits, self.layers)
             kernels.append(problem.kernels(test.bits, own))
             residuals.append(test.targets - problem.mean)
             counts.append(test.weights * can_stand_for(case, own))
 
-        total = sum(n @ (r**2).sum(axis=1) for n, r in zip(counts, residuals, strict=True)) + 1e-12
+        total = (
+            sum(n @ (r**2).sum(axis=1) for n, r in zip(counts, residuals, strict=True))
+            + 1e-12
+        )
 
         def attempt(ridge: float) -> Choice:
             scores, errors = [], []
@@ -259,7 +307,15 @@ class KernelRegression:
                 errors.append(((deviations - residual) ** 2).sum(axis=1))
             n_rows = float(np.mean([problem.n_rows for problem in problems]))
             weighted = np.concatenate(errors) * np.concatenate(counts)
-            return Choice(size, ridge, start.shares, n_rows, np.concatenate(scores), weighted, 1 - weighted.sum() / total)
+            return Choice(
+                size,
+                ridge,
+                start.shares,
+                n_rows,
+                np.concatenate(scores),
+                weighted,
+                1 - weighted.sum() / total,
+            )
 
         return _descend(attempt, start.ridge)
 
@@ -268,7 +324,15 @@ class KernelRegression:
 
     def to_lists(self) -> list[Any]:
         folds = [[list(train), bits, list(test)] for train, bits, test in self.folds]
-        return [list(self.examples), folds, self.layers, self.n_archetypes, self.may_use_fewer, self.shares, self.ridge]
+        return [
+            list(self.examples),
+            folds,
+            self.layers,
+            self.n_archetypes,
+            self.may_use_fewer,
+            self.shares,
+            self.ridge,
+        ]
 
     @classmethod
     def from_lists(cls, state: list[Any]) -> Self:
@@ -297,7 +361,13 @@ class _Problem:
     """The least squares of one case, ready to be solved at any ridge."""
 
     def __init__(
-        self, examples: Examples, basis: np.ndarray, layers: list[np.ndarray], case: Case, shares: np.ndarray, n_jobs: int = 1
+        self,
+        examples: Examples,
+        basis: np.ndarray,
+        layers: list[np.ndarray],
+        case: Case,
+        shares: np.ndarray,
+        n_jobs: int = 1,
     ) -> None:
         self.shares = shares
         self.layers, self.views = layers, views_of(case, len(layers))
@@ -327,7 +397,13 @@ class _Problem:
             self.centre = self.gram.mean(axis=0)
             # Always in two halves, so that the sums do not depend on the threads.
             tasks = [
-                partial(self._sums, examples.bits[rows[half]], masks[half], weights[half], targets[half])
+                partial(
+                    self._sums,
+                    examples.bits[rows[half]],
+                    masks[half],
+                    weights[half],
+                    targets[half],
+                )
                 for half in (slice(0, None, 2), slice(1, None, 2))
             ]
             (self.scatter, sums), (scatter, more) = run_tasks(tasks, n_jobs=n_jobs)
@@ -338,7 +414,9 @@ class _Problem:
         """Scale spins so that a product with the basis is a mean overlap."""
         layers = [self.layers[view] for view in self.views]
         own = self.shares[list(self.views)]
-        shares = masks[:, self.views] * np.sqrt(own * own.sum() / list(map(len, layers)))
+        shares = masks[:, self.views] * np.sqrt(
+            own * own.sum() / list(map(len, layers))
+        )
         shares /= np.maximum(masks[:, self.views] @ own, own.min())[:, None]
         result = np.empty((len(bits), sum(map(len, layers))), dtype=np.float32)
         parts = np.hsplit(result, np.cumsum(list(map(len, layers)))[:-1])
@@ -354,10 +432,17 @@ class _Problem:
         return result
 
     def _sums(
-        self, bits: np.ndarray, masks: np.ndarray, weights: np.ndarray, targets: np.ndarray
+        self,
+        bits: np.ndarray,
+        masks: np.ndarray,
+        weights: np.ndarray,
+        targets: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return KᵀWK and KᵀW(1, Y), about a centre that keeps K small for float32."""
-        scatter, sums = np.zeros_like(self.gram), np.zeros((self.size, 1 + len(targets.T)))
+        scatter, sums = (
+            np.zeros_like(self.gram),
+            np.zeros((self.size, 1 + len(targets.T))),
+        )
         n_chunks = len(bits) * max(self.basis.shape) // CHUNK_CELLS + 1
         for chunk in np.array_split(np.arange(len(bits)), n_chunks):
             root = np.sqrt(weights[chunk, None], dtype=np.float32)
@@ -385,7 +470,9 @@ class _Problem:
             system += self.scatter
             system += np.float32(ridge) * self.gram
             try:
-                return solve(system, jitter * self.scatter.diagonal().mean(), self.moments)
+                return solve(
+                    system, jitter * self.scatter.diagonal().mean(), self.moments
+                )
             except np.linalg.LinAlgError:
                 continue
         return weights
@@ -395,9 +482,13 @@ def _surprise(examples: Examples, layers: list[np.ndarray]) -> np.ndarray:
     """Return each row's squared residual under a first, small regression."""
     some = take(examples, evenly_spaced(len(examples.bits), 10 * FEWEST_TRIED))
     basis = some.bits[evenly_spaced(len(some.bits), FEWEST_TRIED // 2)]
-    problem = _Problem(some, basis, layers, tuple(range(len(layers))), np.ones(len(layers)))
+    problem = _Problem(
+        some, basis, layers, tuple(range(len(layers))), np.ones(len(layers))
+    )
     weights, observed = problem.solve(0.25), observed_layers(examples.bits, layers)
     residuals = examples.targets - problem.mean
     for rows in np.array_split(np.arange(len(observed)), len(observed) // 1024 + 1):
-        residuals[rows] -= problem.kernels(examples.bits[rows], observed[rows]) @ weights
+        residuals[rows] -= (
+            problem.kernels(examples.bits[rows], observed[rows]) @ weights
+        )
     return (residuals**2).sum(axis=1)

@@ -102,7 +102,9 @@ class Moments(NamedTuple):
             pulls, scatter = rows @ precision, np.zeros_like(covariance)
             for some, lacking in gaps:
                 uncertainty = np.linalg.inv(precision[np.ix_(lacking, lacking)])
-                rows[np.ix_(some, lacking)] = -pulls[np.ix_(some, lacking)] @ uncertainty
+                rows[np.ix_(some, lacking)] = (
+                    -pulls[np.ix_(some, lacking)] @ uncertainty
+                )
                 scatter[np.ix_(lacking, lacking)] += len(some) * uncertainty
             mean, rows = mean + rows.mean(axis=0), rows - rows.mean(axis=0)
             covariance = (rows.T @ rows + scatter) / len(rows)

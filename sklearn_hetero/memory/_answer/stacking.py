@@ -60,7 +60,9 @@ class Regression(Protocol):
     def hold_out(self, case: Case, masks: np.ndarray) -> np.ndarray:
         """Return the scores of the held-out rows, from the views in `masks`."""
 
-    def fit(self, case: Case, archetypes: list[np.ndarray], n_jobs: int) -> list[np.ndarray]:
+    def fit(
+        self, case: Case, archetypes: list[np.ndarray], n_jobs: int
+    ) -> list[np.ndarray]:
         """Return the arrays that `score` needs. It follows `hold_out`."""
 
     def score(self, arrays: list[np.ndarray], case: Case, block: Block) -> np.ndarray:
@@ -117,13 +119,19 @@ class Stacking:
     _met: dict[Case, Answer] = field(default_factory=dict)
 
     def fit(
-        self, sets: list[tuple[int, ...]], archetypes: list[np.ndarray], n_jobs: int | None
+        self,
+        sets: list[tuple[int, ...]],
+        archetypes: list[np.ndarray],
+        n_jobs: int | None,
     ) -> None:
         """Solve the single views, then their pool, and then `sets` and the stand-ins."""
         n_views, n_jobs = len(archetypes), wanted_threads(n_jobs)
         singles: list[Case] = [(view,) for view in range(n_views)]
         others: list[Case] = [*(s for s in sets[::-1] if len(s) > 1), *self.ranges]
-        tasks = [partial(self._fit_own, case, archetypes, n_jobs) for case in others + singles]
+        tasks = [
+            partial(self._fit_own, case, archetypes, n_jobs)
+            for case in others + singles
+        ]
         fits = dict(zip(others + singles, run_tasks(tasks, n_jobs=n_jobs), strict=True))
 
         evidence = []
@@ -204,7 +212,9 @@ class Stacking:
             known = self._met | self.answers
             new = [case for case in cases if case not in known]
             tasks = [partial(solve, case) for case in new]
-            self._met |= zip(new, run_tasks(tasks, n_jobs=block.stored.n_jobs), strict=True)
+            self._met |= zip(
+                new, run_tasks(tasks, n_jobs=block.stored.n_jobs), strict=True
+            )
             known |= self._met
             spare = working_bytes() / 4 - sum(a.nbytes for a in self._met.values())
             while spare < 0:  # Forget the oldest.
@@ -221,7 +231,9 @@ class Stacking:
         """Return the held-out scores of a case's regressions, and their arrays."""
         masks = self._masks(case)
         scores = [regression.hold_out(case, masks) for regression in self.regressions]
-        arrays = [regression.fit(case, archetypes, n_jobs) for regression in self.regressions]
+        arrays = [
+            regression.fit(case, archetypes, n_jobs) for regression in self.regressions
+        ]
         return np.stack(scores, axis=1), arrays
 
     def _weigh(
@@ -274,12 +286,23 @@ class Stacking:
             factors, shift, variances = truth.weigh(terms, have, masks, start)
         pooled, factor = np.zeros(n_views), kept * factors[-1]
         pooled[views] = factors[:-1]
-        return [factor * gains, factor * bias, pooled, shift, variances, worth, factor * own]
+        return [
+            factor * gains,
+            factor * bias,
+            pooled,
+            shift,
+            variances,
+            worth,
+            factor * own,
+        ]
 
     def _best_exponent(self, output: int) -> float:
         truth, observed = self.held_out.outputs[output], self.held_out.observed
         rows = observed.sum(axis=1) > 1
-        loss, singles = truth.loss(rows, observed), self.held_out.evidence[:, rows, output]
+        loss, singles = (
+            truth.loss(rows, observed),
+            self.held_out.evidence[:, rows, output],
+        )
 
         def objective(exponent: float) -> float:
             self.pool[2, :, output] = exponent
@@ -287,7 +310,9 @@ class Stacking:
             pooled = np.einsum("ij,jik->ik", factors, singles)
             return loss(pooled) + EXPONENT_PRECISION / 2 * (exponent - 0.5) ** 2
 
-        return float(minimize_scalar(objective, bounds=(0, 1), options={"xatol": 0.01}).x)
+        return float(
+            minimize_scalar(objective, bounds=(0, 1), options={"xatol": 0.01}).x
+        )
 
     def worths(self) -> np.ndarray:
         """Return the loss that a row is spared by each view, and last by all views.
@@ -302,7 +327,11 @@ class Stacking:
         """Return the state as plain arrays, with that of the regressions first."""
         outputs, *arrays = self.held_out
         answers = [
-            [case_to_list(case), [[k, case_to_list(c), *t] for k, c, *t in terms], *rest]
+            [
+                case_to_list(case),
+                [[k, case_to_list(c), *t] for k, c, *t in terms],
+                *rest,
+            ]
             for case, (terms, *rest) in self.answers.items()
         ]
         return [

@@ -10,8 +10,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from ..._tables import refuse_infinity
 from ..._utils.blocks import row_blocks
-from ..._utils.input import refuse_infinity
 from ..._utils.views import as_indexer
 
 

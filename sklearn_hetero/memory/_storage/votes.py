@@ -88,7 +88,10 @@ def vote(
 
 
 def choose_rows(
-    rows: PackedRows, limit: int, views: list[np.ndarray], need: np.ndarray | None = None
+    rows: PackedRows,
+    limit: int,
+    views: list[np.ndarray],
+    need: np.ndarray | None = None,
 ) -> np.ndarray:
     """Return the sorted indices of at most `limit` rows, or one a class and a view.
 

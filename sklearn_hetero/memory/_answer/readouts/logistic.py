@@ -47,7 +47,10 @@ class LogisticReadout(Readout):
 
     @classmethod
     def fit(cls, stored: Stored, training: Training) -> Self:
-        rows, n_classes = sample(merge(training.rows)[0], MAX_ROWS), len(stored.log_prior)
+        rows, n_classes = (
+            sample(merge(training.rows)[0], MAX_ROWS),
+            len(stored.log_prior),
+        )
         overlaps, observed = _measure(stored, rows)
         n_axes = n_classes + N_EXTRA_AXES
 
