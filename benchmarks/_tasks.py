@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from sklearn.model_selection import (
     GroupKFold,
     KFold,
     StratifiedGroupKFold,
     StratifiedKFold,
     StratifiedShuffleSplit,
+    train_test_split,
 )
 
 from sklearn_hetero import SpectralFeatures
@@ -20,6 +22,7 @@ from sklearn_hetero.datasets import fetch_sleep_edf, load_sleep_spectra
 from sklearn_hetero.preprocessing import add_context
 
 CHANNELS = ["Fpz", "Pz", "EOG"]
+LARGE = ["covertype", "magic", "bank", "beijing_pm25", "bike"]
 
 
 class Task(NamedTuple):
@@ -30,11 +33,28 @@ class Task(NamedTuple):
     splits: list[tuple[np.ndarray, np.ndarray]]
     subsets: list[tuple[int, ...]]  # the sets of views that are scored
     groups: np.ndarray | None = None  # given to a method that can use them
+    categorical: Sequence[int] = ()  # the columns that are passed as categories
+
+    def columns(self, views: Sequence[int]) -> np.ndarray:
+        """Mark the columns of some views."""
+        return np.isin(np.repeat(range(len(self.widths)), self.widths), views)
+
+    def frame(self, rows: np.ndarray, views: Sequence[int]) -> pd.DataFrame:
+        """Return some rows with their categories, and NaN outside some views."""
+        frame = pd.DataFrame(np.where(self.columns(views), self.X[rows], np.nan))
+        for column in self.categorical:
+            codes = np.unique(self.X[:, column])
+            frame[column] = pd.Categorical(frame[column], codes[~np.isnan(codes)])
+        return frame.rename(columns="x{}".format)
 
 
 def every_subset(n_views: int) -> list[tuple[int, ...]]:
     sizes = range(1, n_views + 1)
     return [views for size in sizes for views in combinations(range(n_views), size)]
+
+
+def one_lost(n_views: int) -> list[tuple[int, ...]]:
+    return list(combinations(range(n_views), n_views - 1))[::-1]
 
 
 def band_powers(n_stages: int = 4, *, context: bool = True) -> Task:
@@ -97,6 +117,15 @@ def field(name: str) -> Task:
     subsets = list(dict.fromkeys([*singles, tuple(views[::2]), tuple(views)]))
     widths, names = data["widths"].tolist(), data["view_names"].tolist()
     return Task(X, y, widths, names, list(folds.split(X, y, groups)), subsets, groups)
+
+
+def large(name: str) -> Task:
+    """A table of many thousand rows, of which a random quarter is held out."""
+    task, data = field(name), np.load(_data_file(f"field/{name}.npz"))
+    return task._replace(
+        splits=[train_test_split(np.arange(len(task.y)), random_state=0)],
+        categorical=np.flatnonzero(data["categorical"]).tolist(),
+    )
 
 
 def _by_subject(X: np.ndarray, y: np.ndarray, subject: np.ndarray) -> Task:

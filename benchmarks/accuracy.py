@@ -30,18 +30,19 @@ def calibration_error(y: np.ndarray, proba: np.ndarray) -> float:
     return np.abs(np.bincount(bins, excess)).sum() / len(y)
 
 
-def evaluate(task: _tasks.Task, method: str) -> np.ndarray:
+def evaluate(
+    task: _tasks.Task, method: str, subsets: list[tuple[int, ...]]
+) -> np.ndarray:
     """Return the metrics of each subset, on the pooled held-out predictions."""
     classes, y = np.unique(task.y, return_inverse=True)
-    view_of = np.repeat(np.arange(len(task.widths)), task.widths)
-    probas, subsets = [], task.subsets
+    probas = []
     for train, test in task.splits:
         groups = None if task.groups is None else task.groups[train]
         training = task._replace(X=task.X[train], y=y[train], groups=groups)
         predict = METHODS[method](training)
         probas.append(np.zeros((len(subsets), len(test), len(classes))))
         for proba, subset in zip(probas[-1], subsets, strict=True):
-            kept = np.isin(view_of, subset)
+            kept = task.columns(subset)
             rows = np.where(kept, task.X[test], np.nan)
             proba[:, np.unique(y[train])] = predict(rows, kept)
     y = np.concatenate([y[test] for _, test in task.splits])
@@ -69,23 +70,26 @@ def main() -> None:
     parser.add_argument("task", choices=TASKS)
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
     parser.add_argument("--details", action="store_true", help="a line for each subset")
+    parser.add_argument("--lost-only", action="store_true", help="skip other subsets")
     parser.add_argument("--subjects", nargs="+", type=int, default=range(8))
     parser.add_argument("--data-home", help="where the cohort is, or is downloaded to")
     options = parser.parse_args()
 
     task = TASKS[options.task](options)
-    names = ["+".join(task.names[view] for view in views) for views in task.subsets]
-    names = [name[:10] for name in names]
-    names[-1] = "all"
+    families = {"subsets": task.subsets, "one lost": _tasks.one_lost(len(task.widths))}
+    if options.lost_only:
+        del families["subsets"]
+    subsets = list(dict.fromkeys(views for own in families.values() for views in own))
 
-    print(f"{options.task}: accuracy in % by subset, then means over all subsets")
-    print(" " * 15, *(f"{c:>10}" for c in names), "".join(f"{m:>9}" for m in METRICS))
+    print(f"{options.task:32}", "".join(f"{metric:>9}" for metric in METRICS))
     for method in options.methods:
-        scores = evaluate(task, method)
-        cells = [f"{accuracy:10.1f}" for accuracy in scores[:, 0]]
-        print(f"{method:15}", *cells, format_metrics(scores.mean(axis=0)), flush=True)
-        for name, row in zip(names, scores, strict=True) if options.details else []:
-            print(f"  {name:{13 + 11 * len(names)}}", format_metrics(row))
+        scores = dict(zip(subsets, evaluate(task, method, subsets), strict=True))
+        for family, own in families.items():
+            mean = np.mean([scores[views] for views in own], axis=0)
+            print(f"{method:16}{family:16}", format_metrics(mean), flush=True)
+        for views in subsets if options.details else []:
+            name = "+".join(task.names[view] for view in views)
+            print(f"  {name:30.30}", format_metrics(scores[views]))
 
 
 if __name__ == "__main__":

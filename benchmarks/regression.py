@@ -37,8 +37,7 @@ def synthetic() -> _tasks.Task:
 
 def evaluate(task: _tasks.Task, methods: list[str]) -> dict[str, list[float]]:
     """Return each method's R² on each subset, from the pooled held-out predictions."""
-    view_of = np.repeat(np.arange(len(task.widths)), task.widths)
-    masks = [np.isin(view_of, views) for views in _tasks.every_subset(len(task.widths))]
+    masks = list(map(task.columns, _tasks.every_subset(len(task.widths))))
     predictions = {name: np.empty((len(masks), len(task.y))) for name in methods}
     for train, test in task.splits:
         X, y, new = task.X[train], task.y[train], task.X[test]
