@@ -7,9 +7,9 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 
+from .._base import PlainParamsMixin
 from .._tables import Table, refuse_infinity
 from .._utils.blocks import for_each_block, row_blocks
-from .._utils.storing import PlainParamsMixin
 from .._utils.supervision import strata
 from .._utils.validation import RandomStateLike, check_flag
 from .._utils.views import Views, observed_views

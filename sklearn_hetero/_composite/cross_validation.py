@@ -8,8 +8,13 @@ import numpy as np
 
 from .._tables import Table
 from .._utils.blocks import run_tasks
-from .._utils.folds import ENOUGH_HELD_OUT, FOLD_ROWS, N_FOLDS, assign_folds
-from .._utils.sampling import sample_rows
+from .._utils.sampling import (
+    ENOUGH_HELD_OUT,
+    FOLD_ROWS,
+    N_FOLDS,
+    assign_folds,
+    sample_rows,
+)
 from .._utils.warn import quiet, warn_user
 from .copies import first_copies
 

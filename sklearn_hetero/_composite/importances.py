@@ -12,7 +12,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from .._utils.blocks import run_tasks
-from .._utils.folds import N_FOLDS, assign_folds
+from .._utils.sampling import N_FOLDS, assign_folds
 from .._utils.supervision import centred_targets, few_targets
 from ..encoding import grow_forest
 from .cross_validation import Fold, Training

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import log_softmax
 
 from .._utils.blocks import run_tasks
-from .._utils.kernel import kernel, log_ratio, solve
+from .._utils.linalg import kernel, log_ratio, solve
 from .._utils.sampling import evenly_spaced
 from .._utils.supervision import centred_targets
 from ..encoding import ScaledView, Sphere, Splits, learn_metrics

@@ -5,7 +5,7 @@ Here y is either a 1-D array of class numbers, or a 2-D array of real targets.
 
 import numpy as np
 
-from .axes import principal_axes
+from .linalg import principal_axes
 
 # Real targets are cut into slices, as in sliced inverse regression. More than this many
 # resolve no more, and a slice needs some rows for its mean to be of use.

@@ -1,14 +1,16 @@
-"""Checks of parameters and input that every part of the package shares."""
+"""Checks of parameters, weights, sizes and installed extras."""
 
 import os
 import reprlib
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
+from importlib import import_module
 from itertools import islice
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import Any, TypeVar
 
 import numpy as np
 from sklearn.utils import check_random_state
@@ -17,6 +19,8 @@ RandomStateLike = int | np.random.RandomState | np.random.Generator | None
 
 MAX_BYTES = 8 * 2**30
 MAX_ITEMS = 10**6
+
+T = TypeVar("T")
 
 
 def check_integer(name: str, value: Any, *, minimum: int = 1) -> int:
@@ -162,3 +166,74 @@ def unchanged_on_error(estimator: object) -> Iterator[None]:
     except BaseException:
         estimator.__dict__ = before
         raise
+
+
+def per_view(
+    name: str, value: Any, views: Sequence[Any], check: Callable[[str, Any], T]
+) -> list[T]:
+    """Return a checked parameter for each view, from one value or a list of them."""
+    is_list = isinstance(value, list | tuple) or np.ndim(value) > 0
+    values = value if is_list else [value] * len(views)
+    if len(values) != len(views):
+        raise ValueError(
+            f"{name} lists {len(values)} values, but there are {len(views)} views. "
+            "Give one value, or one per view."
+        )
+    return [check(name, entry) for entry in values]
+
+
+def class_weights(
+    class_weight: Any, classes: np.ndarray, counts: np.ndarray
+) -> np.ndarray:
+    """Return the weight of each class, given the total sample weight of each."""
+    if class_weight is None:
+        return np.ones(len(classes))
+    if isinstance(class_weight, str) and class_weight == "balanced":
+        return (
+            counts.sum() / np.count_nonzero(counts) / np.where(counts, counts, np.inf)
+        )
+    if not isinstance(class_weight, Mapping):
+        raise ValueError(
+            "class_weight must be None, 'balanced' or a dict from class to weight; "
+            f"got {class_weight!r}."
+        )
+    labels = classes.tolist()
+    unknown = [label for label in class_weight if label not in labels]
+    # A fold may lack a class. Only with a class left out too does a key look mistyped.
+    if unknown and any(label not in class_weight for label in labels):
+        raise ValueError(f"class_weight names {unknown}, but the classes are {labels}.")
+    weights = np.array(
+        [check_real(f"class_weight[{k!r}]", class_weight.get(k, 1.0)) for k in labels]
+    )
+    if not weights.any():
+        raise ValueError("class_weight is zero for every class. Raise one above zero.")
+    return weights
+
+
+def check_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
+    """Return one finite, non-negative weight per row."""
+    if sample_weight is None:
+        return np.ones(n_rows)
+    weights = np.asarray(sample_weight, dtype=float)
+    if weights.ndim == 0:
+        weights = np.full(n_rows, weights)
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight has shape {weights.shape}, but X has {n_rows} rows. "
+            "Give one weight per row."
+        )
+    if not np.isfinite(weights).all() or (weights < 0).any():
+        raise ValueError("sample_weight must be finite and not negative.")
+    return weights
+
+
+def import_optional(name: str, *, extra: str) -> ModuleType:
+    """Import the module `name`, or say which extra installs it."""
+    try:
+        return import_module(name)
+    except ImportError as error:
+        raise ImportError(
+            f"This feature needs {name.partition('.')[0]}, which could not be "
+            f"imported. Install the '{extra}' extra: run "
+            f'pip install ".[{extra}]" in a clone of sklearn_hetero.'
+        ) from error

@@ -4,6 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._base import BlockFunction, LogitClassifierMixin
 from .._composite.base import BaseHeteroEstimator, memory_of_rows, store
 from .._composite.choice import choose_encoder
 from .._composite.cross_validation import Training
@@ -15,7 +16,6 @@ from .._tables import (
     read_training_table,
     warn_if_reordered,
 )
-from .._utils.classifying import BlockFunction, LogitClassifierMixin
 from .._utils.validation import (
     RandomStateLike,
     check_flag,

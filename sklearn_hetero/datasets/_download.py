@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
-from .._utils.optional import import_optional
+from .._utils.validation import import_optional
 from ..sleep._recordings.recording import PathLike, as_path
 from ..sleep._scorings.pairing import night_in_name
 

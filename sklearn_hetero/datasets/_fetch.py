@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Bunch
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._utils.optional import import_optional
 from .._utils.validation import (
     check_flag,
     check_integer,
     check_n_jobs,
     check_real,
     check_result_size,
+    import_optional,
 )
 from ..sleep._read import CHANNELS, check_options, read_sleep_edf
 from ..sleep._recordings.recording import PathLike

@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._base import PlainParamsMixin
 from .._tables import (
     Table,
     check_fitted_table,
@@ -22,7 +23,6 @@ from .._tables import (
     warn_if_reordered,
 )
 from .._utils.blocks import for_each_block, row_blocks
-from .._utils.storing import PlainParamsMixin
 from .._utils.validation import (
     RandomStateLike,
     check_flag,
@@ -31,17 +31,13 @@ from .._utils.validation import (
     check_result_size,
     check_size,
     draw_seed,
+    per_view,
     unchanged_on_error,
 )
 from .._utils.views import Views, as_indexer
 from .._utils.warn import warn_user
-from ._blocks import BlockEncoder, ViewEncoder
-from ._decoding import decode
-from ._features import Features, signed_power
-from ._hyperplanes import Hyperplanes
-from ._params import per_view
-from ._shortcut import Shortcut
-from ._training import TrainingView, read_view
+from ._features import Features, TrainingView, read_view, signed_power
+from ._hashing import BlockEncoder, Hyperplanes, Shortcut, ViewEncoder, decode
 
 # Views are read on demand, so that an encoder need hold only those that it works on.
 ViewReader = Callable[[], TrainingView]

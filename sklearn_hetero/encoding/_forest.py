@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.tree import DecisionTreeRegressor
 
 from .._utils.supervision import centred_targets, few_targets, strata
-from ._scaling import ScaledView
+from ._features import ScaledView
 from ._whitening import lda_whitening
 
 # Together these give some thousands of splits, in a few tenths of a second.

@@ -10,14 +10,18 @@ from sklearn.utils import Tags, check_array, check_consistent_length
 
 from .._tables import Table, refuse_masked, warn_if_reordered
 from .._utils.blocks import run_tasks
-from .._utils.validation import RandomStateLike, check_flag, check_integer, check_real
+from .._utils.validation import (
+    RandomStateLike,
+    check_flag,
+    check_integer,
+    check_real,
+    per_view,
+)
 from .._utils.views import Views
 from ._base import BaseSimHashEncoder, Hash, ViewReader
-from ._features import columns_with_gaps
+from ._features import ScaledView, check_power, columns_with_gaps
 from ._forest import Splits
 from ._metric import learn_metrics
-from ._params import check_power, per_view
-from ._scaling import ScaledView
 
 CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "n_column_steps": partial(check_integer, minimum=0),

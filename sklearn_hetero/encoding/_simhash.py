@@ -15,11 +15,11 @@ from .._utils.validation import (
     check_integer,
     check_option,
     check_real,
+    per_view,
 )
 from .._utils.views import Views
 from ._base import BaseSimHashEncoder, Hash, ViewReader
-from ._params import check_power, per_view
-from ._training import TrainingView
+from ._features import TrainingView, check_power
 from ._whitening import lda_whitening, pca_whitening
 
 

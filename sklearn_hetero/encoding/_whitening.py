@@ -7,7 +7,7 @@ per axis. `noise` is the rounding error of each feature, in the same units.
 import numpy as np
 from scipy import linalg
 
-from .._utils.axes import RANK_CUTOFF, orient, principal_axes
+from .._utils.linalg import RANK_CUTOFF, orient, principal_axes
 
 # Residual axes say less about the class than discriminant ones, so they count for less.
 RESIDUAL_SCALE = 0.5

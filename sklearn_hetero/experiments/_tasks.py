@@ -9,7 +9,7 @@ import numpy as np
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._utils.threads import single_threaded_blas
+from .._utils.blocks import single_threaded_blas
 from .._utils.validation import RandomStateLike, check_flag, check_n_jobs, draw_seed
 
 Result = TypeVar("Result")

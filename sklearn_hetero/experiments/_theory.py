@@ -10,7 +10,7 @@ from scipy.optimize import brentq, minimize_scalar, root
 from scipy.special import erf
 
 from .._utils.validation import check_integer, check_option
-from ..memory._field.langevin import WALL
+from ..memory._field.dynamics import WALL
 from ..memory._field.network import COLDEST
 from ..memory._field.params import UPDATES, coupling_matrix
 from ..memory._field.rules import layer_weights

@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._base import PlainParamsMixin
 from .._tables import (
     as_table,
     check_table,
@@ -19,7 +20,6 @@ from .._tables import (
     warn_if_reordered,
 )
 from .._utils.blocks import for_each_block
-from .._utils.storing import PlainParamsMixin
 from .._utils.validation import (
     RandomStateLike,
     check_integer,

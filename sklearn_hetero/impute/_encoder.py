@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from .._tables import Table
-from .._utils.axes import eigenpairs, principal_axes
+from .._utils.linalg import eigenpairs, principal_axes
 from ..encoding import SimHashEncoder
-from ..encoding._training import TrainingView
+from ..encoding._features import TrainingView
 from ._moments import column_moments
 
 # Weak axes blur a whitened code. Here they count for little, so more can be kept.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._utils.blocks import single_threaded_blas
 from .._utils.exact import product, round_matrix
-from .._utils.threads import single_threaded_blas
 from ._blend import Blend, blend_rows
 from ._features import TableFeatures
 from ._linear import Linear

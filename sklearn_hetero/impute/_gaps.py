@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._utils.axes import principal_axes
 from .._utils.blocks import row_blocks
+from .._utils.linalg import principal_axes
 from ._moments import column_moments, standardize
 
 N_FACTORS = 16

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._utils.axes import principal_axes
+from .._utils.linalg import principal_axes
 from ._gaps import Factors, fill_gaps
 from ._moments import column_moments, standardize
 

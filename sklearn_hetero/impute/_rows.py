@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._tables import Table, read_floats
-from .._utils.folds import assign_folds
+from .._utils.sampling import assign_folds
 from .._utils.views import observed_views
 from .._utils.warn import warn_user
-from ..encoding._outliers import remove_absurd_cells
+from ..encoding._features import remove_absurd_cells
 
 # Each class and view puts this many rows first, so that a sample keeps the rare ones.
 QUOTA = 16

@@ -12,13 +12,13 @@ from ._answer.stacking import Answer as Answer
 from ._answer.stacking import HeldOut as HeldOut
 from ._answer.stacking import Stacking as Stacking
 from ._answer.stacking import Term as Term
-from ._blocks import BlockMemory as BlockMemory
+from ._estimator import BlockMemory as BlockMemory
 from ._estimator import HeteroAssociativeMemory
-from ._pipeline import complete
+from ._retrieval import complete
+from ._rows import PackedRows as PackedRows
+from ._rows import PackedSpins as PackedSpins
+from ._rows import known_classes as known_classes
+from ._rows import pack as pack
 from ._state import as_examples as as_examples
-from ._storage.packing import PackedRows as PackedRows
-from ._storage.packing import PackedSpins as PackedSpins
-from ._storage.packing import pack as pack
-from ._storage.votes import known_classes as known_classes
 
 __all__ = ["HeteroAssociativeMemory", "complete"]

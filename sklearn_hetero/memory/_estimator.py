@@ -8,10 +8,9 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
+from .._base import BlockFunction, LogitClassifierMixin, PlainParamsMixin
 from .._tables import check_labels, check_table, warn_if_reordered
 from .._utils.blocks import for_each_block, wanted_threads
-from .._utils.classifying import BlockFunction, LogitClassifierMixin
-from .._utils.storing import PlainParamsMixin
 from .._utils.validation import (
     RandomStateLike,
     check_flag,
@@ -21,6 +20,8 @@ from .._utils.validation import (
     check_real,
     check_seed,
     check_size,
+    check_weights,
+    class_weights,
     unchanged_on_error,
 )
 from .._utils.views import Views, resolve_views
@@ -32,7 +33,7 @@ from ._answer.calibrated import (
     held_out_classes,
 )
 from ._answer.cases import stand_ins, view_sets
-from ._answer.cues import Cues, Stored
+from ._answer.cues import Block, Cues, Stored
 from ._answer.kernel_ridge import (
     MAX_ARCHETYPES,
     Examples,
@@ -40,18 +41,23 @@ from ._answer.kernel_ridge import (
     KernelRegression,
 )
 from ._answer.loss import safe_log
-from ._answer.readouts import READOUTS
-from ._answer.readouts.base import Readout, Training
+from ._answer.readouts import READOUTS, Readout, Voters
 from ._answer.stacking import Regression, Stacking
 from ._answer.temperature import default_scaling, fit_scaling
+from ._archetypes import Tally, Votes, dataset_entropy, find_degeneracy, majority, vote
 from ._field.kernel import LabelLayer
 from ._field.rules import Overlaps
 from ._retrieval import RetrievalMixin
+from ._rows import (
+    PackedRows,
+    PackedSpins,
+    label_rows,
+    pack,
+    pack_layers,
+    split_rows,
+    take,
+)
 from ._state import compact, restore
-from ._storage.archetypes import Tally, dataset_entropy, find_degeneracy, majority
-from ._storage.packing import PackedRows, PackedSpins, pack, pack_layers, take
-from ._storage.votes import Votes, label_rows, split_rows, vote
-from ._storage.weights import check_weights, class_weights
 
 Folds = list[tuple[PackedRows, PackedRows]]  # the rows to fit, and the rows to score
 
@@ -381,12 +387,12 @@ default="dynamics"
             scaling = fit_scaling(scaling, readout, stored, training)
         self._answer = ScaledReadout(readout, scaling)
 
-    def _learn_readout(self, rows: PackedRows) -> tuple[Readout, Stored, Training]:
+    def _learn_readout(self, rows: PackedRows) -> tuple[Readout, Stored, Voters]:
         """Vote the archetypes, and fit a readout other than the kernel's."""
         readout_type, class_weight = READOUTS[self.readout], self._count_classes(rows)
         self._store(votes := self._vote(rows, can_add_more=readout_type.incremental))
         stored = self._stored(readout_type.needs_network)
-        training = Training(rows, votes, self._class_counts, class_weight)
+        training = Voters(rows, votes, self._class_counts, class_weight)
         return readout_type.fit(stored, training), stored, training
 
     def _score_fold(self, train: PackedRows, test: PackedRows) -> np.ndarray:
@@ -564,3 +570,30 @@ default="dynamics"
         # It reads only signs, like BernoulliNB; the checks' data has two features.
         tags.classifier_tags.poor_score = True
         return tags
+
+
+class BlockMemory:
+    """A fitted memory, prepared once for the blocks of one call, in any threads."""
+
+    def __init__(self, memory: HeteroAssociativeMemory) -> None:
+        self._memory, self.row_bytes = memory, memory._row_bytes()
+        self._stored = memory._stored(memory._answer.needs_network)
+
+    @property
+    def stacking(self) -> Stacking:
+        """The answers of a memory that was fitted with folds."""
+        assert isinstance(self._memory._answer, StackedReadout)
+        return self._memory._answer.stacking
+
+    def measure(self, spins: np.ndarray, values: np.ndarray | None = None) -> Block:
+        """Return a block with its overlaps, for a kernel regression to score."""
+        return Block(self._stored, Cues.counted(self._stored.layers, spins), values)
+
+    def logits(self, spins: np.ndarray) -> np.ndarray:
+        """Return the log-probabilities of a block, up to a constant for each row."""
+        answer, stored = self._memory._answer, self._stored
+        return answer.logits(stored, answer.measure(stored.layers, spins))
+
+    def complete(self, spins: np.ndarray, *, clamp: bool, out: np.ndarray) -> None:
+        """Write the completion of a block to `out`."""
+        self._memory._complete(spins, clamp=clamp, out=out, n_jobs=1)

@@ -8,7 +8,7 @@ from ._answer.calibrated import FixedSets, StackedReadout, answer_from_lists
 from ._answer.cases import rows_by_case, stand_ins, view_sets
 from ._answer.kernel_ridge import Examples, KernelRegression
 from ._answer.stacking import Answer, HeldOut, Regression, Stacking, Term
-from ._storage.packing import PackedRows, pack_layers
+from ._rows import PackedRows, pack_layers
 
 # Parameters that earlier versions lack, with the values that keep their behaviour.
 ADDED_PARAMETERS = {

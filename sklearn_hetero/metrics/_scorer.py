@@ -10,8 +10,8 @@ import numpy as np
 from sklearn.metrics import get_scorer
 from sklearn.utils.metadata_routing import get_routing_for_object
 
+from .._base import PlainParamsMixin
 from .._tables import blank_views, read_views, warn_if_reordered
-from .._utils.storing import PlainParamsMixin
 from .._utils.validation import check_integer, check_list
 from .._utils.views import Views
 

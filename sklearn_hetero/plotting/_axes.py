@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._utils.optional import import_optional
-from .._utils.validation import check_list
+from .._utils.validation import check_list, import_optional
 
 
 def get_axes(ax: Any, n_axes: int = 1, **figure_options: Any) -> np.ndarray:

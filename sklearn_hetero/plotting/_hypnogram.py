@@ -8,8 +8,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import check_consistent_length, column_or_1d
 
-from .._utils.optional import import_optional
-from .._utils.validation import check_list, check_numbers, check_real
+from .._utils.validation import check_list, check_numbers, check_real, import_optional
 from ._axes import get_axes, get_names
 
 MAX_STAGES = 1000

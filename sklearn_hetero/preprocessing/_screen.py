@@ -7,6 +7,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._base import PlainParamsMixin
 from .._tables import (
     as_table,
     blank_cells,
@@ -18,7 +19,6 @@ from .._tables import (
     warn_if_reordered,
 )
 from .._utils.blocks import row_blocks
-from .._utils.storing import PlainParamsMixin
 from .._utils.validation import check_real, check_result_size, unchanged_on_error
 from .._utils.views import Views
 from ._screening import BlockScreen

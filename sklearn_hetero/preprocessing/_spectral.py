@@ -8,9 +8,9 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._base import PlainParamsMixin
 from .._tables import check_table, column_labels, input_feature_names, read_floats
 from .._utils.blocks import row_blocks
-from .._utils.storing import PlainParamsMixin
 from .._utils.validation import (
     check_flag,
     check_integer,

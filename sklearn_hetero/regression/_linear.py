@@ -12,9 +12,9 @@ from scipy import linalg
 
 from .._composite.cross_validation import Fold
 from .._tables import Table
-from .._utils.axes import principal_axes
+from .._utils.blocks import single_threaded_blas
 from .._utils.exact import product, round_matrix
-from .._utils.threads import single_threaded_blas
+from .._utils.linalg import principal_axes
 from ..encoding import Features, ScaledView, read_view
 from ..memory import Block
 from ..memory._answer.cases import Case, can_stand_for, distinct_rows, draw_masks

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import nnls
 from sklearn.base import BaseEstimator
 
-from .._utils.folds import N_FOLDS, assign_folds
+from .._utils.sampling import N_FOLDS, assign_folds
 from ..memory import (
     Answer,
     BlockMemory,
@@ -19,7 +19,7 @@ from ..memory import (
     cases,
 )
 from ..memory._answer.kernel_ridge import Fold
-from ..memory._storage.packing import observed_layers, take
+from ..memory._rows import observed_layers, take
 from ._linear import LinearRegression, Standardiser
 
 

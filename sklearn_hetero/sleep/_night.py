@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
-from .._utils.optional import import_optional
+from .._utils.validation import import_optional
 from .._utils.warn import warn_user
 from ._epochs import EPOCH, STAGE_NAMES
 from ._lights import lights_as_given, lights_from_marks, overall

@@ -3,8 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from sklearn_hetero import SimHashEncoder
-from sklearn_hetero.encoding._hyperplanes import MARGIN, Hyperplanes
-from sklearn_hetero.encoding._shortcut import Shortcut
+from sklearn_hetero.encoding._hashing import MARGIN, Hyperplanes, Shortcut
 
 
 @pytest.mark.parametrize("n_components", [1, 3, 32, 300])

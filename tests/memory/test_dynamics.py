@@ -6,7 +6,7 @@ from sklearn.base import clone
 
 from sklearn_hetero import HeteroAssociativeMemory
 from sklearn_hetero.memory._field import network as _network
-from sklearn_hetero.memory._field.updates import draw_totals
+from sklearn_hetero.memory._field.dynamics import draw_totals
 
 RULES = ["hebbian", "pseudo_inverse", "projection", "dense", "kernel"]
 SIZES = [40, 64, 90]

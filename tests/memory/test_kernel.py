@@ -11,7 +11,7 @@ from sklearn.datasets import make_classification
 
 from sklearn_hetero import HeteroAssociativeMemory as Memory
 from sklearn_hetero import SimHashEncoder
-from sklearn_hetero._utils.kernel import RIDGES
+from sklearn_hetero._utils.linalg import RIDGES
 from sklearn_hetero.experiments import flip_spins, storage_capacity
 from sklearn_hetero.preprocessing import drop_views
 

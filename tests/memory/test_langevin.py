@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from sklearn_hetero import HeteroAssociativeMemory
-from sklearn_hetero.memory._field.langevin import WALL, diffuse
+from sklearn_hetero.memory._field.dynamics import WALL, diffuse
 
 UPDATES = ["langevin", "parallel"]
 

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.testing import assert_array_equal
 
-from sklearn_hetero._utils.folds import assign_folds
+from sklearn_hetero._utils.sampling import assign_folds
 
 
 def test_folds_are_stretches_that_share_out_every_stratum():

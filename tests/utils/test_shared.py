@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from sklearn.pipeline import make_pipeline
 
 from sklearn_hetero._tables import holds_classes
-from sklearn_hetero._utils.axes import principal_axes
+from sklearn_hetero._utils.linalg import principal_axes
 from sklearn_hetero._utils.sampling import sample_rows
 from sklearn_hetero._utils.warn import quiet, warn_user
 from sklearn_hetero.preprocessing import ViewScreen

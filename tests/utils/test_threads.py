@@ -7,10 +7,14 @@ import pytest
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from sklearn_hetero import HeteroAssociativeMemory
-from sklearn_hetero._utils import threads
-from sklearn_hetero._utils.blocks import BLOCK_BYTES, for_each_block
-from sklearn_hetero._utils.threads import blas_threads, single_threaded_blas
-from sklearn_hetero.memory._storage import clustering as _clustering
+from sklearn_hetero._utils import blocks as threads
+from sklearn_hetero._utils.blocks import (
+    BLOCK_BYTES,
+    blas_threads,
+    for_each_block,
+    single_threaded_blas,
+)
+from sklearn_hetero.memory import _archetypes as _clustering
 
 
 class FakeBlas:

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 
 from ..._utils.blocks import row_blocks
 from .._field.network import Layer
-from .._storage.packing import PackedRows, join, observed_layers, take
+from .._rows import PackedRows, join, observed_layers, take
 from .cases import Case, view_sets
 from .cues import Block, Cues, Stored
 from .held_out import HeldOutClasses

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..._tables import refuse_infinity
 from ..._utils.exact import spin_sums
+from .._archetypes import known_shares
 from .._field.network import Layer, Network
 from .._field.rules import Overlaps
-from .._storage.archetypes import known_shares
-from .._storage.packing import PackedRows
+from .._rows import PackedRows
 
 
 class Stored(NamedTuple):

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.optimize import nnls
 
-from .._storage.packing import PackedRows
+from .._rows import PackedRows
 from .loss import LOG_ZERO, LogLoss, Moments, SquaredLoss
 
 # The precisions of Gaussian priors: on Platt's parameters, and on the factors of a

@@ -25,19 +25,20 @@ import numpy as np
 
 from ..._utils.blocks import row_blocks, run_tasks
 from ..._utils.exact import product, round_matrix
-from ..._utils.kernel import SHARPNESS, kernel, log_ratio, solve
+from ..._utils.linalg import SHARPNESS, kernel, log_ratio, solve
 from ..._utils.sampling import evenly_spaced
 from ..._utils.views import as_indexer
-from .._storage.archetypes import group_sums
-from .._storage.packing import (
+from .._archetypes import group_sums
+from .._rows import (
     PackedRows,
+    choose_rows,
     merge,
     observed_layers,
     pack_layers,
+    sample,
     take,
     unpack,
 )
-from .._storage.votes import choose_rows, sample
 from .cases import (
     MAX_VIEWS,
     MAX_VIEWS_TO_LOSE_ONE,

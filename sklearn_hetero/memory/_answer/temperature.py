@@ -12,12 +12,11 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import softmax
 
+from .._archetypes import Votes, known_shares
 from .._field.network import Layer
-from .._storage.archetypes import known_shares
-from .._storage.votes import Votes
 from .cues import Cues
 from .loss import LOG_ZERO, LogLoss, safe_log
-from .readouts.base import Readout, Stored, Training, scarcity
+from .readouts import Readout, Stored, Voters, scarcity
 
 # For when no row can be held out, as when each class is one stored pattern.
 DEFAULT_GAIN = 10.0
@@ -66,7 +65,7 @@ def default_scaling(
 
 
 def fit_scaling(
-    default: TemperatureScaling, readout: Readout, stored: Stored, training: Training
+    default: TemperatureScaling, readout: Readout, stored: Stored, training: Voters
 ) -> TemperatureScaling:
     """Fit each view's gain, and then the exponent, to the memory's sample of rows."""
     _, votes, counts, class_weight = training

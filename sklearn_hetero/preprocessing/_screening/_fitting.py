@@ -13,8 +13,7 @@ from scipy.stats import rankdata
 
 from ..._tables import Table, read_floats
 from ..._utils.blocks import row_blocks
-from ..._utils.folds import assign_folds
-from ..._utils.sampling import sample_rows
+from ..._utils.sampling import assign_folds, sample_rows
 from ..._utils.views import observed_views
 from ._profile import (
     FULL_EXCESS,

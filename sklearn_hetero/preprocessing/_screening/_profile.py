@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils.axes import principal_axes
+from ..._utils.linalg import principal_axes
 
 # A class with less than this share of the rows could be missed by a 99% range.
 RARE_SHARE = 0.05

@@ -17,7 +17,7 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from ... import __version__
-from ..._utils.optional import import_optional
+from ..._utils.validation import import_optional
 from .._epochs import EPOCH, STAGE_NAMES
 from .._night import stage_annotations
 from .._recordings.header import HIDDEN_DATE

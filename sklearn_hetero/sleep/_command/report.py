@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from ..._utils.optional import import_optional
+from ..._utils.validation import import_optional
 from ...plotting._hypnogram import HypnogramDisplay, shade_lights, show_clock
 from .._epochs import EPOCH, N1, N2, N3, REM, ROLES, STAGE_NAMES, UNSCORED, WAKE
 from .._lights import Lights

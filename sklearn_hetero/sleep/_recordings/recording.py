@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._utils.optional import import_optional
+from ..._utils.validation import import_optional
 from ..._utils.warn import warn_user
 from .._epochs import DAY, MIN_RATES
 from .edf import (

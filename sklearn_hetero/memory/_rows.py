@@ -10,9 +10,17 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ..._tables import refuse_infinity
-from ..._utils.blocks import row_blocks
-from ..._utils.views import as_indexer
+from .._tables import refuse_infinity
+from .._utils.blocks import row_blocks
+from .._utils.sampling import (
+    ENOUGH_HELD_OUT,
+    FOLD_ROWS,
+    N_FOLDS,
+    assign_folds,
+    evenly_spaced,
+    sample_rows,
+)
+from .._utils.views import as_indexer
 
 
 class PackedRows(NamedTuple):
@@ -120,3 +128,84 @@ def take(rows: Rows, which: slice | np.ndarray) -> Rows:
 def join(*parts: Rows) -> Rows:
     """Put sets of rows together."""
     return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def label_rows(
+    bits: np.ndarray, y: np.ndarray, weights: np.ndarray, classes: np.ndarray
+) -> PackedRows:
+    """Return the rows that have weight, grouped by the index of their class."""
+    kept = weights > 0
+    if not kept.any():
+        raise ValueError("sample_weight is zero for every row. Raise one above zero.")
+    names, labels = np.unique(y[kept], return_inverse=True)
+    index = {name: k for k, name in enumerate(classes.tolist())}
+    if unknown := [name for name in names.tolist() if name not in index]:
+        raise ValueError(
+            f"y has the labels {unknown}, which are not among the classes "
+            f"{list(index)}. Give every class in the first call to partial_fit."
+        )
+    positions = np.array([index[name] for name in names.tolist()])
+    bits = bits if kept.all() else bits[kept]  # They may be too large to copy lightly.
+    return PackedRows(bits, positions[labels], weights[kept])
+
+
+def choose_rows(
+    rows: PackedRows,
+    limit: int,
+    views: list[np.ndarray],
+    need: np.ndarray | None = None,
+) -> np.ndarray:
+    """Return the sorted indices of at most `limit` rows, or one a class and a view.
+
+    They are spread evenly, or else drawn in proportion to `need`.
+    """
+    observed = observed_layers(rows.bits, views)
+    if need is None:
+        kept = sample_rows(rows.groups, limit, observed)
+    else:
+        waits = np.random.default_rng(0).exponential(size=len(need)) / (need + 1e-9)
+        kept = np.sort(np.argsort(waits)[:limit])
+    # A sample favours rare classes and views, and so may overshoot.
+    order = np.append(kept, np.arange(len(observed)))
+    firsts = np.unique(rows.groups[order], return_index=True)[1]
+    needed = np.unique(order[np.append(firsts, observed[order].argmax(axis=0))])
+    others = np.setdiff1d(kept, needed)
+    return np.union1d(
+        needed, others[evenly_spaced(len(others), max(limit - len(needed), 0))]
+    )
+
+
+def sample(rows: Rows, size: int) -> Rows:
+    """Return about `size` rows, in which each class has the weight that it had."""
+    _, labels, weights, *_ = rows
+    kept = sample_rows(labels, size)
+    if len(kept) == len(labels):
+        return rows
+    bits, classes, own, *rest = take(rows, kept)
+    factors = np.bincount(labels, weights)[classes] / np.bincount(classes, own)[classes]
+    return type(rows)(bits, classes, own * factors, *rest)
+
+
+def split_rows(
+    rows: PackedRows, *, few: bool = False
+) -> list[tuple[PackedRows, PackedRows]]:
+    """Return rows to fit and rows to score, whatever their order or repetition.
+
+    Of equal rows one is held out. The others stay, as they would for a new row. With
+    `few`, the folds are those of a sample, and end once enough rows are held out.
+    """
+    rows, folds = merge(rows)[0], []
+    rows = take(rows, sample_rows(rows.groups, FOLD_ROWS)) if few else rows
+    for out in assign_folds(rows.groups, N_FOLDS) == np.arange(N_FOLDS)[:, None]:
+        left = rows.weights - out * np.minimum(rows.weights, 1)
+        if out.any() and rows.bits[left > 0].any():
+            train = take(rows._replace(weights=left), left > 0)
+            folds.append((train, known_classes(take(rows, out), train)))
+        if few and sum(len(test.bits) for _, test in folds) >= ENOUGH_HELD_OUT:
+            break
+    return folds
+
+
+def known_classes(test: PackedRows, train: PackedRows) -> PackedRows:
+    """Give no weight to a class that went into one fold whole, and was not learnt."""
+    return test._replace(weights=test.weights * np.isin(test.groups, train.groups))

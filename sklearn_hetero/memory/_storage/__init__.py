@@ -1,1 +1,0 @@
-"""What a memory stores: from labelled rows of spins to archetypes."""
