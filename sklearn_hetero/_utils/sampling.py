@@ -26,21 +26,17 @@ def sample_rows(
     # Rare classes may add half of `size` between them.
     least = min(size // (2 * len(classes)) + 1, ENOUGH_ROWS)
     share = size / len(labels)
-    chosen = [_spaced(rows, max(int(share * len(rows)), least)) for rows in classes]
+    pools = [(rows, max(int(share * len(rows)), least)) for rows in classes]
     for has_view in () if observed is None else observed.T:
         if has_view.mean() * size < ENOUGH_ROWS:
-            chosen.append(_spaced(np.flatnonzero(has_view), ENOUGH_ROWS))
+            pools.append((np.flatnonzero(has_view), ENOUGH_ROWS))
+    chosen = [rows[evenly_spaced(len(rows), most)] for rows, most in pools]
     return np.unique(np.concatenate(chosen))
 
 
 def evenly_spaced(n_items: int, most: int) -> np.ndarray:
     """Return the indices of all items, or of `most` from the first to the last."""
     return np.linspace(0, n_items - 1, min(n_items, most)).astype(int)
-
-
-def _spaced(rows: np.ndarray, size: int) -> np.ndarray:
-    size = min(len(rows), size)
-    return rows[np.arange(size) * len(rows) // max(size, 1)]
 
 
 def assign_folds(

@@ -14,10 +14,10 @@ from ._rows import (
     choose_rows,
     fingerprints,
     join,
+    lowest_hashes,
     merge,
     pack,
     take,
-    thin,
 )
 
 # The rows that are kept to calibrate on.
@@ -185,7 +185,7 @@ def vote(
         if max_archetypes is not None:
             rows = take(rows, choose_rows(rows, max_archetypes, views))
         labels, rows = rows.groups, rows._replace(groups=np.arange(len(rows.bits)))
-        return Votes(own_votes(rows, views), thin(rows, SAMPLE_SIZE), labels)
+        return Votes(own_votes(rows, views), lowest_hashes(rows, SAMPLE_SIZE), labels)
     if n_archetypes > 1:
         n_spins, seed = sum(map(len, views)), draw_seed(random_state)
         groups, labels = split_classes(rows, n_spins, n_archetypes, seed)
@@ -194,7 +194,7 @@ def vote(
     if earlier:
         tally = Tally(*map(np.add, tally, earlier.tally))
         rows = join(rows, earlier.sample)
-    return Votes(tally, thin(rows, SAMPLE_SIZE), labels)
+    return Votes(tally, lowest_hashes(rows, SAMPLE_SIZE), labels)
 
 
 def split_classes(
@@ -222,7 +222,7 @@ def _cluster(
     rows: PackedRows, sketch: np.ndarray, n_clusters: int, seed: int
 ) -> np.ndarray:
     """Run k-means on a sample in few dimensions, then assign every row."""
-    sample = thin(rows, max(ROWS_PER_CLUSTER * n_clusters, 1024))
+    sample = lowest_hashes(rows, max(ROWS_PER_CLUSTER * n_clusters, 1024))
     if len(sample.weights) <= n_clusters:
         return np.unique(rows.bits, return_inverse=True, axis=0)[1].ravel()
 

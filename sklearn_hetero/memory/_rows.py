@@ -1,9 +1,4 @@
-"""Training rows at two bits a spin, and samples of them.
-
-For a sample, rows are ranked by a hash of their spins, equal rows are merged, and the
-first few are kept. So the order of the rows, their division into batches, and whether a
-row is repeated or weighted all leave the sample as it is.
-"""
+"""Training rows at two bits a spin, with samples and folds of them."""
 
 from functools import lru_cache
 from typing import NamedTuple, TypeVar
@@ -99,14 +94,16 @@ def _multipliers(size: int) -> np.ndarray:
     return np.random.RandomState(0).randint(2**64, size=size, dtype=np.uint64)
 
 
-def thin(rows: PackedRows, size: int) -> PackedRows:
-    """Keep the `size` distinct rows of lowest hash, merged within each group."""
+def lowest_hashes(rows: PackedRows, size: int) -> PackedRows:
+    """Keep the `size` distinct rows of lowest hash, merged within each group.
+
+    This is a bottom-k sketch. Unlike `sample_rows`, it keeps the same rows however they
+    are divided into batches, as `partial_fit` needs.
+    """
     keys = fingerprints(rows.bits)
     kept = np.flatnonzero(keys <= np.unique(keys)[:size][-1])
-    pairs = np.column_stack([keys[kept], rows.groups[kept].astype(np.uint64)])
-    _, first, merged = np.unique(pairs, True, True, axis=0)
-    weights = np.bincount(merged.ravel(), rows.weights[kept])
-    return PackedRows(rows.bits[kept[first]], rows.groups[kept[first]], weights)
+    sketch = merge(take(rows, kept))[0]
+    return take(sketch, np.argsort(fingerprints(sketch.bits), kind="stable"))
 
 
 def merge(rows: PackedRows) -> tuple[PackedRows, np.ndarray]:
@@ -183,7 +180,8 @@ def sample(rows: Rows, size: int) -> Rows:
         return rows
     bits, classes, own, *rest = take(rows, kept)
     factors = np.bincount(labels, weights)[classes] / np.bincount(classes, own)[classes]
-    return type(rows)(bits, classes, own * factors, *rest)
+    columns = bits, classes, own * factors, *rest
+    return type(rows)(*columns)
 
 
 def split_rows(
