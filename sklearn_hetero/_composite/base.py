@@ -23,6 +23,7 @@ from .groups import read_groups
 
 # Enough rows that the product of their spins with the archetypes runs at full speed.
 BLOCK_ROWS = 1024
+# The default encoder copies its rows, and gains little from more than these.
 ENCODER_ROWS = 20_000
 # Rows of real data are noisy, and recall best under a ridge of about this size.
 RECALL_RIDGE = 0.3
@@ -96,20 +97,16 @@ class BaseHeteroEstimator(PlainParamsMixin, BaseEstimator):
 
         An encoder has seen the targets, so each fold gets one that has not seen its own.
         """
-
-        def encode_all() -> Any:
-            # The default encoder copies its rows, and gains little from more of them.
-            is_default = getattr(self, "encoder", None) is None
-            some = training.sample(ENCODER_ROWS) if is_default else training
-            self.encoder_ = encoder.fit(some.table, some.y)
-            return encode(encoder, training)
+        is_default = getattr(self, "encoder", None) is None
+        some = training.sample(ENCODER_ROWS) if is_default else training
+        self.encoder_ = encoder.fit(some.table, some.y)
 
         def encode_fold(train: np.ndarray, test: np.ndarray) -> Any:
             known = sample.take(train)
             own = clone(encoder).set_params(n_jobs=1).fit(known.table, known.y)
             return encode(own, known), encode(own, sample.take(test))
 
-        return encode_all(), for_each_fold(encode_fold, folds, self.n_jobs)
+        return encode(encoder, training), for_each_fold(encode_fold, folds, self.n_jobs)
 
     def _fill_in(self, part: Any, seed: int, **params: Any) -> Any:
         """Clone a part, and give it this estimator's threads and, if need be, seed."""

@@ -4,15 +4,14 @@ The search is greedy: it settles one question after another. Each view answers f
 itself, and keeps what it has unless a candidate is clearly better.
 """
 
-import os
 from typing import NamedTuple
 
 import numpy as np
 
-from .._tables import Table
 from ..encoding import RelevanceHashEncoder, columns_with_gaps
+from ..memory import MAX_ARCHETYPES
 from .cross_validation import Training
-from .trials import TRIAL_SPINS, Options, Trials
+from .trials import TRIAL_SPINS, EncoderTrials, Options
 
 N_FOLDS = 3
 # The search takes about the square of its rows for each view. So it gets this many rows
@@ -48,77 +47,82 @@ QUESTIONS = [
     Question([{}, *WHITENING, {"shrinkage": 1.0, "n_column_steps": 1}], 0.5),
     # The first step finds a direction, and the second quietens the others.
     Question([{}, {"n_axis_steps": 2}], 0.5),
-    Question([{"splits": s} for s in eval(os.environ.get("SP", "0.6, 0.0"))], 0.5),
 ]
+# A mixture is seldom far from the better of its parts.
+SPLITS = [{"splits": 0.6}, {"splits": 0.0}]
+
 # The loss that too few spins add falls as 1/N. This share of the loss is tolerated.
 TOLERATED = 0.01
 SPINS_PER_FEATURE, MIN_VIEW_SPINS, MAX_VIEW_SPINS = 256, 256, 4096
-# Rows × spins, which sets the time of a fit.
-PREDICT_CELLS = 21_000_000
-SPIN_CELLS, MAX_SPINS = 40_000_000, 24_576
+# All views together get at most this many spins. Rows × spins sets the time of a fit.
+MAX_SPINS, FIT_CELLS = 24_576, 40_000_000
+# Archetypes × spins sets the time of a prediction. This many take a third of a
+# millisecond. Beyond four classes, they grow with the classes, as boosted trees do.
+PREDICT_CELLS, USUAL_CLASSES = 21_000_000, 4
+# This many take next to no time, so a small table gets them even if it shows no need.
+FREE_CELLS = 2_000_000
 
 
 def choose_encoder(training: Training, n_jobs: int | None) -> RelevanceHashEncoder:
     """Return an unfitted encoder, with the options that suit each view."""
     table, n_views = training.table, len(training.table.views)
     size = np.clip(MAX_ROWS * np.sqrt(3 / n_views), MIN_ROWS, MAX_ROWS)
-    training = training.sample(int(size))
-    folds = training.folds(N_FOLDS) if len(training.y) >= ROWS_TO_CHOOSE else []
-    trials = Trials(training, folds, n_jobs)
-    with_gaps = [len(columns_with_gaps(training.table, v)) > 0 for v in range(n_views)]
-    growth = np.sqrt(len(table) / len(training.y))
+    sample = training.sample(int(size))
     options, needs = [DEFAULTS] * n_views, np.full(n_views, MAX_VIEW_SPINS)
-    for question in QUESTIONS if folds else []:
-        asked = [question is not GAPS or has_gaps for has_gaps in with_gaps]
-        candidates = [
-            [
-                own | change if ask else own
-                for own, ask in zip(options, asked, strict=True)
-            ]
-            for change in question.candidates
-        ]
-        if any(asked):
-            losses = np.array([trials.losses(candidate) for candidate in candidates])
-            if os.environ.get("V") and question is QUESTIONS[-1] and len(losses) > 1:
-                e = losses[1] - losses[0]
-                print(
-                    "z",
-                    (e.mean(1) / e.std(1) * np.sqrt(e.shape[1])).round(1),
-                    (e.mean(1) / losses[0].mean(1)).round(3),
-                )  # DEBUG
-            best = _clearly_best(
-                losses,
-                question.margin * (growth**2 if question is QUESTIONS[-1] else 1),
-            )
-            options = [candidates[number][view] for view, number in enumerate(best)]
-    if folds:
-        losses = trials.losses(options)
-        excess = (
-            trials.losses([own | {"n_spins": TRIAL_SPINS} for own in options]) - losses
+    if folds := sample.folds(N_FOLDS) if len(sample.y) >= ROWS_TO_CHOOSE else []:
+        trials, growth = (
+            EncoderTrials(sample, folds, n_jobs),
+            len(table) / len(sample.y),
         )
-        feared = excess.mean(axis=1) + excess.std(axis=1) / np.sqrt(excess.shape[1]) / 2
-        needs = (
-            np.sqrt(growth)
-            * TRIAL_SPINS
-            * feared
-            / (TOLERATED * losses.mean(axis=1) + 1e-12)
-        )
-        if os.environ.get("V"):
-            print("need", needs.round(), [o["splits"] for o in options])
-    chosen = {name: [own[name] for own in options] for name in DEFAULTS}
-    return RelevanceHashEncoder(**chosen | {"n_spins": _affordable(needs, table)})
+        # Splits gain more from further rows than hyperplanes do. So they start as the
+        # underdog, and become the favourite as the table outgrows the sample.
+        for question in [*QUESTIONS, Question(SPLITS, growth / 2 - 1)]:
+            options = _settle(question, options, trials)
+        needs = growth**0.25 * _spins_needed(options, trials)
+    chosen: Options = {name: [own[name] for own in options] for name in DEFAULTS}
+    return RelevanceHashEncoder(**chosen | {"n_spins": _affordable(needs, training)})
 
 
-def _affordable(needs: np.ndarray, table: Table) -> list[int]:
+def _settle(
+    question: Question, options: list[Options], trials: EncoderTrials
+) -> list[Options]:
+    """Return the options of each view, with its answer to one more question."""
+    table, views = trials.training.table, range(len(options))
+    asked = [question is not GAPS or len(columns_with_gaps(table, v)) for v in views]
+    if not any(asked):
+        return options
+    candidates = [
+        [own | change if ask else own for own, ask in zip(options, asked, strict=True)]
+        for change in question.candidates
+    ]
+    losses = np.array([trials.losses(candidate) for candidate in candidates])
+    best = _clearly_best(losses, question.margin)
+    return [candidates[number][view] for view, number in enumerate(best)]
+
+
+def _spins_needed(options: list[Options], trials: EncoderTrials) -> np.ndarray:
+    """Extrapolate from the loss with a few spins, erring by half a standard error."""
+    losses = trials.losses(options)
+    excess = trials.losses([own | {"n_spins": TRIAL_SPINS} for own in options]) - losses
+    feared = excess.mean(axis=1) + excess.std(axis=1) / np.sqrt(excess.shape[1]) / 2
+    return TRIAL_SPINS * feared / (TOLERATED * losses.mean(axis=1) + 1e-12)
+
+
+def _affordable(needs: np.ndarray, training: Training) -> list[int]:
     """Return the spins of each view, in multiples of 64."""
+    table, n_classes = (
+        training.table,
+        training.y.max() + 1 if training.y.ndim == 1 else 1,
+    )
     widths = [np.maximum(table.n_categories[view], 1).sum() for view in table.views]
+    needs = np.maximum(needs, FREE_CELLS / len(table) / len(widths))
     needs = np.minimum(needs, SPINS_PER_FEATURE * np.array(widths))
     needs = np.clip(needs, MIN_VIEW_SPINS, MAX_VIEW_SPINS)
-    needs = needs * min(
-        min(SPIN_CELLS / len(table), PREDICT_CELLS / min(len(table), 4800), MAX_SPINS)
-        / needs.sum(),
-        1,
+    cells = PREDICT_CELLS * max(n_classes / USUAL_CLASSES, 1)
+    most = min(
+        MAX_SPINS, FIT_CELLS / len(table), cells / min(len(table), MAX_ARCHETYPES)
     )
+    needs = needs * min(most / needs.sum(), 1)
     return np.maximum(needs // 64 * 64, MIN_VIEW_SPINS).astype(int).tolist()
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from .._tables import Table
 from .._utils.blocks import run_tasks
 from .._utils.sampling import (
-    ENOUGH_HELD_OUT,
     FOLD_ROWS,
     N_FOLDS,
     assign_folds,
@@ -18,8 +17,6 @@ from .._utils.sampling import (
 from .._utils.warn import quiet, warn_user
 from .copies import first_copies
 
-# Rows of one group share their errors, so this many groups are held out if there are.
-ENOUGH_GROUPS = 30
 # With fewer rows, nobody would be surprised that none can be held out.
 ROWS_TO_EXPECT_FOLDS = 30
 
@@ -72,14 +69,9 @@ class Training(NamedTuple):
         ]
 
     def held_out_folds(self) -> tuple[Self, list[Fold]]:
-        """Return a sample, and enough of its folds to weigh the views on."""
-        sample, folds = self.sample(FOLD_ROWS), []
-        for fold in sample.folds(N_FOLDS):
-            folds.append(fold)
-            rows = np.concatenate([test for _, test in folds])
-            units = rows if sample.groups is None else np.unique(sample.groups[rows])
-            if len(rows) >= ENOUGH_HELD_OUT and len(units) >= ENOUGH_GROUPS:
-                break
+        """Return a sample, and its folds, to weigh the views on."""
+        sample = self.sample(FOLD_ROWS)
+        folds = sample.folds(N_FOLDS)
         if not folds and len(self.y) >= ROWS_TO_EXPECT_FOLDS:
             warn_user(
                 "No rows could be held out, because they are all copies of a few, or "

@@ -14,7 +14,7 @@ from .._utils.blocks import run_tasks
 from .._utils.linalg import kernel, log_ratio, solve
 from .._utils.sampling import evenly_spaced
 from .._utils.supervision import centred_targets
-from ..encoding import ScaledView, Sphere, Splits, learn_metrics
+from ..encoding import ScaledView, Sphere, Splits, learn_metrics, offset_reach
 from .cross_validation import Fold, Training, for_each_fold
 
 Options = dict[str, Any]  # parameters of a `RelevanceHashEncoder`, for one view
@@ -23,10 +23,11 @@ Options = dict[str, Any]  # parameters of a `RelevanceHashEncoder`, for one view
 RIDGES = (0.03, 0.5, 8.0)
 # The log-loss is convex in the gain, and this many steps come close to its minimum.
 NEWTON_STEPS = 4
+# Few enough spins that their noise shows in the loss.
 TRIAL_SPINS = 256
 
 
-class Trials:
+class EncoderTrials:
     """Cross-validates options, and remembers what several trials have in common."""
 
     def __init__(
@@ -125,7 +126,8 @@ def _predict_fold(
     for index, (view, metric, own) in enumerate(
         zip(views, metrics, options, strict=True)
     ):
-        sphere = Sphere.lift(view.rows @ metric, train)
+        points = view.rows @ metric
+        sphere = Sphere.lift(points, train, offset_reach(points[train]))
         spins = splits[test[0]][index] if own["splits"] else view.rows[:, :0]
         share = own["splits"] if spins.size else 0.0
         if own["n_spins"]:

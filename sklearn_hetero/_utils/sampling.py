@@ -8,8 +8,8 @@ ENOUGH_ROWS = 100
 
 # A fold's model then has three quarters of the rows, and is nearly as good.
 N_FOLDS = 4
-# Folds are cut from this many rows, and more add little once so many are scored.
-FOLD_ROWS, ENOUGH_HELD_OUT = 12_000, 2000
+# Folds are cut from a sample of this many rows.
+FOLD_ROWS = 12_000
 
 
 def sample_rows(

@@ -14,6 +14,7 @@ from ._hashing import BlockEncoder as BlockEncoder
 from ._learned import LearnedHashEncoder
 from ._metric import Sphere as Sphere
 from ._metric import learn_metrics as learn_metrics
+from ._metric import offset_reach as offset_reach
 from ._relevance import RelevanceHashEncoder
 from ._simhash import LDASimHashEncoder, SimHashEncoder
 

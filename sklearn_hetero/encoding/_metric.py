@@ -119,6 +119,17 @@ def _weigh_axes(
     return maps
 
 
+def offset_reach(points: np.ndarray) -> float:
+    """Return how far hyperplanes should be shifted towards the training rows.
+
+    With few dimensions they must reach the outermost rows. With many, all rows are
+    about equally long, and a hyperplane far from the centre mostly wastes its spin.
+    """
+    variances = points.var(axis=0)
+    n_dimensions = variances.sum() ** 2 / ((variances**2).sum() or 1)
+    return float(np.clip(n_dimensions, 1, 16) ** -0.25)
+
+
 class Sphere(NamedTuple):
     """Points as unit vectors, whose angle θ gives an expected overlap of 1 - 2θ/π.
 
@@ -129,10 +140,10 @@ class Sphere(NamedTuple):
     lengths: np.ndarray
 
     @classmethod
-    def lift(cls, points: np.ndarray, stored: np.ndarray) -> Self:
+    def lift(cls, points: np.ndarray, stored: np.ndarray, reach: float = 1.0) -> Self:
         """Place centred points, given which of them are training rows."""
         squares = np.einsum("ij,ij->i", points, points)
-        radius = np.sqrt(squares[stored].mean()) or 1.0
+        radius = reach * np.sqrt(squares[stored].mean()) or 1.0
         lengths = np.sqrt(squares + radius**2)[:, None]
         units = np.empty((len(points), points.shape[1] + 1), dtype=np.float32)
         np.divide(points, lengths, out=units[:, :-1])

@@ -19,9 +19,9 @@ from .._utils.validation import (
 )
 from .._utils.views import Views
 from ._base import BaseSimHashEncoder, Hash, ViewReader
-from ._features import ScaledView, check_power, columns_with_gaps
+from ._features import ScaledView, TrainingView, check_power, columns_with_gaps
 from ._forest import Splits
-from ._metric import learn_metrics
+from ._metric import learn_metrics, offset_reach
 
 CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "n_column_steps": partial(check_integer, minimum=0),
@@ -71,8 +71,9 @@ class RelevanceHashEncoder(BaseSimHashEncoder):
     views : None, int or list, default=None
         The columns of each view, as for :class:`SimHashEncoder`.
     offsets : bool, default=True
-        Shift each hyperplane through a random training row, so that codes keep
-        distance as well as angle. The metric is learnt for such codes.
+        Shift each hyperplane towards a random training row, so that codes keep
+        distance as well as angle: all the way in one dimension, and halfway in 16 or
+        more. The metric is learnt for such codes.
     random_state : int, RandomState, Generator or None, default=None
         Seeds the hyperplanes.
     n_jobs : int, default=None
@@ -192,6 +193,12 @@ class RelevanceHashEncoder(BaseSimHashEncoder):
                     hashes[view.index], drawn, own, view.scale
                 )
         return hashes
+
+    def _hash(
+        self, view: TrainingView, whitening: np.ndarray, points: np.ndarray
+    ) -> Hash:
+        drawn = super()._hash(view, whitening, points)
+        return drawn._replace(offsets=drawn.offsets * offset_reach(points))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({"splits": 0.0} | state)  # which earlier versions lack

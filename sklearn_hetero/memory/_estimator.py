@@ -36,8 +36,8 @@ from ._answer.cases import stand_ins, view_sets
 from ._answer.cues import Block, Cues, Stored
 from ._answer.kernel_ridge import (
     MAX_ARCHETYPES,
+    CodedFold,
     Examples,
-    Fold,
     KernelRegression,
 )
 from ._answer.loss import safe_log
@@ -368,7 +368,8 @@ default="dynamics"
         if self.readout == "kernel":
             folds = split_rows(rows, few=True) if folds is None else folds
             kernel = self._learn_kernel(rows, folds)
-            self._answer = self._stack(kernel, kernel.first_sets, folds * calibrate)
+            used = folds[: len(kernel.folds)] if calibrate else []
+            self._answer = self._stack(kernel, kernel.first_sets, used)
             return
         readout, stored, training = self._learn_readout(rows)
         if readout.is_stacked or folds is not None:
@@ -420,7 +421,7 @@ default="dynamics"
             self._store(self._vote(chosen, can_add_more=False))
             return kernel
         self._store(self._vote(rows, can_add_more=False))
-        voted = [Fold(a, self._archetypes_of(a.rows), b) for a, b in pairs]
+        voted = [CodedFold(a, self._archetypes_of(a.rows), b) for a, b in pairs]
         n_stored = len(self.archetype_classes_)
         return KernelRegression.on_archetypes(examples, voted, self.views_, n_stored)
 

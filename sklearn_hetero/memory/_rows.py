@@ -8,7 +8,6 @@ import numpy as np
 from .._tables import refuse_infinity
 from .._utils.blocks import row_blocks
 from .._utils.sampling import (
-    ENOUGH_HELD_OUT,
     FOLD_ROWS,
     N_FOLDS,
     assign_folds,
@@ -190,7 +189,7 @@ def split_rows(
     """Return rows to fit and rows to score, whatever their order or repetition.
 
     Of equal rows one is held out. The others stay, as they would for a new row. With
-    `few`, the folds are those of a sample, and end once enough rows are held out.
+    `few`, the folds are those of a sample.
     """
     rows, folds = merge(rows)[0], []
     rows = take(rows, sample_rows(rows.groups, FOLD_ROWS)) if few else rows
@@ -199,8 +198,6 @@ def split_rows(
         if out.any() and rows.bits[left > 0].any():
             train = take(rows._replace(weights=left), left > 0)
             folds.append((train, known_classes(take(rows, out), train)))
-        if few and sum(len(test.bits) for _, test in folds) >= ENOUGH_HELD_OUT:
-            break
     return folds
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from ._answer.calibrated import FixedSets, StackedReadout, answer_from_lists
 from ._answer.cases import rows_by_case, stand_ins, view_sets
-from ._answer.kernel_ridge import Examples, KernelRegression
+from ._answer.kernel_ridge import KernelRegression
+from ._answer.least_squares import Examples
 from ._answer.stacking import Answer, HeldOut, Regression, Stacking, Term
 from ._rows import PackedRows, pack_layers
 

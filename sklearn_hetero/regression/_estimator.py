@@ -35,7 +35,7 @@ from ..memory import (
     PackedRows,
     PackedSpins,
     Stacking,
-    cases,
+    stand_ins,
 )
 from ..preprocessing import ViewScreen
 from ._linear import LinearRegression
@@ -147,7 +147,7 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
             kernel = self._store(
                 rows, training.y, codes, [(sample.y[a], sample.y[b]) for a, b in folds]
             )
-            stacking = self._stack(kernel, sample, folds)
+            stacking = self._stack(kernel, sample, folds[: len(kernel.folds)])
             self._answer = StackedRegression(stacking)
             # From the reduction in a Gaussian's log-loss to the variance explained.
             worths = -np.expm1(-2 * stacking.worths())
@@ -236,7 +236,7 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
         ]
         stacking = Stacking(
             [kernel, LinearRegression.of_table(sample.table, sample.y, folds)],
-            cases.stand_ins(len(sample.table.views), fits_any_set=True),
+            stand_ins(len(sample.table.views), fits_any_set=True),
             HeldOut(outputs, sample.usable[rows], np.zeros(0)),
         )
         stacking.fit(kernel.first_sets, self.memory_.archetypes_, self.n_jobs)

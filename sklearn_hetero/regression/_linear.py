@@ -16,8 +16,7 @@ from .._utils.blocks import single_threaded_blas
 from .._utils.exact import product, round_matrix
 from .._utils.linalg import principal_axes
 from ..encoding import Features, ScaledView, read_view
-from ..memory import Block
-from ..memory._answer.cases import Case, can_stand_for, distinct_rows, draw_masks
+from ..memory import Block, Case, can_stand_for, distinct_rows, draw_masks
 
 # From next to none, which spectra need, to enough to silence a wide view of noise.
 PENALTIES = np.logspace(-5, 5, 21)

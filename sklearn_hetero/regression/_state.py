@@ -10,16 +10,19 @@ from .._utils.sampling import N_FOLDS, assign_folds
 from ..memory import (
     Answer,
     BlockMemory,
+    Case,
+    CodedFold,
     HeldOut,
     HeldOutNumbers,
     KernelRegression,
     Stacking,
     Term,
     as_examples,
-    cases,
+    observed_layers,
+    stand_ins,
+    take,
+    view_sets,
 )
-from ..memory._answer.kernel_ridge import Fold
-from ..memory._rows import observed_layers, take
 from ._linear import LinearRegression, Standardiser
 
 
@@ -54,7 +57,7 @@ def _from_third_version(
     """
     (weights, means), (*standardiser, slopes, intercepts) = kernel, linear
     layers, n_views = memory.views_, len(memory.views_)
-    sets, n_targets = cases.view_sets(n_views), means.shape[1]
+    sets, n_targets = view_sets(n_views), means.shape[1]
     terms = [
         (0, s, [weights[k], means[k], np.ones(n_views)]) for k, s in enumerate(sets)
     ]
@@ -64,7 +67,7 @@ def _from_third_version(
     offsets = (
         np.vstack([means, np.zeros((len(slopes), n_targets))]) - moments[0][:, :-1].T
     )
-    answers: dict[cases.Case, Answer] = {}
+    answers: dict[Case, Answer] = {}
     for views in sets:
         allowed = np.array([set(own) <= set(views) for _, own, _ in terms])
         factors, variance = _stacked_regression(allowed, *moments[1:])
@@ -93,7 +96,8 @@ def _from_third_version(
     tests = [np.flatnonzero(numbers == fold) for fold in np.unique(numbers)]
     trains = [take(examples, numbers != fold) for fold in np.unique(numbers)]
     folds = [
-        Fold(a, a.bits, take(examples, b)) for a, b in zip(trains, tests, strict=True)
+        CodedFold(a, a.bits, take(examples, b))
+        for a, b in zip(trains, tests, strict=True)
     ]
     held = take(examples, np.concatenate(tests))
     outputs = [HeldOutNumbers(y[:, None], held.weights) for y in held.targets.T]
@@ -101,12 +105,12 @@ def _from_third_version(
     no_rows = np.zeros(0), np.zeros(0), np.zeros(0), np.zeros((0, n_targets))
     return Stacking(
         [
-            KernelRegression.on_archetypes(examples, folds, layers, len(spins)),
+            KernelRegression(examples, folds, layers, len(spins), may_use_fewer=False),
             LinearRegression(
                 Standardiser(*standardiser), [np.zeros(0)] * n_views, *no_rows, []
             ),
         ],
-        cases.stand_ins(n_views, fits_any_set=True),
+        stand_ins(n_views, fits_any_set=True),
         HeldOut(outputs, observed_layers(held.bits, layers), evidence),
         answers,
         np.zeros((3, n_views, n_targets)),

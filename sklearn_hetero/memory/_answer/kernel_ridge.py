@@ -10,11 +10,10 @@ Where the archetypes are fewer than the rows, all rows still enter the least squ
 
     Ȳ + k(m)ᵀ (KᵀK + λ k(G))⁻¹ Kᵀ (Y - Ȳ),
 
-which is the same if every row is an archetype. Held-out rows choose λ for each set, and
-how many of the archetypes it needs.
+which is the same if every row is an archetype. For each set, held-out rows choose λ,
+how many of the archetypes it needs, and whether its better views count for more in m.
 """
 
-import os  # DEBUG
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -25,19 +24,16 @@ import numpy as np
 
 from ..._utils.blocks import row_blocks, run_tasks
 from ..._utils.exact import product, round_matrix
-from ..._utils.linalg import SHARPNESS, kernel, log_ratio, solve
+from ..._utils.linalg import SHARPNESS, log_ratio
 from ..._utils.sampling import evenly_spaced
 from ..._utils.views import as_indexer
-from .._archetypes import group_sums
 from .._rows import (
     PackedRows,
     choose_rows,
-    merge,
     observed_layers,
     pack_layers,
     sample,
     take,
-    unpack,
 )
 from .cases import (
     MAX_VIEWS,
@@ -48,46 +44,27 @@ from .cases import (
     views_of,
 )
 from .cues import Block
+from .least_squares import Examples, LeastSquares
 
-FLOOR = 0.03
-RIDGES = 4.0 ** np.arange(-5, 6)
+RIDGES, USUAL_RIDGE = 4.0 ** np.arange(-5, 6), 0.25
 # A solve takes rows × archetypes², and these limits hold it to some ten seconds.
 MAX_ARCHETYPES, MAX_ROWS, MAX_WORK = 4800, 50_000, 6e11
 # The archetypes are doubled from about the first number while that lowers the held-out
 # error by this share. A doubling beyond the second is judged by the one before it.
 FEWEST_TRIED, MOST_TRIED, WORTHWHILE = 500, 2400, 0.01
+# Up to this many rows, all are stored unless the fewest do as well. Half of them would
+# be no quicker to fit, and name fewer classes rightly: two points fewer on Scene-15.
+ALL_ROWS = 3200
+# A case is measured on as many folds as this much of the same work allows.
+FOLD_WORK = 6e10
 # With many views `fit` solves dozens of sets, and gives each this many archetypes.
 ARCHETYPES_WITH_MANY_VIEWS = 1200
-# A stand-in sees a small table several times, with other views dropped each time.
-STAND_IN_ROWS = 4000
-# The kernels and the spins of a chunk of rows are each about 32 MB at most.
-CHUNK_CELLS = 8_000_000
-# KᵀK is summed in float32. One of these shares of its diagonal outweighs the rounding.
-JITTERS = (1e-5, 1e-3, 0.1)
+# A view that says nothing alone may matter with others, so it counts as if it explained
+# this share of what the best one does. Shares closer than the ratio are not worth a try.
+LEAST_EXPLAINED, UNEVEN_RATIO = 0.03, 1.2
 
 
-class Examples(NamedTuple):
-    """Rows of spins with their targets. The first three are those of `PackedRows`."""
-
-    bits: np.ndarray
-    groups: np.ndarray
-    weights: np.ndarray
-    targets: np.ndarray  # (n_rows, n_targets): real numbers, or one flag for each class
-
-    @classmethod
-    def distinct(cls, rows: PackedRows, targets: np.ndarray) -> Self:
-        """Merge equal rows as a memory does, and keep those that have a view."""
-        merged, where = merge(rows)
-        means = group_sums(targets, where, rows.weights)[1] / merged.weights[:, None]
-        examples = cls(*merged, means.astype(targets.dtype))
-        return take(examples, np.flatnonzero(merged.bits.any(axis=1)))
-
-    @property
-    def rows(self) -> PackedRows:
-        return PackedRows(self.bits, self.groups, self.weights)
-
-
-class Fold(NamedTuple):
+class CodedFold(NamedTuple):
     """One fold of a cross-validation, in the codes of an encoder fitted to `train`."""
 
     train: Examples
@@ -112,12 +89,12 @@ class KernelRegression:
     """Keeps the codes of the training rows, and solves any case on request."""
 
     examples: Examples
-    folds: list[Fold]
+    folds: list[CodedFold]
     layers: list[np.ndarray]  # the columns of each view's spins
     n_archetypes: int  # the most that a case may use
     may_use_fewer: bool
-    shares: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    ridge: float = 0.25  # at which a search starts
+    shares: np.ndarray = field(default_factory=lambda: np.ones(1))  # worth a try
+    ridge: float = USUAL_RIDGE  # at which a search starts
     _choices: dict[Case, Choice] = field(default_factory=dict)
 
     @classmethod
@@ -130,7 +107,7 @@ class KernelRegression:
     ) -> tuple[Self, PackedRows]:
         """Return a regression, and as many rows to store as held-out error calls for."""
         examples = sample(examples, MAX_ROWS)
-        n_rows = len(examples.bits)
+        n_rows, views = len(examples.bits), tuple(range(len(layers)))
         most = min(n_rows, MAX_ARCHETYPES, int(np.sqrt(MAX_WORK / n_rows)))
 
         def choose(rows: Examples, size: int) -> np.ndarray:
@@ -139,28 +116,39 @@ class KernelRegression:
             need = _surprise(rows, layers) if most < n_rows else None
             return choose_rows(rows.rows, size, layers, need)
 
-        chosen = [Fold(a, a.bits[choose(a, most)], b) for a, b in folds]
-        self = cls(examples, chosen, layers, most, may_use_fewer=True)
-        singles = [partial(self._choose, (view,)) for view in range(len(layers))]
-        explained = np.array(
-            [c.explained for c in run_tasks(singles, n_jobs=n_jobs)]
-        ).clip(0)
-        if explained.any() and not os.environ.get("NW"):
-            self.shares = np.sqrt(explained / explained.max() + FLOOR)
-        self.n_archetypes, self.ridge, *_ = self._choose(tuple(range(len(layers))))
+        chosen = [CodedFold(a, a.bits[choose(a, most)], b) for a, b in folds]
+        self = cls(examples, chosen, layers, most, may_use_fewer=n_rows > ALL_ROWS)
+        if folds and 2 * FEWEST_TRIED <= n_rows <= ALL_ROWS:
+            attempt = partial(
+                self._cross_validate, views, self._masks(views), chosen[:1]
+            )
+            few = attempt(Choice(FEWEST_TRIED, self.ridge, np.ones(len(views))))
+            self.n_archetypes = _climb(attempt, few, [n_rows], MOST_TRIED).n_archetypes
+        singles = run_tasks([partial(self._choose, (v,)) for v in views], n_jobs=n_jobs)
+        if (explained := np.clip([own.explained for own in singles], 0, 1)).any():
+            self.shares = np.sqrt(explained / explained.max() + LEAST_EXPLAINED)
+        self.n_archetypes, self.ridge, *_ = self._choose(views)
+        self._drop_costly_folds()
         return self, take(examples.rows, choose(examples, self.n_archetypes))
 
     @classmethod
     def on_archetypes(
         cls,
         examples: Examples,
-        folds: list[Fold],
+        folds: list[CodedFold],
         layers: list[np.ndarray],
         n_stored: int,
     ) -> Self:
         """Return a regression on archetypes that have been chosen already."""
         most = min(n_stored, MAX_ARCHETYPES)
-        return cls(sample(examples, MAX_ROWS), folds, layers, most, may_use_fewer=False)
+        self = cls(sample(examples, MAX_ROWS), folds, layers, most, may_use_fewer=False)
+        self._drop_costly_folds()
+        return self
+
+    def _drop_costly_folds(self) -> None:
+        if self.folds and (n_rows := len(self.folds[0].train.bits)) > MOST_TRIED:
+            work = n_rows * min(self.n_archetypes, MOST_TRIED) ** 2
+            self.folds = self.folds[: max(int(FOLD_WORK / work), 1)]
 
     @property
     def first_sets(self) -> list[tuple[int, ...]]:
@@ -176,7 +164,11 @@ class KernelRegression:
         """Return the scores of the held-out rows, from the views in `masks`."""
         if not len(masks):  # The folds then choose the ridge, and nothing else.
             return np.zeros((0, self.examples.targets.shape[1]))
-        return self._choose(case, masks).scores
+        choice = self._choose(case, masks)
+        if len(choice.scores) != len(masks):
+            choice = self._cross_validate(case, masks, self.folds, choice)
+        self._choices[case] = choice
+        return choice.scores
 
     def fit(
         self, case: Case, archetypes: list[np.ndarray], n_jobs: int
@@ -186,7 +178,7 @@ class KernelRegression:
         del self._choices[case]
         basis = evenly_spaced(len(archetypes[0]), choice.n_archetypes)
         bits = pack_layers([patterns[basis] for patterns in archetypes], self.layers)
-        problem = _Problem(
+        problem = LeastSquares(
             self.examples, bits, self.layers, case, choice.shares, n_jobs
         )
         # Further rows partly repeat what those of a fold say.
@@ -218,65 +210,37 @@ class KernelRegression:
         are_classes = self.examples.targets.dtype == bool
         return log_ratio(deviations, mean) if are_classes else deviations
 
+    def _masks(self, case: Case) -> np.ndarray:
+        n_rows = sum(len(fold.test.bits) for fold in self.folds)
+        return draw_masks(case, n_rows, len(self.layers))
+
+    def _sizes(self, case: Case) -> list[int]:
+        """Return the numbers of archetypes to try, in ascending order."""
+        n_views, most = len(self.layers), self.n_archetypes
+        if n_views > MAX_VIEWS and case != tuple(range(n_views)):
+            most = min(most, ARCHETYPES_WITH_MANY_VIEWS)
+        fewer = [most >> k for k in (3, 2, 1) if most >> k >= FEWEST_TRIED]
+        return [*fewer, most] if self.may_use_fewer and self.folds else [most]
+
     def _choose(self, case: Case, masks: np.ndarray | None = None) -> Choice:
         if case in self._choices:
             return self._choices[case]
-        n_views, most = len(self.layers), self.n_archetypes
-        if masks is None:
-            n_rows = sum(len(fold.test.bits) for fold in self.folds)
-            masks = draw_masks(case, n_rows, n_views)
-        if n_views > MAX_VIEWS and case != tuple(range(n_views)):
-            most = min(most, ARCHETYPES_WITH_MANY_VIEWS)
-        sizes = [most >> k for k in (3, 2, 1) if most >> k >= FEWEST_TRIED]
-        sizes = [*sizes, most] if self.may_use_fewer and self.folds else [most]
-
-        # The first fold alone decides the shares and the size.
-        some = self.folds[:1] if len(sizes) > 1 else self.folds
+        masks = self._masks(case) if masks is None else masks
+        (fewest, *more), n_views = self._sizes(case), len(self.layers)
+        # On a large table, the first fold alone decides on the shares and the size.
+        some = self.folds[:1] if self.may_use_fewer else self.folds
         attempt = partial(self._cross_validate, case, masks, some)
-        best = attempt(Choice(sizes[0], self.ridge, np.ones(n_views)))
-        own = (
-            self.shares[list(views_of(case, n_views))]
-            if len(self.shares)
-            else np.ones(1)
-        )
-        if own.max() > 1.2 * own.min():
-            other = attempt(best._replace(shares=self.shares))
-            if os.environ.get("V"):
-                print(
-                    "   shares",
-                    self.shares.round(2),
-                    other.errors.sum() / best.errors.sum(),
-                )  # DEBUG
-            best = min(best, other, key=lambda choice: choice.errors.sum())
-        gain = 1.0
-        for size in sizes[1:]:
-            if min(size, len(self.folds[0].archetypes)) > MOST_TRIED:
-                # A doubling brings about half of what the one before it did.
-                if gain / 2 > WORTHWHILE:
-                    best = best._replace(n_archetypes=size)
-                break
-            more = attempt(best._replace(n_archetypes=size))
-            gains = (best.errors - more.errors) / (best.errors.mean() + 1e-12)
-            gain = gains.mean()
-            if os.environ.get("V"):
-                print(
-                    "   ",
-                    case,
-                    size,
-                    more.ridge,
-                    round(gain, 4),
-                    round(gains.std() / np.sqrt(len(gains)), 4),
-                )  # DEBUG
-            # In doubt, accuracy comes before speed.
-            if gain + gains.std() / np.sqrt(len(gains)) / 2 <= WORTHWHILE:
-                break
-            best = more
-        if len(some) < len(self.folds):
-            best = self._cross_validate(case, masks, self.folds, best)
+        best = attempt(Choice(fewest, self.ridge, np.ones(n_views)))
+        own = np.broadcast_to(self.shares, n_views)[list(views_of(case, n_views))]
+        if own.max() > UNEVEN_RATIO * own.min():
+            uneven = attempt(best._replace(shares=self.shares))
+            best = min(best, uneven, key=lambda choice: choice.errors.sum())
+        if more:
+            best = _climb(attempt, best, more, len(some[0].archetypes))
         return self._choices.setdefault(case, best)
 
     def _cross_validate(
-        self, case: Case, masks: np.ndarray, folds: list[Fold], start: Choice
+        self, case: Case, masks: np.ndarray, folds: list[CodedFold], start: Choice
     ) -> Choice:
         """Walk from the ridge of `start` to that of least held-out squared error."""
         if not folds:
@@ -287,7 +251,7 @@ class KernelRegression:
             is_large = min(size, len(archetypes)) > MOST_TRIED
             basis = archetypes[evenly_spaced(len(archetypes), size >> is_large)]
             problems.append(
-                problem := _Problem(train, basis, self.layers, case, start.shares)
+                problem := LeastSquares(train, basis, self.layers, case, start.shares)
             )
             own, masks = np.split(masks, [len(test.bits)])
             own = own & observed_layers(test.bits, self.layers)
@@ -339,7 +303,7 @@ class KernelRegression:
     def from_lists(cls, state: list[Any]) -> Self:
         """Undo `to_lists`."""
         examples, folds, *rest = state
-        folds = [Fold(Examples(*a), bits, Examples(*b)) for a, bits, b in folds]
+        folds = [CodedFold(Examples(*a), bits, Examples(*b)) for a, bits, b in folds]
         return cls(Examples(*examples), folds, *rest)
 
 
@@ -358,135 +322,36 @@ def _descend(attempt: Callable[[float], Choice], start: float) -> Choice:
     return best
 
 
-class _Problem:
-    """The least squares of one case, ready to be solved at any ridge."""
-
-    def __init__(
-        self,
-        examples: Examples,
-        basis: np.ndarray,
-        layers: list[np.ndarray],
-        case: Case,
-        shares: np.ndarray,
-        n_jobs: int = 1,
-    ) -> None:
-        self.shares = shares
-        self.layers, self.views = layers, views_of(case, len(layers))
-        rows = np.arange(len(examples.bits))
-        if isinstance(case, range):
-            rows = np.tile(rows, max(STAND_IN_ROWS // len(rows), 1))
-        masks = draw_masks(case, len(rows), len(layers))
-        masks &= observed_layers(examples.bits, layers)[rows]
-        weights = examples.weights[rows] * len(examples.bits) / len(rows)
-        kept = can_stand_for(case, masks)
-        rows, masks, weights = rows[kept], masks[kept], weights[kept]
-        self.n_rows, self.size = float(weights.sum()), len(basis)
-        self.mean = weights @ examples.targets[rows] / (self.n_rows or 1)
-        targets = examples.targets[rows] - self.mean
-
-        # An archetype may have spins where its row had none.
-        self.is_exact = len(basis) == len(examples.bits) and masks[:, self.views].all()
-        self.is_exact &= not isinstance(case, range)
-        self.is_exact = self.is_exact and not (examples.bits & ~basis).any()
-        self.used = rows if self.is_exact else np.arange(len(basis))
-        everything = np.ones((len(self.used), len(layers)), dtype=bool)
-        self.basis = self._unit_rows(basis[self.used], everything)
-        self.gram = kernel(self.basis @ self.basis.T)
-        if self.is_exact:
-            self.weights, self.moments = weights, targets
-        else:
-            self.centre = self.gram.mean(axis=0)
-            # Always in two halves, so that the sums do not depend on the threads.
-            tasks = [
-                partial(
-                    self._sums,
-                    examples.bits[rows[half]],
-                    masks[half],
-                    weights[half],
-                    targets[half],
-                )
-                for half in (slice(0, None, 2), slice(1, None, 2))
-            ]
-            (self.scatter, sums), (scatter, more) = run_tasks(tasks, n_jobs=n_jobs)
-            self.scatter += scatter
-            self.total, self.moments = np.hsplit(sums + more, [1])
-
-    def _unit_rows(self, bits: np.ndarray, masks: np.ndarray) -> np.ndarray:
-        """Scale spins so that a product with the basis is a mean overlap."""
-        layers = [self.layers[view] for view in self.views]
-        own = self.shares[list(self.views)]
-        shares = masks[:, self.views] * np.sqrt(
-            own * own.sum() / list(map(len, layers))
-        )
-        shares /= np.maximum(masks[:, self.views] @ own, own.min())[:, None]
-        result = np.empty((len(bits), sum(map(len, layers))), dtype=np.float32)
-        parts = np.hsplit(result, np.cumsum(list(map(len, layers)))[:-1])
-        for part, columns, share in zip(parts, layers, shares.T, strict=True):
-            np.multiply(unpack(bits, columns), share[:, None], out=part, dtype="f")
-        return result
-
-    def kernels(self, bits: np.ndarray, masks: np.ndarray) -> np.ndarray:
-        """Return k of each row's mean overlaps with the basis, over its own views."""
-        result = np.zeros((len(bits), self.size), dtype=np.float32)
-        used = slice(None) if len(self.used) == self.size else self.used
-        result[:, used] = kernel(self._unit_rows(bits, masks) @ self.basis.T)
-        return result
-
-    def _sums(
-        self,
-        bits: np.ndarray,
-        masks: np.ndarray,
-        weights: np.ndarray,
-        targets: np.ndarray,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return KᵀWK and KᵀW(1, Y), about a centre that keeps K small for float32."""
-        scatter, sums = (
-            np.zeros_like(self.gram),
-            np.zeros((self.size, 1 + len(targets.T))),
-        )
-        n_chunks = len(bits) * max(self.basis.shape) // CHUNK_CELLS + 1
-        for chunk in np.array_split(np.arange(len(bits)), n_chunks):
-            root = np.sqrt(weights[chunk, None], dtype=np.float32)
-            K = kernel(self._unit_rows(bits[chunk], masks[chunk]) @ self.basis.T)
-            K -= self.centre
-            K *= root
-            scatter += K.T @ K
-            sums += K.T @ np.hstack([root, root * targets[chunk]], dtype=np.float32)
-        return scatter, sums
-
-    def solve(self, ridge: float) -> np.ndarray:
-        """Return the weights of the basis, (n_archetypes, n_targets)."""
-        weights = np.zeros((self.size, self.moments.shape[1]))
-        if not self.n_rows:
-            return weights
-        if self.is_exact:
-            system = self.gram.astype(np.float64)
-            weights[self.used] = solve(system, ridge / self.weights, self.moments)
-            return weights
-        # Undo the centring: with K = K' + 1cᵀ, KᵀWK = K'ᵀWK' + c uᵀ + u cᵀ.
-        centre = self.centre.astype(np.float64)
-        pair = np.column_stack([centre, self.total[:, 0] + self.n_rows / 2 * centre])
-        for jitter in JITTERS:
-            system = pair @ pair.T[::-1].copy()
-            system += self.scatter
-            system += np.float32(ridge) * self.gram
-            try:
-                return solve(
-                    system, jitter * self.scatter.diagonal().mean(), self.moments
-                )
-            except np.linalg.LinAlgError:
-                continue
-        return weights
+def _climb(
+    attempt: Callable[[Choice], Choice], best: Choice, sizes: list[int], n_at_hand: int
+) -> Choice:
+    """Take ever more archetypes while that is worthwhile. A fold has `n_at_hand`."""
+    gain = 1.0
+    for size in sizes:
+        if min(size, n_at_hand) > MOST_TRIED:
+            # A doubling brings about half of what the one before it did.
+            return best._replace(n_archetypes=size) if gain / 2 > WORTHWHILE else best
+        more = attempt(best._replace(n_archetypes=size))
+        gains = (best.errors - more.errors) / (best.errors.mean() + 1e-12)
+        gain = gains.mean()
+        # In doubt, accuracy comes before speed.
+        if gain + gains.std() / np.sqrt(len(gains)) / 2 <= WORTHWHILE:
+            break
+        best = more
+    return best
 
 
 def _surprise(examples: Examples, layers: list[np.ndarray]) -> np.ndarray:
     """Return each row's squared residual under a first, small regression."""
     some = take(examples, evenly_spaced(len(examples.bits), 10 * FEWEST_TRIED))
     basis = some.bits[evenly_spaced(len(some.bits), FEWEST_TRIED // 2)]
-    problem = _Problem(
+    problem = LeastSquares(
         some, basis, layers, tuple(range(len(layers))), np.ones(len(layers))
     )
-    weights, observed = problem.solve(0.25), observed_layers(examples.bits, layers)
+    weights, observed = (
+        problem.solve(USUAL_RIDGE),
+        observed_layers(examples.bits, layers),
+    )
     residuals = examples.targets - problem.mean
     for rows in np.array_split(np.arange(len(observed)), len(observed) // 1024 + 1):
         residuals[rows] -= (
