@@ -24,7 +24,7 @@ def best_times(*calls: Callable[[], object], repeats: int = 5) -> list[float]:
 def verdict(ratio: float, target: float) -> str:
     """Format a speed-up beside its target."""
     return (
-        f"{ratio:6.1f}x (target {target:g}x: {'met' if ratio >= target else 'MISSED'})"
+        f"{ratio:6.2f}x (target {target:g}x: {'met' if ratio >= target else 'MISSED'})"
     )
 
 

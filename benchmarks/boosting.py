@@ -30,8 +30,14 @@ def measure(task: _tasks.Task, method: str) -> str:
     """Return the scores from all views and with each one lost, and the times."""
     ((train, test),), n_views = task.splits, len(task.widths)
     subsets = [tuple(range(n_views)), *_tasks.one_lost(n_views)]
-    X, y, are_numbers = task.frame(train, subsets[0]), task.y[train], task.y.dtype == float
-    model = (LGBMRegressor if are_numbers else LGBMClassifier)(random_state=0, verbose=-1)
+    X, y, are_numbers = (
+        task.frame(train, subsets[0]),
+        task.y[train],
+        task.y.dtype == float,
+    )
+    model = (LGBMRegressor if are_numbers else LGBMClassifier)(
+        random_state=0, verbose=-1
+    )
     if method == "ours":
         kind = HeteroRegressor if are_numbers else HeteroClassifier
         model = kind(views=task.widths, random_state=0)
@@ -42,7 +48,9 @@ def measure(task: _tasks.Task, method: str) -> str:
     start = time.perf_counter()
     model.fit(X, y)
     fit = time.perf_counter() - start
-    (predict,) = best_times(partial(model.predict, task.frame(test, subsets[0])), repeats=2)
+    (predict,) = best_times(
+        partial(model.predict, task.frame(test, subsets[0])), repeats=2
+    )
     results = []
     for views in subsets:
         rows, kept = task.frame(test, views), task.columns(views)
@@ -52,8 +60,8 @@ def measure(task: _tasks.Task, method: str) -> str:
     (score, loss), (lost, lost_loss) = results[0], np.mean(results[1:], axis=0)
     each = " ".join(f"{score:.1f}" for score, _ in results[1:])
     return (
-        f"all {score:.1f} ({loss:.3f}), one lost {lost:.1f} ({lost_loss:.3f}) [{each}], "
-        f"fit {fit:.1f} s, predict {1e6 * predict / len(test):.0f} µs a row"
+        f"all {score:.1f} ({loss:.3f}), one lost {lost:.1f} ({lost_loss:.3f}) "
+        f"[{each}], fit {fit:.1f} s, predict {1e6 * predict / len(test):.0f} µs a row"
     )
 
 

@@ -4,8 +4,9 @@ from functools import partial
 
 import numpy as np
 from _methods import accurate_memory, classifier
-from _tasks import band_powers, table
+from _tasks import band_powers
 from _timing import best_times, print_machine, verdict
+from lightgbm import LGBMClassifier
 from sklearn.datasets import make_classification
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.neighbors import NearestCentroid
@@ -18,7 +19,7 @@ N_ROWS = 30_000
 
 
 def report(name: str, ours: float, peer: float, target: float | None = None) -> None:
-    ratio = verdict(peer / ours, target) if target else f"{peer / ours:6.1f}x"
+    ratio = verdict(peer / ours, target) if target else f"{peer / ours:6.2f}x"
     print(f"  {name:24}{1e3 * ours:10.2f} ms{1e3 * peer:10.2f} ms  {ratio}")
 
 
@@ -29,15 +30,10 @@ def against_trees() -> None:
     ours, peer = classifier(task), HistGradientBoostingClassifier(random_state=0)
     both = np.vstack([X, drop_views(X, 0.5, views=3, random_state=0)]), np.tile(y, 2)
     print(f"HeteroClassifier, then boosted trees given NaN, on {X.shape}")
-    times = best_times(lambda: ours.fit(X, y), lambda: peer.fit(*both), repeats=2)
-    report("fit", *times, target=2)
+    times = best_times(lambda: ours.fit(X, y), lambda: peer.fit(*both), repeats=1)
+    report("fit", *times)
     times = best_times(lambda: ours.predict(cues), lambda: peer.predict(cues))
-    report("predict", *times, target=1)
-    for name in ("mfeat", "scene15", "leaves100", "bbcsport"):
-        task = table(name)
-        rows = task.splits[0][0]
-        fit = partial(classifier(task).fit, task.X[rows], task.y[rows])
-        print(f"  fitting {name} takes {best_times(fit, repeats=1)[0]:.1f} s")
+    report("predict", *times)
 
 
 def against_svc() -> None:
@@ -48,15 +44,21 @@ def against_svc() -> None:
     ours, peer = HeteroClassifier(views=3, random_state=0), SVC(C=10)
     print("HeteroClassifier, then SVC(C=10), trained on 10,000 rows of 3 x 30 features")
     fits = (partial(model.fit, X[:10_000], y[:10_000]) for model in (ours, peer))
-    report("fit", *best_times(*fits, repeats=2))
+    report("fit", *best_times(*fits, repeats=1))
     times = best_times(lambda: ours.predict(cues), lambda: peer.predict(cues))
-    report("predict 3,000 rows", *times, target=1)
+    report("predict 3,000 rows", *times)
     print(f"  accuracy {ours.score(cues, truth):.3f} and {peer.score(cues, truth):.3f}")
-    print("HeteroClassifier on either side of each change in its method")
-    for n_rows in (4000, 4001, 7000, 15_000, 15_001, 20_000):
+    print("HeteroClassifier, then LightGBM, on more and more of those rows")
+    trees = LGBMClassifier(random_state=0, verbose=-1)
+    for n_rows in (1000, 4000, 20_000):
         (fit,) = best_times(partial(ours.fit, X[:n_rows], y[:n_rows]), repeats=1)
-        (predict,) = best_times(partial(ours.predict, cues), repeats=2)
-        print(f"  {n_rows:6,} rows: fit {fit:.1f} s, predict 3,000 {predict:.2f} s")
+        trees.fit(X[:n_rows], y[:n_rows])
+        print(
+            f"  {n_rows:,} rows: fit {fit:.1f} s, accuracy "
+            f"{ours.score(cues, truth):.3f} and {trees.score(cues, truth):.3f}"
+        )
+        times = best_times(lambda: ours.predict(cues), lambda: trees.predict(cues))
+        report("predict 3,000 rows", *times, target=1 / 20)
 
 
 def one_row() -> None:

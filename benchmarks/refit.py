@@ -20,7 +20,10 @@ TEST_ROWS = 3000
 def sensors(n_views: int) -> _tasks.Task:
     """Sensors of two columns. The second measures the drift that spoils the first."""
     rng = np.random.default_rng(0)
-    X, (signal, drift) = rng.normal(size=(5000, 2 * n_views)), rng.normal(size=(2, 5000))
+    X, (signal, drift) = (
+        rng.normal(size=(5000, 2 * n_views)),
+        rng.normal(size=(2, 5000)),
+    )
     X[:, 0], X[:, 2] = signal + 2 * drift, drift + 0.1 * X[:, 2]
     X[:, 4::2] += 0.25 * signal[:, None]
     y = signal + 0.3 * np.sin(2 * X[:, 5]) + 0.2 * rng.normal(size=len(X))
@@ -67,8 +70,10 @@ def compare(task: _tasks.Task, n_rows: int, n_random: int) -> str:
             mean, std = model.predict(X, return_std=True)
             covered.append(100 * np.mean(np.abs(y - mean) <= 1.645 * std))
     each = " ".join(f"{gap:+.1f}" for gap in gaps)
-    line = f"{len(train):6} rows: mean {np.mean(gaps):+.1f}, worst {min(gaps):+.1f} [{each}]"
-    return line + (f", covers {min(covered):.0f} to {max(covered):.0f}%" if covered else "")
+    line = f"{len(train):6} rows: mean {np.mean(gaps):+.1f}, worst {min(gaps):+.1f}"
+    if covered:
+        line += f", covers {min(covered):.0f} to {max(covered):.0f}%"
+    return f"{line} [{each}]"
 
 
 def scattered_losses(n_views: int) -> str:

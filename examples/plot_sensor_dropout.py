@@ -9,13 +9,14 @@ mean imputation. The folds are whole ten-minute stretches of the bundled night.
 
 import matplotlib.pyplot as plt
 import numpy as np
+from sklearn.datasets import load_diabetes
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import StratifiedGroupKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from sklearn_hetero import HeteroClassifier
+from sklearn_hetero import HeteroClassifier, HeteroRegressor
 from sklearn_hetero.datasets import load_sleep_spectra
 from sklearn_hetero.preprocessing import drop_views
 
@@ -52,4 +53,24 @@ ax.set(
     ylabel="Held-out accuracy (%)",
 )
 ax.legend()
+
+# %%
+# A regressor can say how much worse its answer has become. Here it predicts the course
+# of diabetes with and without the blood test. Its mean ± 1.645 standard deviations
+# should hold nine patients in ten either way.
+
+X, y = load_diabetes(return_X_y=True)
+regressor = HeteroRegressor(views=[4, 6], random_state=0).fit(X[:300], y[:300])
+cases = {"Both views": X[300:], "No blood test": X[300:].copy()}
+cases["No blood test"][:, 4:] = np.nan
+
+_, axes = plt.subplots(1, 2, figsize=(8, 3.5), sharex=True, sharey=True, layout="tight")
+for ax, (name, rows) in zip(axes, cases.items(), strict=True):
+    mean, std = regressor.predict(rows, return_std=True)
+    reach, order = 1.645 * np.median(std), np.sort(mean)
+    covered = np.mean(np.abs(y[300:] - mean) < 1.645 * std)
+    ax.fill_between(order, order - reach, order + reach, color="lightsteelblue")
+    ax.plot(mean, y[300:], "k.")
+    ax.set(title=f"{name}: ±{reach:.0f} holds {covered:.0%}", xlabel="Predicted")
+axes[0].set(ylabel="Progression after a year")
 plt.show()

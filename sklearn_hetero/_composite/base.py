@@ -18,8 +18,7 @@ from ..encoding import BaseSimHashEncoder, BlockEncoder
 from ..memory import HeteroAssociativeMemory, PackedRows, PackedSpins, pack
 from ..preprocessing import ViewScreen
 from ..preprocessing._screening import BlockScreen, failed_in_training
-from .cross_validation import Fold, Training, for_each_fold
-from .groups import read_groups
+from .training import Fold, Training, for_each_fold, read_groups
 
 # Enough rows that the product of their spins with the archetypes runs at full speed.
 BLOCK_ROWS = 1024
@@ -49,7 +48,7 @@ class BaseHeteroEstimator(PlainParamsMixin, BaseEstimator):
     n_jobs: int | None
     encoder_: BaseSimHashEncoder
 
-    # A search's groups go to its splitter alone, unless `set_fit_request` asks for them.
+    # A search's groups go to its splitter alone, unless `set_fit_request` says so.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": False}
 
     def set_params(self, **params: Any) -> Self:
@@ -95,7 +94,7 @@ class BaseHeteroEstimator(PlainParamsMixin, BaseEstimator):
     ) -> tuple[PackedRows, list[tuple[PackedRows, PackedRows]]]:
         """Fit `encoder_`, and return the codes of all rows and of a sample's folds.
 
-        An encoder has seen the targets, so each fold gets one that has not seen its own.
+        An encoder has seen the targets, so each fold gets one of its own.
         """
         is_default = getattr(self, "encoder", None) is None
         some = training.sample(ENCODER_ROWS) if is_default else training

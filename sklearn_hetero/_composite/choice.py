@@ -10,7 +10,7 @@ import numpy as np
 
 from ..encoding import RelevanceHashEncoder, columns_with_gaps
 from ..memory import MAX_ARCHETYPES
-from .cross_validation import Training
+from .training import Training
 from .trials import TRIAL_SPINS, EncoderTrials, Options
 
 N_FOLDS = 3

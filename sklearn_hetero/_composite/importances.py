@@ -10,12 +10,13 @@ from functools import partial
 
 import numpy as np
 from scipy.stats import rankdata
+from sklearn.tree import DecisionTreeRegressor
 
 from .._utils.blocks import run_tasks
 from .._utils.sampling import N_FOLDS, assign_folds
 from .._utils.supervision import centred_targets, few_targets
 from ..encoding import grow_forest
-from .cross_validation import Fold, Training
+from .training import Fold, Training
 
 # More rows or trees than these hardly change the shares.
 IMPORTANCE_ROWS, TREES_PER_FOLD = 1600, 12
@@ -63,7 +64,8 @@ def _credit_columns(
         training.usable[:, views], [len(table.views[v]) for v in views], 1
     )
     values = np.where(usable, table.values[:, columns], np.nan)
-    ranks = rankdata(values, "dense", axis=0, nan_policy="omit")
+    # A gap ranks below every value.
+    ranks = np.nan_to_num(rankdata(values, "dense", axis=0, nan_policy="omit"))
     categorical = np.flatnonzero(table.n_categories[columns] > 2)
     sources = np.append(np.arange(len(columns)), np.repeat(categorical, len(targets.T)))
     for seed, fold in enumerate(folds):
@@ -73,29 +75,33 @@ def _credit_columns(
         means = [_mean_targets(ranks[:, j], targets, train) for j in categorical]
         features = np.hstack([ranks, *means]).astype(np.float32)
         trees, shown = grow_forest(features[train], targets[train], n_trees, seed)
-        for estimator in trees:
-            tree, paths = (
-                estimator.tree_,
-                estimator.decision_path(features[test][:, shown]),
-            )
-            sums, counts = paths.T @ targets[test], paths.T @ np.ones((len(test), 1))
-            means, parents = (
-                tree.value[:, :, 0],
-                np.flatnonzero(tree.children_left >= 0),
-            )
-            for children in tree.children_left[parents], tree.children_right[parents]:
-                residuals = sums[children] - counts[children] * means[parents]
-                products = ((means[children] - means[parents]) * residuals).sum(axis=1)
-                np.add.at(credits, sources[shown[tree.feature[parents]]], products)
+        held_out = features[np.ix_(test, shown)], targets[test]
+        for tree in trees:
+            np.add.at(credits, sources[shown], _credit_features(tree, *held_out))
     # Noise scores as far above 0 as below.
     return credits * (credits > -credits.min())
+
+
+def _credit_features(
+    estimator: DecisionTreeRegressor, rows: np.ndarray, targets: np.ndarray
+) -> np.ndarray:
+    """Return the covariance of held-out targets with each feature's part of a tree."""
+    tree, paths = estimator.tree_, estimator.decision_path(rows, check_input=False).T
+    sums, counts = paths @ targets, paths @ np.ones((len(rows), 1))
+    means, parents = tree.value[:, :, 0], np.flatnonzero(tree.children_left >= 0)
+    credits = np.zeros(rows.shape[1])
+    for children in tree.children_left[parents], tree.children_right[parents]:
+        residuals = sums[children] - counts[children] * means[parents]
+        products = ((means[children] - means[parents]) * residuals).sum(axis=1)
+        np.add.at(credits, tree.feature[parents], products)
+    return credits
 
 
 def _mean_targets(
     codes: np.ndarray, targets: np.ndarray, train: np.ndarray
 ) -> np.ndarray:
     """Replace each category by its shrunk mean target, in other training rows."""
-    codes, means = np.nan_to_num(codes).astype(int), np.empty(targets.shape)
+    codes, means = codes.astype(int), np.empty(targets.shape)
     parts = np.full(len(codes), -1)
     parts[train] = assign_folds(np.zeros(len(train)), N_FOLDS)
     for part in np.unique(parts):

@@ -15,7 +15,7 @@ from .._utils.linalg import kernel, log_ratio, solve
 from .._utils.sampling import evenly_spaced
 from .._utils.supervision import centred_targets
 from ..encoding import ScaledView, Sphere, Splits, learn_metrics, offset_reach
-from .cross_validation import Fold, Training, for_each_fold
+from .training import Fold, Training, for_each_fold
 
 Options = dict[str, Any]  # parameters of a `RelevanceHashEncoder`, for one view
 

@@ -7,8 +7,8 @@ import numpy as np
 from .._base import BlockFunction, LogitClassifierMixin
 from .._composite.base import BaseHeteroEstimator, memory_of_rows, store
 from .._composite.choice import choose_encoder
-from .._composite.cross_validation import Training
 from .._composite.importances import importances
+from .._composite.training import Training
 from .._tables import (
     Table,
     check_fitted_table,
@@ -34,11 +34,10 @@ class HeteroClassifier(LogitClassifierMixin, BaseHeteroEstimator):
     """Kernel ridge regression on hashed views, from whichever are present and working.
 
     A screen sets failed views aside, and an encoder hashes the others into spins. A
-    memory then regresses the one-hot classes on them, for each view and for views
-    together, and those scores are stacked by cross-validation. Beyond 15,000 rows, the
-    encoder is a small neural network, and the regression is logistic. The same memory
-    can recall the missing views, but `predict` does not need it to. Read more in the
-    :ref:`user guide <classifier>`.
+    memory then regresses the one-hot classes on them, for each view and for the very
+    set of views that a row has, and those scores are stacked by cross-validation. The
+    same memory can recall the missing views, but `predict` does not need it to. Read
+    more in the :ref:`user guide <classifier>`.
 
     Parameters
     ----------
@@ -47,12 +46,11 @@ class HeteroClassifier(LogitClassifierMixin, BaseHeteroEstimator):
         a list of column selectors, which may overlap. See :ref:`views`.
     encoder : encoder of this package, default=None
         It is cloned, and its `views` filled in. None takes a
-        :class:`RelevanceHashEncoder` up to 15,000 rows and a
-        :class:`LearnedHashEncoder` beyond, with each view's options cross-validated.
+        :class:`RelevanceHashEncoder`, with each view's options cross-validated.
     memory : HeteroAssociativeMemory, default=None
-        It is cloned, and its `views` filled in. None stores up to 4,000 rows, with the
-        kernel rule and the kernel or logistic readout. Under those readouts, `rule`,
-        `beta` and `coupling` act on `complete` alone.
+        It is cloned, and its `views` filled in. None stores as many rows as held-out
+        error calls for, with the kernel rule and the kernel readout. With those,
+        `rule`, `beta` and `coupling` act on `complete` alone.
     screen : bool or ViewScreen, default=True
         Treat a view as missing where it cannot have come from a working sensor, in
         `fit` too. Pass a :class:`~preprocessing.ViewScreen` to set how strictly.

@@ -7,6 +7,7 @@ which skew and outliers do not disturb, and in which a feature counts where it m
 from typing import NamedTuple, Self
 
 import numpy as np
+from sklearn import config_context
 from sklearn.tree import DecisionTreeRegressor
 
 from .._utils.supervision import centred_targets, few_targets, strata
@@ -24,12 +25,11 @@ ROWS_PER_FEATURE, MAX_DISCRIMINANTS = 5, 8
 def grow_forest(
     features: np.ndarray, targets: np.ndarray, n_trees: int, seed: int
 ) -> tuple[list[DecisionTreeRegressor], np.ndarray]:
-    """Return trees for centred targets, and the features that they were shown."""
+    """Return trees for finite features and centred targets, and the features shown."""
     shown, rng = np.arange(features.shape[1]), np.random.default_rng(seed)
     if len(shown) > MAX_FEATURES:
-        known = np.nan_to_num(features)
-        products = ((known.T @ (targets - targets.mean(axis=0))) ** 2).sum(axis=1)
-        order = np.argsort(-products / (known.var(axis=0) + 1e-300), kind="stable")
+        products = ((features.T @ (targets - targets.mean(axis=0))) ** 2).sum(axis=1)
+        order = np.argsort(-products / (features.var(axis=0) + 1e-300), kind="stable")
         shown = np.sort(order[:MAX_FEATURES])
     features, trees = features[:, shown].astype(np.float32), []
     for tree_seed in rng.integers(2**31, size=n_trees).tolist():
@@ -37,7 +37,8 @@ def grow_forest(
         tree = DecisionTreeRegressor(
             min_samples_leaf=LEAF_ROWS, max_features=1 / 3, random_state=tree_seed
         )
-        trees.append(tree.fit(features[rows], targets[rows]))
+        with config_context(skip_parameter_validation=True):  # half of a small fit
+            trees.append(tree.fit(features[rows], targets[rows], check_input=False))
     return trees, shown
 
 
@@ -83,7 +84,7 @@ class Splits(NamedTuple):
         return np.hstack([columns, scores]), which
 
     def draw(self, size: int, rng: np.random.Generator) -> Self:
-        """Draw splits in proportion to the root of their gain, by systematic sampling."""
+        """Sample the splits systematically, in proportion to the root of their gain."""
         if not size or not len(self.gains):
             return type(self)(self[0], *(column[:0] for column in self[1:]))
         order = np.lexsort([self.thresholds, self.features])

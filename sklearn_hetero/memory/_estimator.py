@@ -34,13 +34,13 @@ from ._answer.calibrated import (
 )
 from ._answer.cases import stand_ins, view_sets
 from ._answer.cues import Block, Cues, Stored
+from ._answer.held_out import safe_log
 from ._answer.kernel_ridge import (
     MAX_ARCHETYPES,
     CodedFold,
     Examples,
     KernelRegression,
 )
-from ._answer.loss import safe_log
 from ._answer.readouts import READOUTS, Readout, Voters
 from ._answer.stacking import Regression, Stacking
 from ._answer.temperature import default_scaling, fit_scaling

@@ -8,8 +8,8 @@ from sklearn.utils import Tags, check_array
 
 from .._composite.base import BaseHeteroEstimator, memory_of_rows, store
 from .._composite.choice import choose_encoder
-from .._composite.cross_validation import Fold, Training
 from .._composite.importances import importances
+from .._composite.training import Fold, Training
 from .._tables import (
     check_fitted_table,
     read_training_table,
@@ -52,7 +52,8 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
     A screen sets failed views aside, an encoder turns the others into spins, and a
     memory stores them. The targets are regressed on the overlaps with those, by the
     solve that recalls a missing view. That is stacked with a ridge regression on the
-    features, by cross-validation. Read more in the :ref:`user guide <classifier>`.
+    features, by cross-validation, for the very set of views that a row has. Read more
+    in the :ref:`user guide <classifier>`.
 
     Parameters
     ----------

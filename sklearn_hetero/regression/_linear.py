@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import linalg
 
-from .._composite.cross_validation import Fold
+from .._composite.training import Fold
 from .._tables import Table
 from .._utils.blocks import single_threaded_blas
 from .._utils.exact import product, round_matrix
@@ -23,7 +23,7 @@ PENALTIES = np.logspace(-5, 5, 21)
 # A trend is followed this many times as far from the mean as any training row lay.
 # Further out, a cell is more likely a mistake, and must not give an absurd answer.
 REACH = 3.0
-# Wide views are cut to their principal axes, so that a solve has no more than this many.
+# Wide views are cut to their principal axes, so that a solve has at most this many.
 MAX_AXES = 1200
 
 
@@ -157,7 +157,7 @@ class LinearRegression:
     def _cut(
         self, views: tuple[int, ...], rows: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Mark those of some rows that can stand for a set, and give all its features."""
+        """Mark which of some rows can stand for a set, and return its features."""
         kept = self.observed[rows] & draw_masks(views, 1, len(self.axes))
         columns = np.isin(self.view_of, views)
         return can_stand_for(views, kept), self.rows[np.ix_(rows, columns)]

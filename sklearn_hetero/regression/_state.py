@@ -76,7 +76,7 @@ def _from_third_version(
         variances = np.vstack([variance, none])
         answers[views] = Answer(used, bias, none, none[0], variances, 0 * variances[:2])
 
-    # It kept no targets. Its fitted values, with noise as large as its errors, stand in.
+    # It kept no targets. Its fitted values stand in, with noise like its errors.
     spins = np.hstack(memory.archetypes_)
     everything = KernelRegression(
         as_examples(vars(memory), spins[:, :0]), [], layers, 0, False
@@ -120,7 +120,7 @@ def _from_third_version(
 def _stacked_regression(
     allowed: np.ndarray, covariances: np.ndarray, n_rows: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the factors that it gave to some terms, and the variance that they leave."""
+    """Return the factors that it gave to some terms, and the variance left."""
     factors = np.zeros((len(allowed), len(covariances)))
     if not n_rows.any():  # No row could be held out, so it averaged the terms.
         return factors + (allowed / allowed.sum())[:, None], np.ones(len(covariances))

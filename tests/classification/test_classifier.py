@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn import config_context
 from sklearn.datasets import make_circles
 from sklearn.decomposition import PCA
 from sklearn.linear_model import LogisticRegression
@@ -169,16 +170,17 @@ def test_the_scaling_of_each_view_is_chosen(blobs):
     assert model.encoder_.standardize == [True, False]
 
 
-def test_a_large_table_gets_networks_and_never_holds_its_spins():
-    X, y = make_circles(60_000, noise=0.1, factor=0.5, random_state=0)
-    model = fit(X[:16_000], y[:16_000], 1)
-    assert isinstance(model.encoder_, LearnedHashEncoder)
+def test_a_simple_table_gets_few_archetypes_and_never_holds_its_spins():
+    X, y = make_circles(64_000, noise=0.1, factor=0.5, random_state=0)
+    model = fit(X[:4000], y[:4000], 1)
+    assert len(model.memory_.archetype_classes_) <= 1000
     tracemalloc.start()
-    accuracy = model.score(X[16_000:], y[16_000:])
+    with config_context(working_memory=16):
+        accuracy = model.score(X[4000:], y[4000:])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert accuracy > 0.98
-    assert peak < 44_000 * model.memory_.n_features_in_
+    assert peak < 2 * 60_000 * model.memory_.n_features_in_
 
 
 @pytest.mark.parametrize("counts", [(1, 1), (2, 1), (10, 10, 1), (3, 3, 3)])

@@ -63,3 +63,25 @@ def test_categories_get_codes_of_their_own_and_are_not_decoded(Encoder):
     spins = encoder.transform(frame[:3].assign(age=0.0))
     assert (spins @ spins.T / 512)[np.triu_indices(3, 1)].max() < 0.6
     assert_array_equal(np.isnan(encoder.inverse_transform(spins)), [[True, False]] * 3)
+
+
+def test_splits_are_thresholds_that_a_monotone_map_does_not_disturb():
+    X = np.random.default_rng(0).normal(size=(400, 2))
+    encoder = RelevanceHashEncoder(splits=1, views=2, n_spins=64, random_state=0)
+    codes = encoder.fit_transform(X, X[:, 0] > 0.5)
+    in_order = codes[np.argsort(X[:, 0]), :64]
+    assert (np.count_nonzero(np.diff(in_order, axis=0), axis=0) == 1).all()
+    skewed = encoder.fit_transform(np.exp(X), X[:, 0] > 0.5)
+    assert (skewed == codes)[:, :64].mean() > 0.99
+
+
+def test_offsets_reach_less_far_in_many_dimensions():
+    reaches = []
+    for width in 1, 30:
+        X = np.random.default_rng(0).normal(size=(400, width))
+        encoder = RelevanceHashEncoder(n_column_steps=0, n_spins=2048, random_state=0)
+        (points,) = encoder.fit(X, np.arange(400) % 2).whiten(X)
+        reaches.append(
+            encoder.offsets_[0].std() / (points @ encoder.hyperplanes_[0]).std()
+        )
+    np.testing.assert_allclose(reaches, [1, 0.5], rtol=0.15)

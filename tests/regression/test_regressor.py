@@ -179,3 +179,11 @@ def test_a_bad_target_is_named_and_changes_nothing(y, message):
     with pytest.raises(ValueError, match=message):
         model.fit(X[::-1], y)
     assert_array_equal(model.predict(X), before)
+
+
+def test_a_target_far_beyond_the_rest_is_named():
+    X = noise(100, 3)
+    y = X.sum(axis=1)
+    y[17] = 100
+    with pytest.warns(UserWarning, match="100 in row 17"):
+        fit(X, y)

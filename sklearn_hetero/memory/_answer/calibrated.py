@@ -121,7 +121,7 @@ def held_out_classes(
 
 @dataclass(eq=False)
 class FixedSets:
-    """Lets `Stacking` use a readout that was fitted to `view_sets`, and to no others."""
+    """Lets `Stacking` use a readout that was fitted to `view_sets` alone."""
 
     readout: Readout
     scores: np.ndarray  # of the held-out rows, (n_rows, n_sets, n_classes)

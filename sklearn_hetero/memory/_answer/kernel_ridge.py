@@ -60,7 +60,7 @@ FOLD_WORK = 6e10
 # With many views `fit` solves dozens of sets, and gives each this many archetypes.
 ARCHETYPES_WITH_MANY_VIEWS = 1200
 # A view that says nothing alone may matter with others, so it counts as if it explained
-# this share of what the best one does. Shares closer than the ratio are not worth a try.
+# this share of what the best one does. Shares closer than the ratio are not tried.
 LEAST_EXPLAINED, UNEVEN_RATIO = 0.03, 1.2
 
 
@@ -105,7 +105,7 @@ class KernelRegression:
         layers: list[np.ndarray],
         n_jobs: int | None,
     ) -> tuple[Self, PackedRows]:
-        """Return a regression, and as many rows to store as held-out error calls for."""
+        """Return a regression, and as many rows to store as it needs."""
         examples = sample(examples, MAX_ROWS)
         n_rows, views = len(examples.bits), tuple(range(len(layers)))
         most = min(n_rows, MAX_ARCHETYPES, int(np.sqrt(MAX_WORK / n_rows)))
@@ -310,7 +310,7 @@ class KernelRegression:
 def _descend(attempt: Callable[[float], Choice], start: float) -> Choice:
     """Try the ridges below `start`, or else those above, while the error falls."""
     best = attempt(start)
-    for ridges in RIDGES[RIDGES < start][::-1], RIDGES[RIDGES > start]:
+    for ridges in RIDGES[start > RIDGES][::-1], RIDGES[start < RIDGES]:
         for ridge in ridges:
             other = attempt(float(ridge))
             # A gain of under a thousandth is not worth another solve.

@@ -124,7 +124,7 @@ class Stacking:
         archetypes: list[np.ndarray],
         n_jobs: int | None,
     ) -> None:
-        """Solve the single views, then their pool, and then `sets` and the stand-ins."""
+        """Solve the single views, their pool, and then `sets` and the stand-ins."""
         n_views, n_jobs = len(archetypes), wanted_threads(n_jobs)
         singles: list[Case] = [(view,) for view in range(n_views)]
         others: list[Case] = [*(s for s in sets[::-1] if len(s) > 1), *self.ranges]

@@ -15,7 +15,7 @@ from scipy.special import softmax
 from .._archetypes import Votes, known_shares
 from .._field.network import Layer
 from .cues import Cues
-from .loss import LOG_ZERO, LogLoss, safe_log
+from .held_out import LOG_ZERO, LogLoss, safe_log
 from .readouts import Readout, Stored, Voters, scarcity
 
 # For when no row can be held out, as when each class is one stored pattern.

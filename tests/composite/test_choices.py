@@ -99,3 +99,17 @@ def test_a_reading_that_many_rows_share_does_not_tie_them_to_one_fold():
     X[:, 0] += 2 * y
     X[:200, :3] = X[180:, 3:] = 0
     assert fit(X, y, 2, **QUICK).view_importances_[0] > 0.9
+
+
+def test_steps_in_skewed_columns_get_splits():
+    X, _ = noise(2500, 6)
+    y = (X[:, 0] > 0.3) ^ (X[:, 1] > -0.5) ^ (X[:, 2] > 1)
+    X = np.exp(3 * X)
+    model = fit(X[:700], y[:700], screen=False)
+    assert model.encoder_.splits[0] > 0
+    assert model.score(X[700:], y[700:]) > 0.85
+
+
+def test_a_smooth_table_keeps_its_hyperplanes():
+    X, _ = noise(500, 12)
+    assert fit(X, np.sin(X.sum(axis=1) / 2) > 0).encoder_.splits == [0]
