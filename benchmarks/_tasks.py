@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import (
     GroupKFold,
+    GroupShuffleSplit,
     KFold,
+    ShuffleSplit,
     StratifiedGroupKFold,
     StratifiedKFold,
     StratifiedShuffleSplit,
-    train_test_split,
 )
 
 from sklearn_hetero import SpectralFeatures
@@ -120,10 +121,12 @@ def field(name: str) -> Task:
 
 
 def large(name: str) -> Task:
-    """A table of many thousand rows, of which a random quarter is held out."""
+    """A table of many thousand rows, with a quarter of its groups or rows held out."""
     task, data = field(name), np.load(_data_file(f"field/{name}.npz"))
+    kind = ShuffleSplit if task.groups is None else GroupShuffleSplit
+    splitter = kind(1, test_size=0.25, random_state=0)
     return task._replace(
-        splits=[train_test_split(np.arange(len(task.y)), random_state=0)],
+        splits=list(splitter.split(task.X, groups=task.groups)),
         categorical=np.flatnonzero(data["categorical"]).tolist(),
     )
 

@@ -38,7 +38,9 @@ def measure(task: _tasks.Task, method: str) -> str:
     model = (LGBMRegressor if are_numbers else LGBMClassifier)(
         random_state=0, verbose=-1
     )
+    params = {}
     if method == "ours":
+        params = {} if task.groups is None else {"groups": task.groups[train]}
         kind = HeteroRegressor if are_numbers else HeteroClassifier
         model = kind(views=task.widths, random_state=0)
     elif method == "lightgbm-dropped":
@@ -46,7 +48,7 @@ def measure(task: _tasks.Task, method: str) -> str:
         X, y = pd.concat([X, *copies]), np.tile(y, 3)
 
     start = time.perf_counter()
-    model.fit(X, y)
+    model.fit(X, y, **params)
     fit = time.perf_counter() - start
     (predict,) = best_times(
         partial(model.predict, task.frame(test, subsets[0])), repeats=2

@@ -1,9 +1,9 @@
 """What each view and each column is worth.
 
-A column is credited with the covariance between the targets of held-out rows and what a
-forest's splits on it add to their predictions (MDI-oob; Li et al., NeurIPS 2019). Those
-credits add up to the signal, however it is spread over columns or categories. A split
-on noise earns nothing on average, and as often less as more.
+A column is credited with the covariance between the residuals of held-out rows and what
+boosted trees' splits on it add to their predictions (as in MDI-oob; Li et al., NeurIPS
+2019). Those credits add up to the signal, however it is spread over columns or
+categories. A split on noise earns nothing on average, and as often less as more.
 """
 
 from functools import partial
@@ -20,6 +20,8 @@ from .training import Fold, Training
 
 # More rows or trees than these hardly change the shares.
 IMPORTANCE_ROWS, TREES_PER_FOLD = 1600, 12
+# A forest would learn little but the strongest columns. Boosting gets to the weak ones.
+LEARNING_RATE, MAX_LEAVES = 0.4, 16
 
 
 def importances(
@@ -74,10 +76,16 @@ def _credit_columns(
             continue
         means = [_mean_targets(ranks[:, j], targets, train) for j in categorical]
         features = np.hstack([ranks, *means]).astype(np.float32)
-        trees, shown = grow_forest(features[train], targets[train], n_trees, seed)
-        held_out = features[np.ix_(test, shown)], targets[test]
-        for tree in trees:
-            np.add.at(credits, sources[shown], _credit_features(tree, *held_out))
+        residuals = targets.copy()
+        for step in range(n_trees):
+            (tree,), shown = grow_forest(
+                features[train], residuals[train], 1, N_FOLDS * step + seed, MAX_LEAVES
+            )
+            rows = np.ascontiguousarray(features[:, shown])
+            own = _credit_features(tree, rows[test], residuals[test])
+            np.add.at(credits, sources[shown], own)
+            fitted = tree.predict(rows, check_input=False).reshape(residuals.shape)
+            residuals -= LEARNING_RATE * fitted
     # Noise scores as far above 0 as below.
     return credits * (credits > -credits.min())
 

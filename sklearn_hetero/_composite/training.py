@@ -22,6 +22,8 @@ from .._utils.warn import quiet, warn_user
 ROWS_TO_EXPECT_FOLDS = 30
 # More equal rows than this are a state of the sensor, not copies of one measurement.
 MAX_COPIES = 10
+# A class has been oversampled if its rows repeat this much more often than another's.
+OVERSAMPLED = 2.5
 
 T = TypeVar("T")
 Fold = tuple[np.ndarray, np.ndarray]  # the rows to fit, and the rows to score
@@ -53,20 +55,25 @@ class Training(NamedTuple):
             return self
         return self.take(sample_rows(self.strata, size, self.usable))
 
-    def fold_numbers(self, n_folds: int) -> np.ndarray:
-        """Give each row a fold. A group, or else a row with its copies, stays whole."""
-        if self.groups is not None and np.ptp(self.groups):
-            return assign_folds(self.strata, n_folds, groups=self.groups)
-        strata = np.column_stack([self.strata, np.packbits(self.usable, axis=1)])
-        copies = _first_copies(self.table.values, self.table.views)
-        distinct, which = np.unique(copies, return_inverse=True)
-        return assign_folds(strata[distinct], n_folds)[which]
-
     def folds(self, n_folds: int) -> list[Fold]:
-        """Return the folds that leave every view, and two values of y, to be fitted."""
+        """Return the folds that leave every view, and two values of y, to be fitted.
+
+        A group, or else a row with its copies, stays in one fold.
+        """
+        scored = np.ones(len(self.y), dtype=bool)
+        if self.groups is not None and np.ptp(self.groups):
+            numbers = assign_folds(self.strata, n_folds, groups=self.groups)
+        else:
+            strata = np.column_stack([self.strata, np.packbits(self.usable, axis=1)])
+            copies = _first_copies(self.table.values, self.table.views)
+            distinct, which = np.unique(copies, return_inverse=True)
+            numbers = assign_folds(strata[distinct], n_folds)[which]
+            # Scoring a copy again would pass chance off as evidence.
+            firsts = np.unique(np.column_stack([copies, strata]), True, axis=0)[1]
+            scored = np.isin(np.arange(len(copies)), firsts)
         return [
-            (np.flatnonzero(~test), np.flatnonzero(test))
-            for test in self.fold_numbers(n_folds) == np.arange(n_folds)[:, None]
+            (np.flatnonzero(~test), np.flatnonzero(test & scored))
+            for test in numbers == np.arange(n_folds)[:, None]
             if test.any() and self.usable[~test].any(axis=0).all()
             if np.ptp(self.y[~test], axis=0).any()
         ]
@@ -81,7 +88,23 @@ class Training(NamedTuple):
                 "because too few have some view. The model cannot measure itself, and "
                 "may be far too sure. Drop the copies, or the scarce views."
             )
+        if len(folds) == N_FOLDS and self.y.ndim == 1:
+            _warn_of_oversampling(sample.y, np.concatenate([b for _, b in folds]))
         return sample, folds
+
+
+def _warn_of_oversampling(labels: np.ndarray, distinct: np.ndarray) -> None:
+    counts = np.bincount(labels)
+    times = counts / np.maximum(np.bincount(labels[distinct], minlength=len(counts)), 1)
+    if (
+        times.max() > OVERSAMPLED * times.min()
+        and counts[times.argmax()] >= ROWS_TO_EXPECT_FOLDS
+    ):
+        warn_user(
+            f"The rows of one class occur {times.max():.1f} times each, as if it were "
+            "oversampled. The model then learns those few rows by heart, and finds "
+            "fewer new ones. Pass each row once, with class_weight='balanced'."
+        )
 
 
 def for_each_fold(

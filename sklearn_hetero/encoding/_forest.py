@@ -23,7 +23,11 @@ ROWS_PER_FEATURE, MAX_DISCRIMINANTS = 5, 8
 
 
 def grow_forest(
-    features: np.ndarray, targets: np.ndarray, n_trees: int, seed: int
+    features: np.ndarray,
+    targets: np.ndarray,
+    n_trees: int,
+    seed: int,
+    max_leaves: int | None = None,
 ) -> tuple[list[DecisionTreeRegressor], np.ndarray]:
     """Return trees for finite features and centred targets, and the features shown."""
     shown, rng = np.arange(features.shape[1]), np.random.default_rng(seed)
@@ -35,7 +39,10 @@ def grow_forest(
     for tree_seed in rng.integers(2**31, size=n_trees).tolist():
         rows = rng.integers(len(features), size=min(len(features), TREE_ROWS))
         tree = DecisionTreeRegressor(
-            min_samples_leaf=LEAF_ROWS, max_features=1 / 3, random_state=tree_seed
+            min_samples_leaf=LEAF_ROWS,
+            max_leaf_nodes=max_leaves,
+            max_features=1 / 3,
+            random_state=tree_seed,
         )
         with config_context(skip_parameter_validation=True):  # half of a small fit
             trees.append(tree.fit(features[rows], targets[rows], check_input=False))

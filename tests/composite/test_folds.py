@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from sklearn import config_context
-from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import recall_score
 from sklearn.model_selection import GroupKFold, cross_validate
 
@@ -32,17 +31,16 @@ def test_having_no_fold_is_reported():
         HeteroClassifier(views=2).fit(X, y, groups=groups)
 
 
-def test_copies_of_a_rare_class_raise_its_recall():
+def test_oversampling_points_to_class_weight_which_gives_the_recall():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(8500, 8))
     y = X[:, 0] + X[:, 5] - 3.7 + rng.logistic(size=len(X)) > 0
     rare, common = np.flatnonzero(y[:500]), np.flatnonzero(~y[:500])
     rows = np.append(common, np.resize(rare, len(common)))
-    ours, peer = (
-        recall_score(y[500:], model.predict(X[500:]))
-        for model in (fit(X[rows], y[rows]), LogisticRegression().fit(X[rows], y[rows]))
-    )
-    assert ours > peer - 0.12
+    with pytest.warns(UserWarning, match="class_weight"):
+        model = fit(X[rows], y[rows])
+    model.set_params(class_weight="balanced").fit(X[:500], y[:500])
+    assert recall_score(y[500:], model.predict(X[500:])) > 0.5
 
 
 @pytest.mark.parametrize("kind", [HeteroClassifier, HeteroRegressor])

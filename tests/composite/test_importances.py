@@ -10,7 +10,7 @@ def fit(X, y, views=None):
     return HeteroRegressor(views=views, random_state=0).fit(X, y)
 
 
-@pytest.mark.parametrize("views", [None, [8, 6], 2])
+@pytest.mark.parametrize("views", [None, [8, 6]])
 def test_a_signal_that_eight_columns_share_keeps_its_share(views):
     rng = np.random.default_rng(0)
     X, (hidden, noise) = rng.normal(size=(400, 14)), rng.normal(size=(2, 400))

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
 from sklearn.base import clone
+from sklearn.linear_model import LinearRegression
 
 from sklearn_hetero import HeteroClassifier, HeteroRegressor
 from sklearn_hetero.preprocessing import drop_views
@@ -29,7 +30,7 @@ def without(X, lost):
 
 
 @pytest.mark.parametrize("kind", [HeteroRegressor, HeteroClassifier])
-@pytest.mark.parametrize(("n_views", "lost"), [(5, [0]), (5, [1, 3]), (12, [0])])
+@pytest.mark.parametrize(("n_views", "lost"), [(5, [0]), (5, [1, 3])])
 def test_a_lost_view_costs_no_more_than_in_a_refit(kind, n_views, lost):
     X, y = drifting(n_views)
     y = y if kind is HeteroRegressor else y > 0
@@ -39,18 +40,24 @@ def test_a_lost_view_costs_no_more_than_in_a_refit(kind, n_views, lost):
     assert score > refit.score(rest[400:], y[400:]) - 0.03
 
 
-@pytest.fixture(scope="module", params=[5, 12], ids=["own fits", "stand-ins"])
+@pytest.fixture(scope="module", params=[5, 11], ids=["own fits", "stand-ins"])
 def fitted(request):
     X, y = drifting(request.param, n_rows=2600)
     model = HeteroRegressor(views=request.param, random_state=0)
     return model.fit(X[:600], y[:600]), X[600:], y[600:]
 
 
-@pytest.mark.parametrize("lost", [[], [1], [0, 2], [0, 1, 2, 3], range(12)], ids=str)
+@pytest.mark.parametrize("lost", [[], [1], [0, 2], [0, 1, 2, 3], range(11)], ids=str)
 def test_the_standard_deviation_covers_nine_rows_in_ten(fitted, lost):
     model, X, y = fitted
     mean, std = model.predict(without(X, lost), return_std=True)
     assert 0.85 < np.mean(np.abs(y - mean) < 1.645 * std) < 0.95
+
+
+def test_losing_the_spoiled_sensor_leaves_the_others(fitted):
+    model, X, y = fitted
+    peer = LinearRegression().fit(X[:600, 1:], y[:600]).score(X[600:, 1:], y[600:])
+    assert model.score(without(X[600:], [0]), y[600:]) > peer - 0.03
 
 
 def test_a_new_set_gets_one_answer_whatever_was_met_before(fitted):

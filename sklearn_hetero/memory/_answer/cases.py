@@ -79,10 +79,10 @@ def can_stand_for(case: Case, kept: np.ndarray) -> np.ndarray:
     Those of a set have all of its views. But scattered losses leave few rows whole,
     although every view is common. Any row with some of the views must then serve.
     """
-    some = kept.any(axis=1)
+    some = np.asarray(kept.any(axis=1))
     if isinstance(case, range) or not some.any():
         return some
-    whole = kept[:, case].all(axis=1)
+    whole = np.asarray(kept[:, case].all(axis=1))
     is_scattered = kept[some][:, case].mean(axis=0).min() > 0.5
     return some if is_scattered and whole.sum() < FEW_WHOLE * some.sum() else whole
 

@@ -25,7 +25,7 @@ import numpy as np
 from ..._utils.blocks import row_blocks, run_tasks
 from ..._utils.exact import product, round_matrix
 from ..._utils.linalg import SHARPNESS, log_ratio
-from ..._utils.sampling import evenly_spaced
+from ..._utils.sampling import FOLD_ROWS, evenly_spaced
 from ..._utils.views import as_indexer
 from .._rows import (
     PackedRows,
@@ -123,7 +123,7 @@ class KernelRegression:
                 self._cross_validate, views, self._masks(views), chosen[:1]
             )
             few = attempt(Choice(FEWEST_TRIED, self.ridge, np.ones(len(views))))
-            self.n_archetypes = _climb(attempt, few, [n_rows], MOST_TRIED).n_archetypes
+            self.n_archetypes = self._climb(attempt, few, [n_rows]).n_archetypes
         singles = run_tasks([partial(self._choose, (v,)) for v in views], n_jobs=n_jobs)
         if (explained := np.clip([own.explained for own in singles], 0, 1)).any():
             self.shares = np.sqrt(explained / explained.max() + LEAST_EXPLAINED)
@@ -235,9 +235,33 @@ class KernelRegression:
         if own.max() > UNEVEN_RATIO * own.min():
             uneven = attempt(best._replace(shares=self.shares))
             best = min(best, uneven, key=lambda choice: choice.errors.sum())
-        if more:
-            best = _climb(attempt, best, more, len(some[0].archetypes))
+        # More rows than a fold has make more of each archetype. Only sets are credited
+        # with that, since the many single views would slow `fit` down.
+        growth = len(self.examples.bits) / FOLD_ROWS if len(own) > 1 else 1
+        best = self._climb(attempt, best, more, WORTHWHILE / max(growth, 1))
         return self._choices.setdefault(case, best)
+
+    def _climb(
+        self,
+        attempt: Callable[[Choice], Choice],
+        best: Choice,
+        sizes: list[int],
+        enough: float = WORTHWHILE,
+    ) -> Choice:
+        """Take ever more archetypes while they save `enough` of the held-out error."""
+        gain = 1.0
+        for size in sizes:
+            if min(size, len(self.folds[0].archetypes)) > MOST_TRIED:
+                # A doubling brings about half of what the one before it did.
+                return best._replace(n_archetypes=size) if gain / 2 > enough else best
+            more = attempt(best._replace(n_archetypes=size))
+            gains = (best.errors - more.errors) / (best.errors.mean() + 1e-12)
+            gain = gains.mean()
+            # In doubt, accuracy comes before speed.
+            if gain + gains.std() / np.sqrt(len(gains)) / 2 <= enough:
+                break
+            best = more
+        return best
 
     def _cross_validate(
         self, case: Case, masks: np.ndarray, folds: list[CodedFold], start: Choice
@@ -319,25 +343,6 @@ def _descend(attempt: Callable[[float], Choice], start: float) -> Choice:
             best = other
         if best.ridge != start:
             break
-    return best
-
-
-def _climb(
-    attempt: Callable[[Choice], Choice], best: Choice, sizes: list[int], n_at_hand: int
-) -> Choice:
-    """Take ever more archetypes while that is worthwhile. A fold has `n_at_hand`."""
-    gain = 1.0
-    for size in sizes:
-        if min(size, n_at_hand) > MOST_TRIED:
-            # A doubling brings about half of what the one before it did.
-            return best._replace(n_archetypes=size) if gain / 2 > WORTHWHILE else best
-        more = attempt(best._replace(n_archetypes=size))
-        gains = (best.errors - more.errors) / (best.errors.mean() + 1e-12)
-        gain = gains.mean()
-        # In doubt, accuracy comes before speed.
-        if gain + gains.std() / np.sqrt(len(gains)) / 2 <= WORTHWHILE:
-            break
-        best = more
     return best
 
 
