@@ -26,18 +26,28 @@ from ..._utils.blocks import row_blocks, single_threaded_blas
 from ..._utils.exact import round_columns, round_matrix
 from ..._utils.linalg import kernel, solve
 from ..._utils.sampling import evenly_spaced
+from ..._utils.views import as_indexer
 from .rules import Couplings, Overlaps
 
 # This much of the working memory may hold inverses between calls.
 CACHE_BYTES = 112 * 2**20
 
-# Building an inverse takes much of the rest, so threads take turns at it.
+# A run that is solved by itself uses its nearest archetypes and a spread of the others.
+# Twice as many take over twice as long, and add under 0.01 to the recalled overlap.
+N_NEAREST, N_SPREAD = 32, 160
+
+# Building an inverse takes much of the working memory, so threads take turns at it.
 _building = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Inverses:
-    """Gives (k(G) + γI)⁻¹ for any average G of the layers' Gram matrices."""
+class KernelSolver:
+    """Multiplies by (k(G) + γI)⁻¹, for any average G of the layers' Gram matrices.
+
+    It keeps an inverse for every set of sources, if the cache can hold them all. If
+    not, only single views and sets of all but one get an inverse, and a run with other
+    sources is solved by itself. The inverse of another set would be far off.
+    """
 
     patterns: list[np.ndarray]
     gamma: float
@@ -46,13 +56,13 @@ class Inverses:
 
     @property
     def n_essential(self) -> int:
-        """How many sets of sources must have an inverse: see `gram_shares`."""
+        """How many sets of sources have an inverse at least."""
         n_views = len(self.patterns)
         return max(min(2**n_views - 2, 2 * n_views + 1), 1)
 
     @cached_property
     def basis(self) -> np.ndarray:
-        """The archetypes that enter the regression."""
+        """The archetypes that enter an inverse."""
         n_stored = len(self.patterns[0])
         affordable = isqrt(CACHE_BYTES // 4 // self.n_essential)
         return evenly_spaced(n_stored, affordable if self.is_bounded else n_stored)
@@ -62,29 +72,29 @@ class Inverses:
         """How many inverses the cache holds."""
         return max(CACHE_BYTES // (4 * len(self.basis) ** 2), self.n_essential)
 
-    def gram_shares(self, shares: np.ndarray) -> np.ndarray:
-        """Return each layer's share of G, which is usually its share of m.
+    def solve(self, shares: np.ndarray, kernels: np.ndarray) -> np.ndarray:
+        """Return c for G = Σ_b shares_b G_b. In float64 it is the same in any batch."""
+        c, n_views = np.zeros_like(kernels), len(shares)
+        if kernels.dtype == np.float32:
+            c[self.basis] = self._inverse(shares) @ kernels[self.basis]
+        elif 2**n_views - 2 > self.capacity and 1 < np.sum(shares > 0) < n_views - 1:
+            self._solve_each(shares, kernels, out=c)
+        else:
+            inverse = self._inverse(shares)
+            kernels = round_columns(kernels[self.basis], 27)
+            for rows in row_blocks(len(inverse), 8 * len(inverse), min_rows=512):
+                c[self.basis[rows]] = inverse[rows].astype(np.float64) @ kernels
+        return c
 
-        A large memory of many views cannot afford an inverse for every set of them. It
-        keeps those of one view and of all but one, and lets all views stand in for the
-        rest, as the kernel readout does.
-        """
-        n_views = len(shares)
-        is_affordable = 2**n_views - 2 <= self.capacity
-        if is_affordable or not 1 < np.count_nonzero(shares) < n_views - 1:
-            return shares
-        return np.full(n_views, 1 / n_views)
-
-    def times(self, shares: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """Multiply by the inverse for G = Σ_b shares_b G_b; exactly, if in float64."""
-        inverse, result = self._inverse(shares), np.zeros_like(values)
-        if values.dtype == np.float32:
-            result[self.basis] = inverse @ values[self.basis]
-            return result
-        values = round_columns(values[self.basis], 27)
-        for rows in row_blocks(len(inverse), 8 * len(inverse), min_rows=512):
-            result[self.basis[rows]] = inverse[rows].astype(np.float64) @ values
-        return result
+    def _solve_each(
+        self, shares: np.ndarray, kernels: np.ndarray, out: np.ndarray
+    ) -> None:
+        spread = evenly_spaced(len(kernels), N_SPREAD)
+        with single_threaded_blas():
+            for run, own in enumerate(kernels.T):
+                basis = np.union1d(np.argsort(-own)[:N_NEAREST], spread)
+                system = self._system(shares, basis)
+                out[basis, run] = solve(system, self.gamma, own[basis])
 
     def _inverse(self, shares: np.ndarray) -> np.ndarray:
         key = [self.gamma, len(self.basis), *shares.tolist()]
@@ -93,21 +103,22 @@ class Inverses:
                 if known == key:
                     return inverse
             del self.cache[self.capacity - 1 :]
-            self.cache.insert(0, [key, self._invert(shares)])
-            return self.cache[0][1]
+            system = self._system(shares, self.basis)
+            # On one thread, a stored memory finds the same bits again.
+            with single_threaded_blas():
+                inverse = solve(system, self.gamma)
+            inverse = round_matrix(inverse, out=inverse).astype(np.float32)
+            self.cache.insert(0, [key, inverse])
+            return inverse
 
-    def _invert(self, shares: np.ndarray) -> np.ndarray:
-        gram = np.zeros((len(self.basis),) * 2, dtype=np.float32)
+    def _system(self, shares: np.ndarray, basis: np.ndarray) -> np.ndarray:
+        """Return k(G) for some of the archetypes."""
+        gram = np.zeros((len(basis),) * 2, dtype=np.float32)
         for layer in np.flatnonzero(shares):
-            patterns = self.patterns[layer][self.basis]
-            gram += (
-                patterns @ patterns.T * np.float32(shares[layer] / patterns.shape[1])
-            )
-        gram = gram.astype(np.float64)
-        # On one thread, a stored memory finds the same inverse again to the last bit.
-        with single_threaded_blas():
-            inverse = solve(kernel(gram), self.gamma)
-        return round_matrix(inverse, out=inverse).astype(np.float32)
+            patterns = self.patterns[layer][basis]
+            share = np.float32(shares[layer] / patterns.shape[1])
+            gram += patterns @ patterns.T * share
+        return kernel(gram.astype(np.float64))
 
 
 class LabelLayer(NamedTuple):
@@ -131,54 +142,57 @@ class KernelMessages:
         self,
         couplings: Couplings,
         coupling: np.ndarray,
-        inverses: Inverses,
+        solver: KernelSolver,
         classes: Classes | None,
         overlaps: Overlaps,
         listening: list[Any] | None,
     ) -> None:
         """`listening` tells, for each layer, in which runs its field will be used."""
-        self.couplings, self.coupling, self.inverses = couplings, coupling, inverses
+        self.couplings, self.coupling, self.solver = couplings, coupling, solver
         self.classes, self.overlaps, self.listening = classes, list(overlaps), listening
         self.is_exact = overlaps[0].dtype == np.float64
-        self.speaking = np.array([self._speaks(m) for m in overlaps])
-        # The missing layers of a run have the same sources, and so share one c.
-        self.c = np.zeros_like(overlaps[0])
-        self.sources = np.full(self.speaking.shape, np.nan)
+        self._group_runs()
 
     def resend(self, layer: int, overlaps: np.ndarray) -> None:
         """Take note that one layer has moved."""
-        self.overlaps[layer], self.speaking[layer] = overlaps, self._speaks(overlaps)
-        self.sources[:] = np.nan
+        self.overlaps[layer] = overlaps
+        self._group_runs()
 
     def weights(self, target: int) -> np.ndarray:
         """Return c, times Σ_b |w_ab| so that β means what it does under other rules."""
-        sources = self.coupling[target, :, None] * self.speaking
-        stale = (sources != self.sources).any(axis=0)
-        if self.listening is not None:
-            stale &= self.listening[target]
-        if stale.any():
-            runs = slice(None) if stale.all() else np.flatnonzero(stale)
-            self.c[:, runs] = self._recall(sources[:, runs], runs)
-            self.sources[:, runs] = sources[:, runs]
-        return self.c * np.abs(self.couplings.weights[target]).sum()
+        c = np.zeros_like(self.overlaps[0])
+        listening = True if self.listening is None else self.listening[target]
+        listening = np.broadcast_to(listening, c.shape[1])
+        for speaking, runs, recalled in self.groups:
+            if listening[runs].any():
+                sources = self.coupling[target] * speaking
+                # The missing layers of a run have the same sources, and so share one c.
+                if (key := sources.tobytes()) not in recalled:
+                    recalled[key] = self._recall(sources, runs)
+                c[:, runs] = recalled[key]
+        c *= np.abs(self.couplings.weights[target]).sum()
+        return c
 
-    def _speaks(self, overlaps: np.ndarray) -> np.ndarray:
-        # In a Monte Carlo run every spin is ±1, whatever the overlaps happen to be.
-        return np.logical_or(overlaps.any(axis=0), not self.is_exact)
+    def _group_runs(self) -> None:
+        """Group the runs by which layers speak, with nothing recalled for them yet."""
+        self.groups: list[tuple[Any, slice | np.ndarray, dict[bytes, np.ndarray]]]
+        if not self.is_exact:  # In Monte Carlo every spin is ±1, whatever its overlaps.
+            self.groups = [(True, slice(None), {})]
+            return
+        speaking = np.column_stack([m.any(axis=0) for m in self.overlaps])
+        patterns, which = np.unique(speaking, axis=0, return_inverse=True)
+        self.groups = [
+            (pattern, as_indexer(np.flatnonzero(which == number)), {})
+            for number, pattern in enumerate(patterns)
+        ]
 
     def _recall(self, sources: np.ndarray, runs: slice | np.ndarray) -> np.ndarray:
-        patterns, which = np.unique(sources.T, axis=0, return_inverse=True)
-        patterns = np.array([p / (p.sum() or 1) for p in patterns])
-        shares = patterns.astype(self.c.dtype)[which.ravel()].T
-        c = np.zeros((len(self.c), shares.shape[1]), dtype=self.c.dtype)
-        for layer in np.flatnonzero(shares.any(axis=1)):
-            c += shares[layer] * self.overlaps[layer][:, runs]
-        kernel(c)
-        grams = np.array(list(map(self.inverses.gram_shares, patterns)))
-        grams, gram_of = np.unique(grams, axis=0, return_inverse=True)
-        for number, gram in enumerate(grams):
-            alike = gram_of.ravel()[which.ravel()] == number
-            c[:, alike] = self.inverses.times(gram, c[:, alike]) if gram.any() else 0
+        c = np.zeros_like(self.overlaps[0][:, runs])
+        if sources.any():
+            shares = sources / sources.sum()
+            for layer in np.flatnonzero(shares):
+                c += float(shares[layer]) * self.overlaps[layer][:, runs]
+            c = self.solver.solve(shares, kernel(c))
         if self.is_exact:
             c = round_columns(c, 50)  # so that its sums are the same in any batch
         if self.classes is None:

@@ -18,7 +18,7 @@ from ..._tables import read_spins, refuse_infinity
 from ..._utils.blocks import row_blocks
 from ..._utils.exact import signed_sums, spin_sums
 from ..._utils.views import as_indexer
-from .kernel import Classes, Inverses, KernelMessages
+from .kernel import Classes, KernelMessages, KernelSolver
 from .params import Dynamics
 from .rules import (
     NEEDS_GRAM,
@@ -154,7 +154,7 @@ class Network:
     rule: Rule
     dynamics: Dynamics
     rho: np.ndarray
-    kernel_inverses: Inverses
+    solver: KernelSolver
     classes: Classes | None = None  # of the runs, if a layer of labels has named them
     # Only for sampling: each layer's (n_kinds, n_stored) map from c to its field.
     writers: list[np.ndarray] | None = None
@@ -186,8 +186,8 @@ class Network:
 
         The classes' means then cover every archetype, so the regression need not.
         """
-        inverses = replace(self.kernel_inverses, is_bounded=True)
-        return replace(self, classes=classes, kernel_inverses=inverses)
+        solver = replace(self.solver, is_bounded=True)
+        return replace(self, classes=classes, solver=solver)
 
     def for_runs(self, runs: np.ndarray) -> Self:
         """Return the network that goes on with only some of its runs."""
@@ -219,9 +219,9 @@ class Network:
         """Return what the layers send each other. Held spins need be sent nothing."""
         if self.dynamics.rule == "kernel":
             free = None if holds is None else [hold.free.any(axis=0) for hold in holds]
-            g, inverses = self.dynamics.coupling, self.kernel_inverses
+            g, solver = self.dynamics.coupling, self.solver
             return KernelMessages(
-                self.couplings, g, inverses, self.classes, overlaps, free
+                self.couplings, g, solver, self.classes, overlaps, free
             )
         return Messages(self.couplings, self.rule, overlaps)
 
@@ -279,9 +279,9 @@ def build_network(
     uniform = np.count_nonzero(g == g[0, -1]) == g.size - len(g)
     weights = layer_weights(g, sizes, rho)
     couplings = Couplings(weights, inverse_grams, dynamics.sharpness, uniform)
-    inverses = Inverses([a.patterns for a in layers], dynamics.gamma, kernel_cache)
+    solver = KernelSolver([a.patterns for a in layers], dynamics.gamma, kernel_cache)
     rule = RULES.get(dynamics.rule, Rule(send=keep, receive=keep))
-    return Network(layers, couplings, rule, dynamics, rho, inverses)
+    return Network(layers, couplings, rule, dynamics, rho, solver)
 
 
 def check_gradient(network: Network) -> None:
