@@ -36,9 +36,15 @@ examples: $(VENV)/.docs
 	set -e; for script in examples/plot_*.py examples/paper/plot_*.py; do \
 		echo "== $$script"; MPLBACKEND=agg $(BIN)/python $$script; done
 
+# accuracy.py takes one task at a time. Its cohort is left out, since that downloads.
+BENCHMARKS := $(filter-out %/accuracy.py,$(wildcard benchmarks/[a-z]*.py))
+LIST_TASKS := import accuracy; print(*(t for t in accuracy.TASKS if t != "cohort"))
+
 benchmarks: $(VENV)/.benchmarks
-	set -e; for script in simulate encoding scaling out_of_core imputation estimators recall sleep; do \
-		echo "== $$script"; $(BIN)/python benchmarks/$$script.py; done
+	set -e; for script in $(BENCHMARKS); do \
+		echo "== $$script"; $(BIN)/python $$script; done
+	set -e; tasks=$$(PYTHONPATH=benchmarks $(BIN)/python -c '$(LIST_TASKS)'); \
+		for task in $$tasks; do $(BIN)/python benchmarks/accuracy.py $$task; done
 
 clean:
 	rm -rf docs/_build docs/auto_examples docs/generated $(OLDEST)

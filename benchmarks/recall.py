@@ -1,13 +1,18 @@
 """How well, and how fast, a classifier recalls the spins of missing views."""
 
+import argparse
 from functools import partial
 
 import _tasks
 import numpy as np
 from _methods import classifier
 from _timing import best_times, print_machine
+from sklearn.base import clone
 
 TARGETS = {"night": 0.65, "mfeat": 0.71, "leaves100": 0.68}
+MANY_VIEWS = ["covertype", "magic", "heart4", "bank", "support2", "hydraulic", "mfeat"]
+MANY_VIEWS += ["emg_gestures", "gas_drift"]
+TEST_ROWS, N_RANDOM_SETS = 500, 4
 
 
 def overlaps(name: str) -> tuple[np.ndarray, float]:
@@ -45,14 +50,55 @@ def overlaps(name: str) -> tuple[np.ndarray, float]:
     return np.mean(results, axis=0), predict / complete
 
 
+def behind_a_refit(name: str, n_rows: int) -> np.ndarray:
+    """Return the % of lost spins that are recalled right, here and by a refit.
+
+    Each view is lost in turn, and then random sets of them. The refitted memory has two
+    layers, the cue and what is wanted, and so takes no short cut for sets of views.
+    """
+    task = _tasks.table(name) if name == "mfeat" else _tasks.field(name)
+    rng, n_views = np.random.default_rng(0), len(task.widths)
+    train, test = (
+        rows[np.sort(rng.permutation(len(rows))[:size])]
+        for rows, size in zip(task.splits[0], (n_rows, TEST_ROWS), strict=True)
+    )
+    subsets = _tasks.one_lost(n_views)
+    for size in rng.integers(1, n_views - 1, size=N_RANDOM_SETS):
+        subsets.append(tuple(sorted(rng.permutation(n_views)[:size].tolist())))
+    model = classifier(task).fit(task.X[train], task.y[train])
+    stored, truth = (model.encoder_.transform(task.X[rows]) for rows in (train, test))
+    spin_view = np.repeat(range(n_views), model.encoder_.n_spins_)
+
+    results = []
+    for views in dict.fromkeys(subsets):
+        seen = np.isin(spin_view, views)
+        refit = clone(model.memory_).set_params(views=[seen, ~seen])
+        cues, wanted = np.where(seen, truth, np.nan), ~seen & ~np.isnan(truth)
+        memories = model.memory_, refit.fit(stored, task.y[train])
+        results.append([(m.complete(cues) == truth)[wanted].mean() for m in memories])
+    return 100 * np.array(results)
+
+
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--one-view", nargs="*", choices=TARGETS, default=TARGETS)
+    parser.add_argument("--tables", nargs="*", choices=MANY_VIEWS, default=MANY_VIEWS)
+    parser.add_argument("--rows", type=int, default=2000, help="to fit the tables on")
+    options = parser.parse_args()
     print_machine()
     print("Overlap of the recalled spins with the true ones, from one view")
-    for name, target in TARGETS.items():
+    for name in options.one_view:
         (ours, nearest, by_class), speed = overlaps(name)
         print(
-            f"  {name:10} complete {ours:.3f} (target {target}), the nearest row "
-            f"{nearest:.3f}, the predicted class {by_class:.3f}\n"
+            f"  {name:10} complete {ours:.3f} (target {TARGETS[name]}), the nearest "
+            f"row {nearest:.3f}, the predicted class {by_class:.3f}\n"
             f"  {'':10} complete takes {1 / speed:.1f} times as long as predict "
             f"(target 3: {'met' if speed >= 1 / 3 else 'MISSED'})"
         )
+    print("Lost spins recalled right in %, and points ahead of a refit")
+    for name in options.tables:
+        ours, refit = behind_a_refit(name, options.rows).T
+        gaps = ours - refit
+        each = " ".join(f"{gap:+.1f}" for gap in gaps)
+        summary = f"mean {gaps.mean():+.2f}, worst {gaps.min():+.1f}"
+        print(f"  {name:13} {ours.mean():.1f}: {summary} [{each}]", flush=True)

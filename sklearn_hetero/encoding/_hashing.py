@@ -25,6 +25,7 @@ MIN_ROWS = 64
 # For fewer rows, setting a shortcut up costs more than it saves.
 MIN_SHORTCUT_ROWS = 512
 
+# By then the steps of `decode` have shrunk to a fifth of the first.
 N_CORRECTIONS = 30
 
 

@@ -47,7 +47,7 @@ def learn_metrics(
     some = sample_rows(labels, METRIC_ROWS, present)
     sample, targets = [view.take(some) for view in views], centred_targets(y[some])
     with single_threaded_blas():
-        weights = weigh_columns(sample, targets, n_column_steps, np.arange(len(some)))
+        weights = _weigh_columns(sample, targets, n_column_steps)
     whiten = partial(_whiten, labels)
     tasks = [
         partial(whiten, *each) for each in zip(views, weights, shrinkage, strict=True)
@@ -61,11 +61,8 @@ def learn_metrics(
         return list(map(orient, map(np.matmul, whitenings, maps)))
 
 
-def weigh_columns(
-    views: list[ScaledView],
-    targets: np.ndarray,
-    n_steps: Sequence[int],
-    train: np.ndarray,
+def _weigh_columns(
+    views: list[ScaledView], targets: np.ndarray, n_steps: Sequence[int]
 ) -> list[np.ndarray]:
     """Return a weight for each feature: the root of the diagonal of M."""
     weights = [np.ones(view.rows.shape[1]) for view in views]
@@ -73,7 +70,7 @@ def weigh_columns(
     for step in range(max(n_steps)):
         points = [view.rows * w for view, w in zip(views, weights, strict=True)]
         wanted = np.flatnonzero(np.greater(n_steps, step))
-        for view, slopes in gradients(points, present, targets, train, wanted):
+        for view, slopes in gradients(points, present, targets, wanted):
             diagonal = np.einsum("kij,kij->j", slopes, slopes) * weights[view] ** 2
             if diagonal.any():
                 # The indicators of K categories share a weight, and have K - 1 axes.
@@ -106,11 +103,11 @@ def _weigh_axes(
     n_steps: Sequence[int],
 ) -> list[np.ndarray]:
     """Return for each view a matrix A, with A Aᵀ = M."""
-    maps, train = [np.eye(view.shape[1]) for view in points], np.arange(len(targets))
+    maps = [np.eye(view.shape[1]) for view in points]
     for step in range(max(n_steps)):
         mapped = list(map(np.matmul, points, maps))
         wanted = np.flatnonzero(np.greater(n_steps, step))
-        for view, slopes in gradients(mapped, present, targets, train, wanted):
+        for view, slopes in gradients(mapped, present, targets, wanted):
             if slopes.any():
                 unmapped = np.concatenate(slopes) @ maps[view].T
                 values, axes = eigenpairs(unmapped.T @ unmapped)
@@ -152,15 +149,15 @@ def gradients(
     points: list[np.ndarray],
     present: np.ndarray,
     targets: np.ndarray,
-    train: np.ndarray,
     wanted: np.ndarray,
 ) -> Iterator[tuple[int, np.ndarray]]:
-    """Fit the rows `train`, and yield each wanted view with its gradients.
+    """Fit all rows, and yield each wanted view with its gradients.
 
     These have shape (2, n_points × n_targets, n_coordinates). The first are those of a
     regression on the view alone, and the second of one on all views.
     """
-    targets, n_views = few_targets(targets - targets[train].mean(axis=0)), len(points)
+    targets, n_views = few_targets(targets - targets.mean(axis=0)), len(points)
+    train = np.arange(len(targets))
     # At the rows themselves, a prediction is flat along a column of two values, however
     # much that matters. So gradients are taken at random places between pairs of rows.
     rng = np.random.default_rng(0)
@@ -174,14 +171,14 @@ def gradients(
         for view in points
     ]
     total, alone = np.zeros((len(train), len(train)), dtype=np.float32), {}
-    for view, have in enumerate(present[train].T):
+    for view, have in enumerate(present.T):
         total += (overlaps := spheres[view].overlaps(train, train))
-        alone[view] = np.zeros_like(targets[train])
+        alone[view] = np.zeros_like(targets)
         if view in wanted and have.any():
-            own = targets[train[have]] - targets[train[have]].mean(axis=0)
+            own = targets[have] - targets[have].mean(axis=0)
             system = overlaps if have.all() else overlaps[np.ix_(have, have)]
             alone[view][have] = solve(kernel(system), RIDGE, own)
-    joint = solve(kernel(total, n_views), RIDGE, targets[train]) / n_views
+    joint = solve(kernel(total, n_views), RIDGE, targets) / n_views
 
     together = kernel(np.asarray(sum(s.overlaps(at, train) for s in spheres)), n_views)
     for view in wanted:

@@ -23,8 +23,8 @@ from ._rows import (
 # The rows that are kept to calibrate on.
 SAMPLE_SIZE = 1024
 
-ROWS_PER_CLUSTER = 64
-SKETCH_SIZE = 64
+# k-means sees this many rows for each cluster, along this many random directions.
+ROWS_PER_CLUSTER, SKETCH_SIZE = 64, 64
 
 
 class Tally(NamedTuple):
@@ -104,9 +104,8 @@ def dataset_entropy(tally: Tally, views: list[np.ndarray]) -> np.ndarray:
     for view, columns in enumerate(views):
         support = tally.support[:, view]
         if support.any():
-            agreement = np.abs(tally.votes[:, as_indexer(columns)]).sum(
-                dtype=float
-            ) / len(columns)
+            votes = tally.votes[:, as_indexer(columns)]
+            agreement = np.abs(votes).sum(dtype=float) / len(columns)
             r = np.clip(agreement / support.sum(), 1e-6, 1)
             rho[view] = (1 - r**2) / (support[support > 0].mean() * r**2)
     return rho

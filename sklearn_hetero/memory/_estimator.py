@@ -335,11 +335,8 @@ default="dynamics"
             bits, self.n_features_in_ = X.bits, sum(X.layer_sizes)
         else:
             bits = pack(check_table(self, X, reset=reset))
-        return (
-            bits,
-            check_labels(self, bits, y),
-            check_weights(sample_weight, len(bits)),
-        )
+        y = check_labels(self, bits, y)
+        return bits, y, check_weights(sample_weight, len(bits))
 
     def _reset(self, classes: np.ndarray) -> None:
         """Forget all rows."""

@@ -55,9 +55,18 @@ class RetrievalMixin:
         overlaps : ndarray of shape (n_rows, n_views, n_stored)
             Values between -1 and 1.
         """
-        return _overlaps(
-            check_fitted_table(self, X), self._layers(), n_jobs=self.n_jobs
-        )
+        X, layers = check_fitted_table(self, X), self._layers()
+        shape = len(X), len(layers), len(layers[0].patterns)
+        check_result_size(f"The overlaps of {len(X):,} rows", 8 * prod(shape))
+        result = np.empty(shape)
+
+        def measure(rows: slice) -> None:
+            for view, layer in enumerate(layers):
+                result[rows, view] = layer.measure(X[rows])[0].T
+
+        row_bytes = 4 * X.shape[1] + 16 * shape[2]
+        for_each_block(measure, len(X), row_bytes, n_jobs=self.n_jobs)
+        return result
 
     def complete(self, X: Any, *, clamp: bool = True) -> np.ndarray:
         """Fill every unknown spin by mean-field retrieval.
@@ -119,15 +128,24 @@ class RetrievalMixin:
         final_spins : float32 ndarray of shape (n_rows, n_spins)
             Only with `return_spins`.
         """
-        return _simulate(
-            check_fitted_table(self, X),
-            self._network(),
-            clamp=check_flag("clamp", clamp),
-            return_spins=check_flag("return_spins", return_spins),
-            trajectory=check_flag("trajectory", trajectory),
-            random_state=self.random_state if random_state is None else random_state,
-            n_jobs=self.n_jobs,
+        X, network = check_fitted_table(self, X), self._network()
+        clamp = check_flag("clamp", clamp)
+        return_spins = check_flag("return_spins", return_spins)
+        n_steps, layers = len(network.dynamics.betas), network.layers
+        n_kept = n_steps + 1 if check_flag("trajectory", trajectory) else 1
+        shape = len(X), n_kept, len(layers), len(layers[0].patterns)
+        check_result_size(
+            f"The overlaps of {len(X):,} runs, of shape {shape},",
+            8 * prod(shape) + 4 * X.size * return_spins,
+            remedy="Pass fewer rows at a time, or keep only the last step with "
+            "trajectory=False.",
         )
+        seed = draw_seed(self.random_state if random_state is None else random_state)
+        history = np.empty(shape)
+        spins = np.empty(X.shape, dtype=np.float32) if return_spins else None
+        sample_runs(network, X, seed, history, spins, clamp=clamp, n_jobs=self.n_jobs)
+        result = history if trajectory else history[:, 0]
+        return result if spins is None else (result, spins)
 
     def energy(self, X: Any) -> np.ndarray:
         """Return the energy E of each row, whose gradient is minus the field.
@@ -147,13 +165,31 @@ class RetrievalMixin:
         energy : ndarray of shape (n_rows,)
             The total, which grows with the number of spins.
         """
-        return _energy(check_fitted_table(self, X), self._network(), n_jobs=self.n_jobs)
+        X, network = check_fitted_table(self, X), self._network()
+        check_gradient(network)
+        check_result_size(f"The energies of {len(X):,} rows", 8 * len(X))
+        result = np.empty(len(X))
+
+        def measure(rows: slice) -> None:
+            result[rows] = state_energy(network, X[rows])
+
+        row_bytes = 8 * X.shape[1] + network.run_bytes
+        for_each_block(measure, len(X), row_bytes, n_jobs=self.n_jobs)
+        return result
 
     def _complete(
         self, X: np.ndarray, *, clamp: bool, out: np.ndarray, n_jobs: int | None
     ) -> None:
         network, labels = self._network(), self._label_layer()
-        _complete(X, network, labels, self._commonest, clamp, out, n_jobs)
+        commonest = np.empty(X.shape[1], dtype=np.float32)
+        for layer in network.layers:
+            commonest[layer.columns] = layer.patterns[self._commonest]
+
+        def recall(rows: slice) -> None:
+            is_empty = mean_field(network, labels, X[rows], clamp=clamp, out=out[rows])
+            out[rows][is_empty] = commonest
+
+        for_each_block(recall, len(X), network.run_bytes, n_jobs=n_jobs)
 
     @abstractmethod
     def _label_layer(self) -> LabelLayer | None:
@@ -203,77 +239,17 @@ class RetrievalMixin:
         )
 
 
-def _overlaps(X: np.ndarray, layers: list[Layer], *, n_jobs: int | None) -> np.ndarray:
-    """Return the Mattis overlaps, (n_rows, n_views, n_stored)."""
-    shape = len(X), len(layers), len(layers[0].patterns)
-    check_result_size(f"The overlaps of {len(X):,} rows", 8 * prod(shape))
-    result = np.empty(shape)
-
-    def measure(rows: slice) -> None:
-        for view, layer in enumerate(layers):
-            result[rows, view] = layer.measure(X[rows])[0].T
-
-    for_each_block(measure, len(X), 4 * X.shape[1] + 16 * shape[2], n_jobs=n_jobs)
-    return result
-
-
-def _energy(X: np.ndarray, network: Network, *, n_jobs: int | None) -> np.ndarray:
-    """Return the energy of each row."""
-    check_gradient(network)
-    check_result_size(f"The energies of {len(X):,} rows", 8 * len(X))
-    result = np.empty(len(X))
-
-    def measure(rows: slice) -> None:
-        result[rows] = state_energy(network, X[rows])
-
-    for_each_block(measure, len(X), 8 * X.shape[1] + network.run_bytes, n_jobs=n_jobs)
-    return result
-
-
-def _complete(
-    X: np.ndarray,
+def sample_runs(
     network: Network,
-    labels: LabelLayer | None,
-    fallback: int,
-    clamp: bool,
-    out: np.ndarray,
-    n_jobs: int | None,
-) -> None:
-    """Write the mean field's spins. A row with no view gets archetype `fallback`."""
-    archetype = np.empty(X.shape[1], dtype=np.float32)
-    for layer in network.layers:
-        archetype[layer.columns] = layer.patterns[fallback]
-
-    def recall(rows: slice) -> None:
-        is_empty = mean_field(network, labels, X[rows], clamp=clamp, out=out[rows])
-        out[rows][is_empty] = archetype
-
-    for_each_block(recall, len(X), network.run_bytes, n_jobs=n_jobs)
-
-
-def _simulate(
     X: np.ndarray,
-    network: Network,
+    seed: int,
+    history: np.ndarray,
+    spins: np.ndarray | None,
     *,
     clamp: bool,
-    return_spins: bool,
-    trajectory: bool,
-    random_state: RandomStateLike,
     n_jobs: int | None,
-) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
-    """Return the overlaps of one Monte Carlo run per row, and its spins if asked."""
-    n_steps = len(network.dynamics.betas)
-    n_kept = n_steps + 1 if trajectory else 1
-    shape = len(X), n_kept, len(network.layers), len(network.layers[0].patterns)
-    check_result_size(
-        f"The overlaps of {len(X):,} runs, of shape {shape},",
-        8 * prod(shape) + 4 * X.size * return_spins,
-        remedy="Pass fewer rows at a time, or keep only the last step with "
-        "trajectory=False.",
-    )
-    seed = draw_seed(random_state)
-    history = np.empty(shape)
-    spins = np.empty(X.shape, dtype=np.float32) if return_spins else None
+) -> None:
+    """Run once from each row, and write the overlaps and perhaps the final spins."""
     sampler = langevin if network.dynamics.update == "langevin" else monte_carlo
     with single_threaded_blas():
         network = network.for_sampling()
@@ -290,8 +266,6 @@ def _simulate(
     # A sweep over a few kinds is mostly calls into NumPy, which large blocks share.
     min_rows = 4096 if all(layer.grouped for layer in network.layers) else 256
     for_each_block(run, len(X), network.run_bytes, n_jobs=n_jobs, min_rows=min_rows)
-    result = history if trajectory else history[:, 0]
-    return result if spins is None else (result, spins)
 
 
 def _record(

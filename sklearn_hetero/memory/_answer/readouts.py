@@ -27,6 +27,7 @@ SCARCE_ROWS, SCARCE_ROWS_PER_CLASS = 80, 4
 
 Prior = Literal["added", "included", "uniform"]
 
+# The ridge readout's grade for a view that a row lacks.
 MISSING = -1
 # Far below the variance 1/N of a random overlap, yet enough to keep rounding harmless.
 MIN_RIDGE = 1e-6
@@ -35,7 +36,8 @@ MAX_SOLVED = 256
 
 Discriminant = tuple[np.ndarray, np.ndarray]  # weights and intercepts
 
-# More rows, or more axes a view than classes plus this, add time and no accuracy.
+# For the logistic readout, more rows, or more axes a view than classes plus this, add
+# time and no accuracy.
 MAX_ROWS = 15_000
 N_EXTRA_AXES = 24
 # Views are not fitted together if they have more axes than this.
@@ -80,8 +82,7 @@ class Readout(ABC):
     def score(self, stored: Stored, cues: Cues, views: Sequence[int]) -> np.ndarray:
         """Return scores, (n_rows, n_classes), from the given views alone.
 
-        Under stacking, `views` is one of `view_sets`, and every row has them
-        all.
+        Under stacking, `views` is one of `view_sets`, and every row has them all.
         """
 
 
@@ -297,10 +298,8 @@ class LogisticReadout(Readout):
 
     @classmethod
     def fit(cls, stored: Stored, training: Voters) -> Self:
-        rows, n_classes = (
-            sample(merge(training.rows)[0], MAX_ROWS),
-            len(stored.log_prior),
-        )
+        rows = sample(merge(training.rows)[0], MAX_ROWS)
+        n_classes = len(stored.log_prior)
         overlaps, observed = _measure(stored, rows)
         n_axes = n_classes + N_EXTRA_AXES
 
@@ -386,10 +385,5 @@ def _regress(
 
 READOUTS: dict[str, type[Readout]] = {
     readout.name: readout
-    for readout in (
-        DynamicsReadout,
-        OverlapReadout,
-        RidgeReadout,
-        LogisticReadout,
-    )
+    for readout in (DynamicsReadout, OverlapReadout, RidgeReadout, LogisticReadout)
 }
