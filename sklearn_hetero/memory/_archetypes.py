@@ -112,7 +112,11 @@ def dataset_entropy(tally: Tally, views: list[np.ndarray]) -> np.ndarray:
 
 
 def find_degeneracy(
-    archetypes: list[np.ndarray], support: np.ndarray, classes: np.ndarray
+    archetypes: list[np.ndarray],
+    support: np.ndarray,
+    classes: np.ndarray,
+    *,
+    are_rows: bool,
 ) -> str | None:
     """Describe archetypes that cannot tell classes apart, and name the cause."""
     names, labels = np.unique(classes, return_inverse=True)
@@ -130,6 +134,8 @@ def find_degeneracy(
                 "nearly so. The memory reads only signs, so put an encoder such as "
                 "SimHashEncoder before it, and check that the view varies."
             )
+    if are_rows:  # Equal rows of two classes are ordinary, and others tell them apart.
+        return None
     keys = fingerprints(np.hstack([pack(patterns) for patterns in archetypes]))
     order = np.argsort(keys)
     twins = np.flatnonzero((np.diff(keys[order]) == 0) & (np.diff(labels[order]) != 0))

@@ -518,8 +518,8 @@ default="dynamics"
             )
 
     def _warn_if_degenerate(self) -> None:
-        classes = self.archetype_classes_
-        if message := find_degeneracy(self.archetypes_, self._support, classes):
+        stored = self.archetypes_, self._support, self.archetype_classes_
+        if message := find_degeneracy(*stored, are_rows=self.n_archetypes is None):
             warn_user(message)
 
     def _stored(self, with_network: bool) -> Stored:

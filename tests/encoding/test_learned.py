@@ -1,8 +1,9 @@
+import sys
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import make_circles
-from sklearn.neural_network import MLPClassifier
 
 from sklearn_hetero import LDASimHashEncoder, LearnedHashEncoder
 from sklearn_hetero.metrics import separation_gap
@@ -44,15 +45,20 @@ def test_absurd_sizes_are_refused(name, blobs):
         LearnedHashEncoder(**{name: 10**9}).fit(*blobs(n_rows=30))
 
 
-def test_an_interrupt_that_the_network_swallows_still_stops_the_fit(blobs, monkeypatch):
-    def interrupt(*args, **kwargs):
-        raise KeyboardInterrupt
+def test_an_interrupt_that_the_network_swallows_still_stops_the_fit(blobs):
+    def press_control_c(frame, event, argument):
+        is_product = frame.f_code.co_name == "safe_sparse_dot"
+        if is_product and "neural_network" in frame.f_back.f_code.co_filename:
+            raise KeyboardInterrupt
 
-    monkeypatch.setattr(MLPClassifier, "_backprop", interrupt)
     encoder = LearnedHashEncoder()
-    with (
-        pytest.warns(UserWarning, match="interrupted"),
-        pytest.raises(KeyboardInterrupt),
-    ):
-        encoder.fit(*blobs(n_rows=30))
+    sys.setprofile(press_control_c)
+    try:
+        with (
+            pytest.warns(UserWarning, match="interrupted"),
+            pytest.raises(KeyboardInterrupt),
+        ):
+            encoder.fit(*blobs(n_rows=30))
+    finally:
+        sys.setprofile(None)
     assert not hasattr(encoder, "views_")

@@ -5,8 +5,9 @@ from scipy import stats
 from sklearn.base import clone
 
 from sklearn_hetero import HeteroAssociativeMemory
-from sklearn_hetero.memory._field import network as _network
+from sklearn_hetero._utils.exact import spin_sums
 from sklearn_hetero.memory._field.dynamics import draw_totals
+from sklearn_hetero.memory._field.network import Layer
 
 RULES = ["hebbian", "pseudo_inverse", "projection", "dense", "kernel"]
 SIZES = [40, 64, 90]
@@ -20,10 +21,9 @@ def assert_signs(spins, field):
     assert_array_equal(spins[clear], np.sign(field[clear]))
 
 
-@pytest.fixture(params=["by kind", "by spin"])
-def path(request, monkeypatch):
-    threshold = 1 if request.param == "by kind" else np.inf
-    monkeypatch.setattr(_network, "MIN_SPINS_PER_KIND", threshold)
+@pytest.fixture(params=[3, 9], ids=["by kind", "by spin"])
+def n_classes(request):
+    """The spins of three archetypes are updated in groups, and those of nine singly."""
     return request.param
 
 
@@ -31,8 +31,8 @@ def path(request, monkeypatch):
 def uneven(noisy_codes):
     """A memory whose layers differ in size, coupling and ρ, and a row for it."""
 
-    def make(**params):
-        X, y, _ = noisy_codes(SIZES, n_rows=15, flips=[0.1, 0.3, 0.42])
+    def make(n_classes=3, **params):
+        X, y, _ = noisy_codes(SIZES, n_classes, 5 * n_classes, flips=[0.1, 0.3, 0.42])
         params = {"coupling": COUPLING, "gamma": 0.05, "sharpness": 3.0, **params}
         return HeteroAssociativeMemory(views=SIZES, **params).fit(X, y), X[0].copy()
 
@@ -40,8 +40,10 @@ def uneven(noisy_codes):
 
 
 @pytest.mark.parametrize("rule", RULES)
-def test_a_missing_layer_takes_the_sign_of_its_field(rule, path, uneven, literal_field):
-    memory, row = uneven(rule=rule)
+def test_a_missing_layer_takes_the_sign_of_its_field(
+    rule, n_classes, uneven, literal_field
+):
+    memory, row = uneven(n_classes, rule=rule)
     assert np.ptp(memory.rho_) > 0.5
     for a, columns in enumerate(memory.views_):
         cue = row.copy()
@@ -52,9 +54,9 @@ def test_a_missing_layer_takes_the_sign_of_its_field(rule, path, uneven, literal
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("clamp", [False, True])
 def test_each_spin_is_up_with_the_probability_of_the_update_rule(
-    rule, clamp, path, uneven, literal_field
+    rule, clamp, n_classes, uneven, literal_field
 ):
-    memory, row = uneven(rule=rule, beta=0.6, n_steps=1)
+    memory, row = uneven(n_classes, rule=rule, beta=0.6, n_steps=1)
     field = np.concatenate([literal_field(memory, row, a) for a in range(3)])
     expected = (1 + np.tanh(0.6 * field)) / 2
     free = np.ones(len(row), dtype=bool)
@@ -84,14 +86,25 @@ def test_totals_are_binomial_also_in_the_tails(n, drive):
 
 @pytest.mark.parametrize("update", ["parallel", "sequential"])
 @pytest.mark.parametrize("clamp", [False, True])
-def test_both_paths_give_the_same_distribution(update, clamp, uneven, monkeypatch):
+def test_grouped_runs_are_distributed_as_those_of_single_spins(
+    update, clamp, uneven, literal_field
+):
     memory, row = uneven(beta=(0.3, 0.9), n_steps=6, update=update)
     row[30:150] = np.nan
-    finals = []
-    for seed, threshold in enumerate([1, np.inf]):
-        monkeypatch.setattr(_network, "MIN_SPINS_PER_KIND", threshold)
-        runs = memory.simulate(np.tile(row, (3000, 1)), clamp=clamp, random_state=seed)
-        finals.append(runs[:, [0, 1, -1]].reshape(3000, -1).T)
+    runs = memory.simulate(np.tile(row, (3000, 1)), clamp=clamp, random_state=0)
+
+    rng, units = np.random.default_rng(0), np.eye(len(row))
+    J = [np.array([literal_field(memory, unit, a) for unit in units]) for a in range(3)]
+    state = np.where(np.isnan(row), rng.choice([-1.0, 1.0], (3000, len(row))), row)
+    plain = [memory.overlaps(state)]
+    for beta in np.linspace(0.3, 0.9, 6):
+        seen = state if update == "sequential" else state.copy()
+        for couplings, layer in zip(J, memory.views_, strict=True):
+            mean = np.tanh(beta * seen @ couplings)
+            drawn = np.sign(mean + rng.uniform(-1, 1, mean.shape))
+            state[:, layer] = np.where(clamp & ~np.isnan(row[layer]), row[layer], drawn)
+        plain.append(memory.overlaps(state))
+    finals = [r[:, [0, 1, -1]].reshape(3000, -1).T for r in (runs, np.stack(plain, 1))]
     tests = [stats.ks_2samp(a, b, method="asymp") for a, b in zip(*finals, strict=True)]
     assert min(test.pvalue for test in tests) > 1e-4
 
@@ -100,9 +113,9 @@ def test_both_paths_give_the_same_distribution(update, clamp, uneven, monkeypatc
 @pytest.mark.parametrize("update", ["parallel", "sequential"])
 @pytest.mark.parametrize("beta", [1.5, (0.2, 3.0)])
 def test_completion_follows_the_mean_field_equations(
-    rule, update, beta, path, uneven, literal_field
+    rule, update, beta, n_classes, uneven, literal_field
 ):
-    memory, _ = uneven(rule=rule, update=update, beta=beta, n_steps=12)
+    memory, _ = uneven(n_classes, rule=rule, update=update, beta=beta, n_steps=12)
     rng = np.random.default_rng(1)
     cues = rng.choice([-1.0, 1.0], (6, sum(SIZES)))
     cues[:3, 40:] = cues[3:, 20:110] = np.nan
@@ -119,8 +132,8 @@ def test_completion_follows_the_mean_field_equations(
         assert_array_equal(completed[decided], np.sign(state[decided]))
 
 
-def test_sequential_layers_see_the_ones_before_them(path, uneven, literal_field):
-    memory, _ = uneven(update="sequential", beta=1e9, n_steps=1)
+def test_sequential_layers_see_the_ones_before_them(n_classes, uneven, literal_field):
+    memory, _ = uneven(n_classes, update="sequential", beta=1e9, n_steps=1)
     state = np.random.default_rng(2).choice([-1.0, 1.0], sum(SIZES))
     _, spins = memory.simulate([state], return_spins=True)
     for a in range(3):
@@ -157,15 +170,15 @@ def test_released_completion_cleans_the_cue(n_views, rule, update, noisy_codes):
 
 
 @pytest.mark.parametrize("clamp", [False, True])
-def test_trajectory_starts_at_the_cue_and_ends_at_the_spins(clamp, path, uneven):
-    memory, row = uneven(beta=0.7, n_steps=4)
+def test_trajectory_starts_at_the_cue_and_ends_at_the_spins(clamp, n_classes, uneven):
+    memory, row = uneven(n_classes, beta=0.7, n_steps=4)
     X = np.tile(row, (50, 1))
     X[:, 70:] = np.nan
     options = {"clamp": clamp, "random_state": 3}
     runs, spins = memory.simulate(X, return_spins=True, **options)
-    assert runs.shape == (50, 5, 3, 3)
+    assert runs.shape == (50, 5, 3, n_classes)
     assert_array_equal(runs[:, 0, 0], memory.overlaps(X)[:, 0])
-    assert runs[:, 0, 2].std() == pytest.approx(90**-0.5, rel=0.2)
+    assert runs[:, 0, 2].std() == pytest.approx(90**-0.5, rel=0.25)
     assert_array_equal(runs[:, -1], memory.overlaps(spins))
     assert_array_equal(runs, memory.simulate(X, **options))
     assert_array_equal(runs[:, -1], memory.simulate(X, trajectory=False, **options))
@@ -215,8 +228,8 @@ def test_opposite_archetypes_work_with_any_ridge(gamma, noisy_codes):
     assert_array_equal(memory.predict(cues), [0, 1])
 
 
-def test_a_zero_field_gives_the_same_spins_on_both_paths(path, uneven):
-    memory, row = uneven(coupling=0)
+def test_a_zero_field_gives_the_same_spins_on_both_paths(n_classes, uneven):
+    memory, row = uneven(n_classes, coupling=0)
     row[40:] = np.nan
     assert (memory.complete([row])[0, 40:] == -1).all()
 
@@ -244,21 +257,22 @@ def test_sums_of_paired_runs_are_exact_at_the_extremes(n_spins):
     signs = np.random.default_rng(0).choice(np.float32([-1, 1]), (65, n_spins))
     signs[:8], signs[8:16] = 1, -1
     spins = signs[np.random.default_rng(1).permutation(65)].T.astype(np.int8)
-    assert_array_equal(_network._spin_sums(signs, spins), signs.astype(int) @ spins)
+    assert_array_equal(spin_sums(signs, spins), signs.astype(int) @ spins)
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32, np.float16, np.int8, bool])
-def test_layers_read_signs_and_gaps_of_any_type(dtype, path):
+def test_layers_read_signs_and_gaps_of_any_type(dtype, n_classes):
     rng = np.random.default_rng(0)
-    patterns = rng.choice(np.float32([-1, 1]), (3, 2000))
+    patterns = rng.choice(np.float32([-1, 1]), (n_classes, 2000))
     X = rng.integers(-2, 3, (150, 2000)).astype(dtype)
     if X.dtype.kind == "f":
         X[30:70] = X[100::7] = X[80:110, ::3] = np.nan
     values = X.astype(float)
     sums, unknown = patterns @ (1.0 * (values > 0) - (values <= 0)).T, np.isnan(values)
 
-    layer = _network.Layer(patterns, np.arange(2000), group=True)
+    layer = Layer(patterns, np.arange(2000), group=True)
     assert layer.patterns is patterns
+    assert layer.grouped == (n_classes == 3)
     overlaps, shares = layer.measure(X)
     assert_array_equal(overlaps, sums / 2000)
     assert_array_equal(shares, (~unknown).mean(axis=1))

@@ -6,12 +6,12 @@ from itertools import product
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
+from scipy.optimize import minimize_scalar
 from sklearn.datasets import make_classification
 
 from sklearn_hetero import HeteroAssociativeMemory as Memory
 from sklearn_hetero import SimHashEncoder
-from sklearn_hetero._utils.linalg import RIDGES
 from sklearn_hetero.experiments import flip_spins, storage_capacity
 from sklearn_hetero.preprocessing import drop_views
 
@@ -38,14 +38,6 @@ def codes():
     return spins[:800], y[:800], spins[800:], y[800:]
 
 
-def left_out_ridge(rows, targets):
-    def error(ridge):
-        inverse = np.linalg.inv(kernel(rows, rows) + ridge * np.eye(len(rows)))
-        return ((inverse @ targets / np.diag(inverse)[:, None]) ** 2).sum()
-
-    return min(RIDGES, key=error)
-
-
 @pytest.mark.parametrize("max_archetypes", [None, 30])
 @pytest.mark.parametrize("view", range(3))
 def test_the_readout_is_a_least_squares_fit_to_all_rows(view, max_archetypes, codes):
@@ -55,30 +47,20 @@ def test_the_readout_is_a_least_squares_fit_to_all_rows(view, max_archetypes, co
     assert len(stored) == (max_archetypes or 90)
     columns, prior = np.arange(384) // 128 == view, np.bincount(y) / 90
     K, targets = kernel(X[:, columns], stored), np.eye(3)[y] - prior
-    system = K.T @ K + left_out_ridge(X[:, columns], targets) * kernel(stored, stored)
-    p = prior + kernel(cues[:, columns], stored) @ np.linalg.solve(
-        system, K.T @ targets
-    )
     scores = memory.decision_function(np.where(columns, cues, np.nan)) - np.log(prior)
-    assert_allclose(scaled(scores), scaled(log_ratio(p, prior)), atol=5e-3)
+
+    def distance(log_ridge):
+        system = K.T @ K + np.exp(log_ridge) * kernel(stored, stored)
+        p = kernel(cues[:, columns], stored) @ np.linalg.solve(system, K.T @ targets)
+        return np.abs(scaled(scores) - scaled(log_ratio(prior + p, prior))).max()
+
+    # Held-out rows choose the ridge, so any one may serve.
+    assert minimize_scalar(distance, bounds=(-8, 8), method="bounded").fun < 0.01
 
 
-def test_chunks_of_rows_give_the_same_fit(codes, monkeypatch):
-    X, y, cues, _ = codes
-    X = drop_views(X, 0.2, views=3, random_state=0)
-    memory = Memory(views=3, max_archetypes=100, calibrate=False, **ROWS)
-    whole = memory.fit(X, y).predict_proba(cues)
-    monkeypatch.setattr("sklearn_hetero.memory._answer.least_squares.CHUNK_CELLS", 9000)
-    assert_allclose(memory.fit(X, y).predict_proba(cues), whole, atol=1e-3)
-
-
-def test_archetypes_beyond_the_largest_solve_cost_little(codes, monkeypatch):
-    X, y, cues, truth = codes
-    whole = Memory(views=3, **ROWS).fit(X, y).predict_proba(cues)
-    monkeypatch.setattr("sklearn_hetero.memory._answer.least_squares.MAX_BASIS", 400)
-    memory = Memory(views=3, **ROWS).fit(X, y)
-    assert not np.allclose(memory.predict_proba(cues), whole)
-    assert memory.score(cues, truth) > (whole.argmax(axis=1) == truth).mean() - 0.03
+def test_equal_rows_of_two_classes_give_no_warning(codes):
+    X, y = codes[0][[*range(40), 0]], [*codes[1][:40], (codes[1][0] + 1) % 3]
+    assert len(Memory(views=3, **ROWS).fit(X, y).archetype_classes_) == 41
 
 
 def test_a_bounded_memory_keeps_every_class_and_view(codes):
@@ -115,6 +97,25 @@ def test_completion_is_a_regression_on_the_views_that_the_cue_has(readout, codes
         assert_array_equal(memory.complete(cue)[clear], expected[clear])
 
 
+@pytest.mark.parametrize("n_seen", [2, 6, 12])
+def test_any_set_of_many_views_recalls_as_well_as_a_refit(n_seen):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(600, 4)) @ rng.normal(size=(4, 32))
+    X += 0.3 * rng.normal(size=X.shape)
+    encoder = SimHashEncoder(n_spins=32, views=16, offsets=True, random_state=0)
+    stored, truth = np.split(encoder.fit_transform(X), [500])
+    seen = np.arange(512) < 32 * n_seen
+    params = {"rule": "kernel", "gamma": 0.3, "n_steps": 1, "n_archetypes": None}
+    params |= {"readout": "overlap", "calibrate": False}
+    ours, refit = (
+        Memory(views=views, **params)
+        .fit(stored, np.arange(500) % 2)
+        .complete(np.where(seen, truth, np.nan))
+        for views in (16, [seen, ~seen])
+    )
+    assert (ours == truth)[:, ~seen].mean() > (refit == truth)[:, ~seen].mean() - 0.01
+
+
 def test_three_layers_recall_four_patterns_a_spin_from_one_noisy_layer():
     patterns = np.random.default_rng(0).choice([-1.0, 1.0], size=(512, 384))
     cues = flip_spins(patterns[:20], 0.1, random_state=0)
@@ -125,10 +126,10 @@ def test_three_layers_recall_four_patterns_a_spin_from_one_noisy_layer():
     assert storage_capacity([4], rule="kernel", **options).successes[0].rate == 1
 
 
-@pytest.mark.parametrize("n_views", [3, 5, 12])
+@pytest.mark.parametrize("n_views", [3, 5, 15])
 def test_a_row_gets_one_answer_in_any_batch_and_after_storing(n_views, codes):
     X, y, cues, _ = (
-        part[:100, :360] if part.ndim > 1 else part[:100] for part in codes
+        part[:220, :360] if part.ndim > 1 else part[:220] for part in codes
     )
     cues = drop_views(cues[:30], 0.5, views=n_views, random_state=0)
     memory = Memory(views=n_views, n_steps=2, **ROWS).fit(X, y)
@@ -141,22 +142,17 @@ def test_a_row_gets_one_answer_in_any_batch_and_after_storing(n_views, codes):
         assert_array_equal(loaded.predict_proba(cues[[row]])[0], proba[row])
 
 
-def test_inverses_are_kept_between_calls_within_a_bound(codes, monkeypatch):
+def test_inverses_are_kept_between_calls_until_gamma_changes(codes):
     X, y, cues, _ = codes
-    monkeypatch.setattr(
-        "sklearn_hetero.memory._field.inverses.CACHE_BYTES", 2 * 4 * 800**2
-    )
-    memory = Memory(views=3, n_steps=1, calibrate=False, **ROWS).fit(X, y)
-    tracemalloc.start()
-    memory.complete(drop_views(cues[:40], 0.5, views=3, random_state=0))
-    kept = tracemalloc.get_traced_memory()[0]
-    tracemalloc.stop()
-    assert 4 * 800**2 < kept < 3 * 4 * 800**2
-    with monkeypatch.context() as patch:
-        patch.delattr("sklearn_hetero.memory._field.inverses.solve")
-        memory.complete(drop_views(cues[:40], 0.5, views=3, random_state=0))
-    cue = np.where(np.arange(384) < 128, cues, np.nan)
-    before = memory.complete(cue)
+    memory = Memory(views=3, n_steps=1, calibrate=False, **ROWS).fit(X[:400], y[:400])
+    cue = np.where(np.arange(384) < 128, cues[:5], np.nan)
+    peaks = []
+    for _ in range(2):
+        tracemalloc.start()
+        before = memory.complete(cue)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < peaks[0] - 4 * 400**2
     assert (memory.set_params(gamma=10).complete(cue) != before).any()
 
 

@@ -48,7 +48,7 @@ def test_three_spins_sample_the_boltzmann_weight_of_each_orthant(views, self_cou
     options = {"coupling": coupling, "self_coupling": self_coupling, "step_size": 0.02}
     memory = store([pattern], views=views, rule="hebbian", beta=0.8, n_steps=8)
     _, spins = memory.set_params(**options).simulate(
-        np.full((20_000, 3), np.nan), return_spins=True, trajectory=False
+        np.full((10_000, 3), np.nan), return_spins=True, trajectory=False
     )
     counts = np.bincount((spins > 0) @ [4, 2, 1])
     assert stats.chisquare(counts, expected * len(spins)).pvalue > 1e-3

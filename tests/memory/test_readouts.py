@@ -3,6 +3,7 @@ from itertools import product
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import linalg
 from sklearn.datasets import make_classification
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss, recall_score
@@ -11,7 +12,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn_hetero import HeteroAssociativeMemory as Memory
 from sklearn_hetero import LDASimHashEncoder, SimHashEncoder
 from sklearn_hetero.experiments import flip_spins
-from sklearn_hetero.memory._answer.readouts import RidgeReadout
 from sklearn_hetero.preprocessing import drop_views
 
 READOUTS = ["dynamics", "overlap", "ridge", "logistic", "kernel"]
@@ -208,12 +208,13 @@ def test_the_defaults_name_a_rare_class(class_weight, least, seed, blobs):
 def test_the_ridge_solves_few_systems_in_fit_and_none_twice(blobs, monkeypatch):
     X, y = blobs(n_rows=200, n_features=160)
     X = drop_views(X, 0.3, views=40, random_state=0)
-    solved, solve = [], RidgeReadout._solve
-    monkeypatch.setattr(
-        RidgeReadout,
-        "_solve",
-        lambda *args: solved.append(args[-1].tobytes()) or solve(*args),
-    )
+    solved, factorise = [], linalg.cho_factor
+
+    def count(system, **options):
+        solved.append(hash(system.tobytes()))
+        return factorise(system, **options)
+
+    monkeypatch.setattr(linalg, "cho_factor", count)
     memory = Memory(views=40, readout="ridge").fit(X, y)
     assert len(solved) <= 40 + 16
     before = memory.predict_proba(X[:3])

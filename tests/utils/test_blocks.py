@@ -13,14 +13,14 @@ from sklearn_hetero.preprocessing import drop_views
 
 @pytest.fixture(scope="module")
 def calls(tmp_path_factory):
-    """Each call reads a read-only memory map, of 12 MiB if it holds spins."""
+    """Each call reads a read-only memory map, of 6 MiB if it holds spins."""
 
     def mapped(array):
         path = tmp_path_factory.mktemp("maps") / "table.npy"
         np.save(path, array)
         return np.load(path, mmap_mode="r")
 
-    X = np.random.default_rng(0).normal(size=(4000, 30))
+    X = np.random.default_rng(0).normal(size=(2000, 30))
     y, X = X[:, ::10].argmax(axis=1), mapped(drop_views(X, views=3, random_state=0))
     encoder = SimHashEncoder(views=3, n_spins=256, n_jobs=2).fit(X)
     spins = mapped(encoder.transform(X))
