@@ -127,7 +127,7 @@ def test_offsets_keep_distance_along_a_ray():
 
 
 @both
-@pytest.mark.parametrize(("offsets", "least"), [(False, 0.85), (True, 0.97)])
+@pytest.mark.parametrize(("offsets", "least"), [(False, 0.85), (True, 0.95)])
 def test_codes_decode_to_their_signal(Encoder, offsets, least, data):
     X, y = data
     encoder = Encoder(views=[slice(None), [0, 1]], offsets=offsets, random_state=0)

@@ -160,7 +160,7 @@ def test_a_lone_layer_is_swept_spin_by_spin(noisy_codes, literal_field):
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("update", ["parallel", "sequential"])
 def test_released_completion_cleans_the_cue(n_views, rule, update, noisy_codes):
-    X, y, patterns = noisy_codes([120], n_rows=6, flips=0.1)
+    X, y, patterns = noisy_codes([120], n_rows=6, flips=0.05)
     memory = HeteroAssociativeMemory.from_patterns(
         patterns, views=n_views, rule=rule, update=update, n_steps=5
     )

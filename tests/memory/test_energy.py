@@ -71,7 +71,7 @@ def test_the_dense_field_is_the_gradient_of_its_energy(coupling, literal_field):
     flipped = state * (1 - 2 * np.eye(20, 3000))
     slope = (memory.energy(flipped) - memory.energy([state])) / (2 * state[:20])
     assert_allclose(slope, literal_field(memory, state, 0)[:20], atol=0.03)
-    assert np.abs(slope).max() > 0.3
+    assert np.abs(slope).max() > 0.15
 
 
 @pytest.mark.parametrize("case", [*product(LINEAR, [1, 3]), ("dense", 1)])

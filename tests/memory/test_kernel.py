@@ -51,7 +51,8 @@ def test_the_readout_is_a_least_squares_fit_to_all_rows(view, max_archetypes, co
 
     def distance(log_ridge):
         system = K.T @ K + np.exp(log_ridge) * kernel(stored, stored)
-        p = kernel(cues[:, columns], stored) @ np.linalg.solve(system, K.T @ targets)
+        weights = np.linalg.lstsq(system, K.T @ targets, rcond=None)[0]
+        p = kernel(cues[:, columns], stored) @ weights
         return np.abs(scaled(scores) - scaled(log_ratio(prior + p, prior))).max()
 
     # Held-out rows choose the ridge, so any one may serve.
