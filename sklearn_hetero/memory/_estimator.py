@@ -34,6 +34,7 @@ from ._answer.calibrated import (
 )
 from ._answer.cases import stand_ins, view_sets
 from ._answer.cues import Block, Cues, Stored
+from ._answer.held_out import HeldOutClasses
 from ._answer.kernel_ridge import (
     MAX_ARCHETYPES,
     CodedFold,
@@ -435,7 +436,9 @@ default="dynamics"
         ranges = stand_ins(len(self.views_), fits_any_set=self.readout == "kernel")
         stacking = Stacking([regression], ranges, held_out)
         stacking.fit(sets, self.archetypes_, self.n_jobs)
-        return StackedReadout(stacking, held_out.outputs[0].lacks)
+        (classes,) = held_out.outputs
+        assert isinstance(classes, HeldOutClasses)
+        return StackedReadout(stacking, classes.lacks)
 
     def _most_archetypes(self) -> int | None:
         if self.max_archetypes is None or self.n_archetypes is not None:
