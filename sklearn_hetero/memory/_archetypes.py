@@ -23,8 +23,8 @@ from ._rows import (
 # The rows that are kept to calibrate on.
 SAMPLE_SIZE = 1024
 
-ROWS_PER_CLUSTER = 64
-SKETCH_SIZE = 64
+# k-means sees this many rows for each cluster, along this many random directions.
+ROWS_PER_CLUSTER, SKETCH_SIZE = 64, 64
 
 
 class Tally(NamedTuple):
@@ -104,16 +104,19 @@ def dataset_entropy(tally: Tally, views: list[np.ndarray]) -> np.ndarray:
     for view, columns in enumerate(views):
         support = tally.support[:, view]
         if support.any():
-            agreement = np.abs(tally.votes[:, as_indexer(columns)]).sum(
-                dtype=float
-            ) / len(columns)
+            votes = tally.votes[:, as_indexer(columns)]
+            agreement = np.abs(votes).sum(dtype=float) / len(columns)
             r = np.clip(agreement / support.sum(), 1e-6, 1)
             rho[view] = (1 - r**2) / (support[support > 0].mean() * r**2)
     return rho
 
 
 def find_degeneracy(
-    archetypes: list[np.ndarray], support: np.ndarray, classes: np.ndarray
+    archetypes: list[np.ndarray],
+    support: np.ndarray,
+    classes: np.ndarray,
+    *,
+    are_rows: bool,
 ) -> str | None:
     """Describe archetypes that cannot tell classes apart, and name the cause."""
     names, labels = np.unique(classes, return_inverse=True)
@@ -131,6 +134,8 @@ def find_degeneracy(
                 "nearly so. The memory reads only signs, so put an encoder such as "
                 "SimHashEncoder before it, and check that the view varies."
             )
+    if are_rows:  # Equal rows of two classes are ordinary, and others tell them apart.
+        return None
     keys = fingerprints(np.hstack([pack(patterns) for patterns in archetypes]))
     order = np.argsort(keys)
     twins = np.flatnonzero((np.diff(keys[order]) == 0) & (np.diff(labels[order]) != 0))

@@ -34,7 +34,7 @@ from ._answer.calibrated import (
 )
 from ._answer.cases import stand_ins, view_sets
 from ._answer.cues import Block, Cues, Stored
-from ._answer.held_out import safe_log
+from ._answer.held_out import HeldOutClasses, safe_log
 from ._answer.kernel_ridge import (
     MAX_ARCHETYPES,
     CodedFold,
@@ -335,11 +335,8 @@ default="dynamics"
             bits, self.n_features_in_ = X.bits, sum(X.layer_sizes)
         else:
             bits = pack(check_table(self, X, reset=reset))
-        return (
-            bits,
-            check_labels(self, bits, y),
-            check_weights(sample_weight, len(bits)),
-        )
+        y = check_labels(self, bits, y)
+        return bits, y, check_weights(sample_weight, len(bits))
 
     def _reset(self, classes: np.ndarray) -> None:
         """Forget all rows."""
@@ -438,7 +435,9 @@ default="dynamics"
         ranges = stand_ins(len(self.views_), fits_any_set=self.readout == "kernel")
         stacking = Stacking([regression], ranges, held_out)
         stacking.fit(sets, self.archetypes_, self.n_jobs)
-        return StackedReadout(stacking, held_out.outputs[0].lacks)
+        (classes,) = held_out.outputs
+        assert isinstance(classes, HeldOutClasses)
+        return StackedReadout(stacking, classes.lacks)
 
     def _most_archetypes(self) -> int | None:
         if self.max_archetypes is None or self.n_archetypes is not None:
@@ -522,8 +521,8 @@ default="dynamics"
             )
 
     def _warn_if_degenerate(self) -> None:
-        classes = self.archetype_classes_
-        if message := find_degeneracy(self.archetypes_, self._support, classes):
+        stored = self.archetypes_, self._support, self.archetype_classes_
+        if message := find_degeneracy(*stored, are_rows=self.n_archetypes is None):
             warn_user(message)
 
     def _stored(self, with_network: bool) -> Stored:
