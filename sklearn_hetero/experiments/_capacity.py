@@ -12,10 +12,9 @@ from .._utils.views import check_view_count
 from ..memory import HeteroAssociativeMemory
 from ..metrics import gram_condition_number, winner_overlap
 from ._protocols import pattern_completion
-from ._runs import check_dynamics
+from ._runs import check_dynamics, run_tasks
 from ._scaling import critical_load
 from ._statistics import Estimate, SuccessRate
-from ._tasks import run_tasks
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,8 @@ import numpy as np
 from .._utils.validation import RandomStateLike, check_integer, check_list
 from ..memory import HeteroAssociativeMemory
 from ._protocols import pattern_completion
-from ._runs import RetrievalResult, check_runs_size
+from ._runs import RetrievalResult, check_runs_size, run_tasks
 from ._statistics import SuccessRate
-from ._tasks import run_tasks
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,8 @@ from ._archetypes import (
     gram_matrix,
     is_diagonally_dominant,
     spectral_sharpening,
+    winner_margin,
+    winner_overlap,
 )
 from ._codes import (
     inter_class_overlap,
@@ -18,7 +20,6 @@ from ._codes import (
     separation_gap,
     simhash_overlap,
 )
-from ._retrieval import winner_margin, winner_overlap
 from ._scorer import make_view_scorer
 
 __all__ = [

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import erfc
 
-from .._utils.validation import check_real, check_size
+from .._utils.validation import check_numbers, check_real, check_size
 from ._patterns import read_codes, read_patterns, unit_rows
 
 
@@ -248,3 +248,58 @@ def _ridged_spectrum(spins: np.ndarray, gamma: float) -> tuple[np.ndarray, np.nd
             "matrix has no inverse. Raise gamma."
         )
     return eigenvalues, axes
+
+
+def winner_overlap(overlaps: Any) -> Any:
+    """Return the largest overlap with any stored pattern.
+
+    Parameters
+    ----------
+    overlaps : array-like of shape (..., n_stored)
+        From a memory's `overlaps` or `simulate`. They give a missing view 0.
+
+    Returns
+    -------
+    winner : ndarray of shape (...)
+        The largest signed overlap. The negative of a pattern does not count as it.
+
+    Examples
+    --------
+    >>> from sklearn_hetero.metrics import winner_overlap
+    >>> winner_overlap([[1.0, -0.25, -0.5], [0.25, 0.25, -1.0]])
+    array([1.  , 0.25])
+    """
+    return _read_overlaps(overlaps, min_stored=1).max(axis=-1)
+
+
+def winner_margin(overlaps: Any) -> Any:
+    """Return the largest overlap less the second largest.
+
+    Parameters
+    ----------
+    overlaps : array-like of shape (..., n_stored)
+        From a memory's `overlaps` or `simulate`. They give a missing view 0.
+
+    Returns
+    -------
+    margin : ndarray of shape (...)
+        0 for an even mixture; above 1 where the other patterns oppose the winner.
+
+    Examples
+    --------
+    >>> from sklearn_hetero.metrics import winner_margin
+    >>> winner_margin([[1.0, -0.25, -0.5], [0.25, 0.25, -1.0]])
+    array([1.25, 0.  ])
+    """
+    ranked = np.partition(_read_overlaps(overlaps, min_stored=2), -2, axis=-1)
+    return ranked[..., -2:].max(axis=-1) - ranked[..., -2]
+
+
+def _read_overlaps(overlaps: Any, *, min_stored: int) -> np.ndarray:
+    overlaps = check_numbers("overlaps", overlaps)
+    if not overlaps.ndim or overlaps.shape[-1] < min_stored:
+        raise ValueError(
+            f"The last axis of overlaps must run over at least {min_stored} stored "
+            f"pattern(s); got shape {overlaps.shape}."
+        )
+    return overlaps
