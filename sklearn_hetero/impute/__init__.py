@@ -31,14 +31,12 @@ from .._utils.validation import (
 )
 from .._utils.views import Views, check_partition
 from .._utils.warn import warn_user
-from ._blend import Blend
 from ._encoder import PredictiveEncoder
 from ._features import TableFeatures, fit_features
-from ._filling import Filler
-from ._fitting import fit_parts
-from ._linear import Linear
+from ._filling import Blend, Filler
+from ._fitting import fit_parts, kernel_rows, read_clean_rows
+from ._linear import Gaussian
 from ._recall import Recall
-from ._rows import read_clean_rows
 
 __all__ = ["HeteroImputer"]
 
@@ -56,7 +54,8 @@ class HeteroImputer(
     A ridge regression from whatever a row has gives a first answer. The row's spins
     then recall archetypes, each with the mean signal of the rows nearest to it, and the
     regression's error on those signals corrects the answer. Held-out training rows
-    decide how much. Read more in the :ref:`user guide <imputing>`.
+    decide how much. Where only a few columns are left, the answer is averaged with a
+    kernel ridge regression on them. Read more in the :ref:`user guide <imputing>`.
 
     Parameters
     ----------
@@ -152,11 +151,12 @@ class HeteroImputer(
 
             rows = read_clean_rows(table)
             features = fit_features(rows, table.n_categories, table.views)
-            encoder = self._make_encoder(features.views(table.views))
+            encoded, views = features.encode(rows), features.views(table.views)
             parts, blend = fit_parts(
-                features.encode(rows), labels, encoder, n_archetypes, sharpness
+                encoded, labels, self._make_encoder(views), n_archetypes, sharpness
             )
 
+            self._kernel_rows = kernel_rows(encoded, views, list(map(len, table.views)))
             self._features = list(features)
             self._range = [np.fmin.reduce(rows), np.fmax.reduce(rows)]
             recall = parts.recall
@@ -232,9 +232,14 @@ class HeteroImputer(
         )
         regression = None
         if self._linear:
-            regression = Linear(*self._linear), Blend(*self._blend), self._range
+            regression = Gaussian(*self._linear), Blend(*self._blend), self._range
         return Filler(
-            TableFeatures(*self._features), recall, self._signals, sharpness, regression
+            TableFeatures(*self._features),
+            recall,
+            self._signals,
+            sharpness,
+            regression,
+            self._kernel_rows,
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -242,6 +247,8 @@ class HeteroImputer(
             # Earlier versions fill each column as it is, the first by recall alone.
             features = TableFeatures.unchanged(state["n_features_in_"])
             added = {"_features": list(features), "_signals": state["signals_"]}
+            # They also kept no rows for a kernel regression.
+            added["_kernel_rows"] = np.zeros((0, 0))
             state = {"_linear": [], **added, **state}
         super().__setstate__(state)
 

@@ -8,12 +8,11 @@ from .._tables import Table
 from .._utils.axes import eigenpairs, principal_axes
 from ..encoding import SimHashEncoder
 from ..encoding._training import TrainingView
-from ._moments import column_moments
+from ._linear import column_moments, ridge_weights
 
 # Weak axes blur a whitened code. Here they count for little, so more can be kept.
 AXES_PER_COMPONENT = 4
 MAX_INPUT_AXES = 128
-RIDGES = np.logspace(-4, 3, 15)
 # How much a view's own columns count among those that it should predict.
 OWN_SHARE = 0.1
 
@@ -54,19 +53,6 @@ def _metric(scores: np.ndarray, variances: np.ndarray, table: np.ndarray) -> np.
     own = scores.T @ factors / max(len(scores) - 1, 1)
     others = np.diag(spreads) - (1 - OWN_SHARE) * own.T @ own
     spreads, axes = eigenpairs(others, len(others))
-    weights = _ridge_weights(scores, variances, factors @ axes * np.sqrt(spreads))
+    weights = ridge_weights(scores, variances, factors @ axes * np.sqrt(spreads))
     strengths, axes = eigenpairs(weights @ weights.T, len(weights))
     return axes * (strengths / strengths.max(initial=0)) ** (1 / 3)
-
-
-def _ridge_weights(
-    scores: np.ndarray, variances: np.ndarray, targets: np.ndarray
-) -> np.ndarray:
-    """Regress on uncorrelated scores, with a ridge by generalised cross-validation."""
-    n_rows = len(scores)
-    covariances = scores.T @ targets / (n_rows - 1)
-    explained = (covariances**2).sum(axis=1) / variances
-    kept = variances / (variances + RIDGES[:, None])
-    errors = (targets**2).sum() / (n_rows - 1) - (2 * kept - kept**2) @ explained
-    best = (errors / (n_rows - kept.sum(axis=1)) ** 2).argmin()
-    return covariances / (variances + RIDGES[best])[:, None]

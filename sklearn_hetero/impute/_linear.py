@@ -1,7 +1,11 @@
-"""The linear part: a ridge regression from any columns to all the others.
+"""The linear part: Gaussian models of the columns, and regressions between them.
 
 One covariance C = L Lᵀ of the standardised columns serves every pattern of holes. The
 regression from the seen columns s to the missing ones m is C_ms (C_ss + ridge I)⁻¹.
+
+A factor model of few factors gives a quick first guess at any hole. It starts that
+covariance, and fills a view's gaps for the encoder, whose whitening would magnify the
+error of a plain mean.
 """
 
 from collections.abc import Iterator
@@ -11,16 +15,25 @@ from typing import NamedTuple
 import numpy as np
 
 from .._utils.axes import principal_axes
-from ._gaps import Factors, fill_gaps
-from ._moments import column_moments, standardize
+from .._utils.blocks import row_blocks
+
+# Standard scores are cut off here, so that no product of them overflows.
+FARTHEST = 1e6
+# The ridges to choose from, on the scale of the variances.
+RIDGES = np.logspace(-7, 4, 23)
 
 MAX_RANK = 512
 # Rounds of filling the training rows' holes, and the operations that all may take.
-N_ROUNDS = 6
+N_DRAWS = 6
 BUDGET = 1e10
 
+N_FACTORS = 16
+N_EM_ROUNDS = 12
+# The share of a column's variance that counts as noise even where factors explain all.
+NOISE_FLOOR = 1e-4
 
-class Linear(NamedTuple):
+
+class Gaussian(NamedTuple):
     """The model x = mean + scale (loadings z), with z standard normal."""
 
     mean: np.ndarray
@@ -28,9 +41,17 @@ class Linear(NamedTuple):
     loadings: np.ndarray  # (n_features, rank): orthogonal columns, the longest first
 
 
+class Factors(NamedTuple):
+    """The model x = mean + scale (loadings z + ε), with z and ε standard normal."""
+
+    mean: np.ndarray
+    scale: np.ndarray
+    loadings: np.ndarray  # (n_features, n_factors)
+
+
 def fit_linear(
     rows: np.ndarray, rough: Factors | None, rng: np.random.Generator
-) -> tuple[Linear, np.ndarray]:
+) -> tuple[Gaussian, np.ndarray]:
     """Return the model, and the standardised rows with their holes filled.
 
     Holes are drawn from `rough`, and then by stochastic EM. Filled with means instead,
@@ -40,7 +61,7 @@ def fit_linear(
     holes = np.isnan(rows)
     if rough is None:
         standard = standardize(rows, mean, scale)
-        return Linear(mean, scale, fit_loadings(standard)), standard
+        return Gaussian(mean, scale, fit_loadings(standard)), standard
 
     noise = standardize(rough.scale, np.zeros_like(scale), scale)
     # A draw from the model, shifted to agree with a row, is a draw given that row.
@@ -51,7 +72,7 @@ def fit_linear(
     ridge = max((noise**2).sum() / len(rows), 1e-5)
     patterns = list(by_pattern(holes))
     cost = sum(_cost(seen, loadings.shape[1]) for seen, _ in patterns)
-    for _ in range(min(N_ROUNDS, int(BUDGET / cost) if cost else 0)):
+    for _ in range(min(N_DRAWS, int(BUDGET / cost) if cost else 0)):
         draws = rng.standard_normal((len(rows), loadings.shape[1])) @ loadings.T
         draws += standard.mean(axis=0)
         for seen, members in patterns:
@@ -60,7 +81,7 @@ def fit_linear(
             standard[np.ix_(members, ~seen)] = draws[members][:, ~seen] + shift
         loadings = fit_loadings(standard - standard.mean(axis=0))
     centre = standard.mean(axis=0)
-    return Linear(mean + scale * centre, scale, loadings), standard - centre
+    return Gaussian(mean + scale * centre, scale, loadings), standard - centre
 
 
 def fit_loadings(centred: np.ndarray) -> np.ndarray:
@@ -104,3 +125,120 @@ def regression(
 
 def _inverse(gram: np.ndarray, ridge: float) -> np.ndarray:
     return np.linalg.inv(gram + ridge * np.eye(len(gram)))
+
+
+def ridge_weights(
+    scores: np.ndarray, variances: np.ndarray, targets: np.ndarray
+) -> np.ndarray:
+    """Regress centred targets on principal components with these variances.
+
+    Each target gets its own ridge, by generalised cross-validation.
+    """
+    n_rows = len(scores)
+    covariances = scores.T @ targets / (n_rows - 1)
+    explained = covariances**2 / variances[:, None]
+    kept = variances / (variances + RIDGES[:, None])
+    errors = (targets**2).sum(axis=0) / (n_rows - 1) - (2 * kept - kept**2) @ explained
+    # Centring has used one row. A fit that leaves less than another is not judged.
+    spare = n_rows - 1 - kept.sum(axis=1, keepdims=True)
+    usable = spare[:, 0] >= min(1, spare.max())
+    best = RIDGES[usable][(errors[usable] / spare[usable] ** 2).argmin(axis=0)]
+    return covariances / (variances[:, None] + best)
+
+
+def fit_factors(rows: np.ndarray) -> Factors:
+    """Fit the rows of a view or of a table, which may have gaps of their own."""
+    rows = rows[~np.isnan(rows).all(axis=1)]
+    mean, spread = column_moments(rows)
+    standard, known = np.nan_to_num(standardize(rows, mean, spread)), ~np.isnan(rows)
+    n_factors = min(N_FACTORS, rows.shape[1] - 1, len(rows) // 4)
+    variances, axes = principal_axes(standard, n_factors)
+    leftover = (standard**2).sum() / max(len(rows) - 1, 1) - variances.sum()
+    shared = max(leftover / (rows.shape[1] - n_factors), NOISE_FLOOR)
+    loadings = axes * np.sqrt(np.maximum(variances - shared, 0))
+    centre, noise = np.zeros(len(mean)), np.full(len(mean), shared)
+    if not known.all():
+        # Columns that the same rows have, such as a view's, share their sums.
+        _, first, kind_of = np.unique(np.packbits(known, axis=0), True, True, axis=1)
+        kinds = known[:, first].astype(float)
+        noise = np.maximum(1 - (loadings**2).sum(axis=1), shared)
+        for _ in range(N_EM_ROUNDS):
+            centre, loadings, noise = _em_round(
+                standard, kinds, kind_of.ravel(), centre, loadings, noise
+            )
+    deviation = np.sqrt(noise)
+    return Factors(
+        mean + spread * centre, spread * deviation, loadings / deviation[:, None]
+    )
+
+
+def _em_round(
+    rows: np.ndarray,
+    kinds: np.ndarray,
+    kind_of: np.ndarray,
+    centre: np.ndarray,
+    loadings: np.ndarray,
+    noise: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Infer each row's factors, then regress each column on them where it is known.
+
+    Column j is known in the rows where ``kinds[:, kind_of[j]]`` is 1, and else is 0.
+    """
+    known, identity = kinds[:, kind_of], np.eye(loadings.shape[1])
+    weighted = loadings / noise[:, None]
+    grams = np.zeros((kinds.shape[1], *identity.shape))
+    np.add.at(grams, kind_of, weighted[:, :, None] * loadings[:, None, :])
+    covariances = np.linalg.inv(np.tensordot(kinds, grams, 1) + identity)
+    z = np.einsum("nij,nj->ni", covariances, (rows - known * centre) @ weighted)
+    z = np.c_[z, np.ones(len(rows))]
+    moments = z[:, :, None] * z[:, None, :]
+    moments[:, :-1, :-1] += covariances
+
+    # A column that few rows have should load on the factors as the others do.
+    usual = loadings.T @ loadings / len(loadings) + 1e-6 * identity
+    prior = noise[:, None, None] * np.pad(np.linalg.inv(usual), (0, 1))
+    sums, products = np.tensordot(kinds.T, moments, 1)[kind_of], rows.T @ z
+    weights = np.linalg.solve(sums + prior, products[:, :, None])[:, :, 0]
+    missed = (rows**2).sum(axis=0) - (weights * products).sum(axis=1)
+    noise = np.maximum((missed + 0.1) / known.sum(axis=0), NOISE_FLOOR)
+
+    # Moving the factors' own mean and covariance into the weights saves many rounds.
+    overall = moments.mean(axis=0)
+    offset = overall[:-1, -1]
+    root = np.linalg.cholesky(overall[:-1, :-1] - np.outer(offset, offset))
+    return weights[:, -1] + weights[:, :-1] @ offset, weights[:, :-1] @ root, noise
+
+
+def fill_gaps(rows: np.ndarray, factors: Factors) -> np.ndarray:
+    """Return a copy of one view's rows with their gaps filled. Empty rows stay NaN."""
+    mean, scale, loadings = factors
+    filled, holes = rows.copy(), np.isnan(rows)
+    partial = np.flatnonzero(holes.any(axis=1) & ~holes.all(axis=1))
+    for block in row_blocks(len(partial), 16 * (loadings.size + 2 * len(mean))):
+        these, gaps = rows[partial[block]], holes[partial[block]]
+        standard = np.where(gaps, 0, standardize(these, mean, scale))
+        # Stacked products treat each row alone, so its batch does not matter.
+        seen = loadings.T * ~gaps[:, None, :]
+        precision = seen @ loadings + np.eye(loadings.shape[1])
+        z = np.linalg.solve(precision, seen @ standard[:, :, None])
+        filled[partial[block]] = np.where(
+            gaps, mean + scale * (loadings @ z)[..., 0], these
+        )
+    return filled
+
+
+def column_moments(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each column's mean and spread. A spread of mere rounding is 0."""
+    # Squares of values such as 1e160 would overflow.
+    unit = np.ldexp(0.5, np.frexp(np.fmax.reduce(np.abs(rows)))[1])
+    scaled = rows / unit
+    spread = np.nanstd(scaled, axis=0)
+    spread[np.fmax.reduce(scaled) - np.fmin.reduce(scaled) < 1e-15] = 0
+    return unit * np.nanmean(scaled, axis=0), unit * spread
+
+
+def standardize(rows: np.ndarray, mean: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """Return (rows - mean) / scale, with 0 where the scale is 0. NaN stays."""
+    with np.errstate(over="ignore"):
+        standard = (rows - mean) / np.where(scale > 0, scale, np.inf)
+    return standard.clip(-FARTHEST, FARTHEST, out=standard)

@@ -10,7 +10,7 @@ from .._utils.blocks import row_blocks
 from .._utils.views import as_indexer
 from ..encoding import BlockEncoder, SimHashEncoder
 from ..memory import HeteroAssociativeMemory
-from ._gaps import Factors, fill_gaps
+from ._linear import Factors, fill_gaps
 
 
 @dataclass

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sklearn_hetero.impute._gaps import fill_gaps, fit_factors
+from sklearn_hetero.impute._linear import fill_gaps, fit_factors
 
 
 def test_a_gap_gets_the_gaussian_mean_given_the_rest_of_its_row():

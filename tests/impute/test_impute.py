@@ -199,3 +199,22 @@ def test_a_class_that_lacks_a_view_causes_no_warning(curve):
     curve[:50, 2:] = np.nan
     filled = HeteroImputer(views=2).fit_transform(curve, np.arange(400) < 50)
     assert np.isfinite(filled).all()
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("dropout", [0, 0.2])
+def test_a_few_columns_fill_a_view_as_well_as_in_a_refit(seed, dropout):
+    X = np.random.default_rng(seed).normal(size=(900, 12))
+    X[:, 2] = X[:, 0] * X[:, 1]
+    train = drop_views(X[:600], dropout, views=[1, 1, 1, 4, 5], random_state=seed)
+    cues = np.where(np.arange(12) < 2, X[600:], np.nan)
+    quick = {"n_spins": 128, "n_archetypes": 128, "random_state": seed}
+    imputer = HeteroImputer(views=[1, 1, 1, 4, 5], **quick).fit(train)
+    refit = HeteroImputer(views=3, **quick).fit(train[:, :3])
+    filled = imputer.transform(cues)
+    ours, theirs = (
+        r2_score(X[600:, 2], each[:, 2])
+        for each in (filled, refit.transform(cues[:, :3]))
+    )
+    assert ours > theirs - 0.03
+    assert_array_equal(imputer.transform(cues[5:6])[0], filled[5])

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.linear_model import Ridge
 
-from sklearn_hetero.impute._blend import Blend, blend_rows
+from sklearn_hetero.impute._filling import Blend, blend_rows
 from sklearn_hetero.impute._linear import fit_linear, regression
 
 
