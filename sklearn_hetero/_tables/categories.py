@@ -1,5 +1,6 @@
 """Finding the categories of a training table, and reading any table as their codes."""
 
+import re
 from collections import Counter
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -18,6 +19,8 @@ FREE_TEXT_SHARE = 0.9
 FEW_CATEGORIES = 30
 # Text with more different numbers than this is no scale such as 1, 2 and "3 or more".
 FEW_NUMBERS = 10
+# A measurement that `float` cannot read, for its comma, its currency or its per cent.
+DRESSED_NUMBER = re.compile(r"[-+]?([$€£] ?[\d.,]+|[\d.,]+ ?[$€£%]|[\d.]+,[\d.,]+)")
 # In fewer cells than this, most categories may be new by chance. So many rows are
 # enough to tell whether they are.
 MIN_CELLS_TO_WARN, ROWS_TO_CHECK = 10, 1000
@@ -93,13 +96,12 @@ def _text_is_categories(counts: Counter[Any], title: str) -> bool:
             "as numbers. Convert it to numbers, or drop it if it holds identifiers."
         )
         return False
-    n_numbers = len(counts) - len(words)
-    if words and n_numbers > max(FEW_NUMBERS, len(words)):
+    if _spoil_numbers(words, len(counts) - len(words)):
         found = (
-            f"{title} holds numbers, but also {_examples(words)} in {words.total():,} "
-            f"of {counts.total():,} rows"
+            f"{title} looks like numbers, but has {_examples(words)} in "
+            f"{words.total():,} of {counts.total():,} rows"
         )
-        remedy = "Convert it to numbers, with NaN for a value that is missing"
+        remedy = "Convert it to plain numbers, with NaN for a value that is missing"
         if are_many:
             raise ValueError(f"{found}. {remedy}.")
         warn_user(
@@ -109,6 +111,15 @@ def _text_is_categories(counts: Counter[Any], title: str) -> bool:
     elif are_many:
         _refuse_categories(counts, title)
     return True
+
+
+def _spoil_numbers(words: Counter[Any], n_numbers: int) -> bool:
+    """Tell whether these words alone keep a column of measurements from being read."""
+    if sum(bool(DRESSED_NUMBER.fullmatch(str(word))) for word in words) > FEW_NUMBERS:
+        return True
+    # A word without a digit, such as "?", is no step even of a short scale.
+    has_digits = any(re.search(r"\d", str(word)) for word in words)
+    return bool(words) and n_numbers > max(FEW_NUMBERS if has_digits else 2, len(words))
 
 
 def _is_free_text(counts: Counter[Any]) -> bool:
@@ -129,7 +140,7 @@ def _refuse_categories(counts: Counter[Any], title: str) -> None:
 
 
 def _as_number(value: Any) -> float:
-    with suppress(ValueError):
+    with suppress(TypeError, ValueError):
         return float(value)
     return np.nan
 
@@ -167,7 +178,7 @@ def _find_codes(values: Counter[Any], categories: list[Any]) -> dict[Any, int]:
 
 
 def warn_of_unseen(X: Columns, coding: Coding) -> None:
-    """Warn of each column whose values are mostly new, or are old ones respelt."""
+    """Warn of each column whose values are mostly new, or are old ones in disguise."""
     if coding.columns and len(X) > ROWS_TO_CHECK:
         X = X[evenly_spaced(len(X), ROWS_TO_CHECK).tolist()]
     for column, categories in zip(coding.columns, coding.categories, strict=True):
@@ -177,7 +188,11 @@ def warn_of_unseen(X: Columns, coding: Coding) -> None:
         if not unseen:
             continue
         are_most = 2 * unseen.total() > counts.total() >= MIN_CELLS_TO_WARN
-        if are_most or set(map(_spelling, unseen)) & set(map(_spelling, categories)):
+        are_respelt = set(map(_spelling, unseen)) & set(map(_spelling, categories))
+        are_coded = not any(isinstance(value, str) for value in counts) and all(
+            np.isnan(_as_number(category)) for category in categories
+        )
+        if are_most or are_respelt or are_coded:
             warn_user(
                 f"{X.title(column)} has {_examples(unseen)}, which fit never saw, so "
                 f"{unseen.total() / counts.total():.0%} of its values count as "

@@ -11,7 +11,11 @@ from typing import Any, Literal
 
 import narwhals.stable.v2 as nw
 import numpy as np
-from narwhals.dependencies import is_into_dataframe, is_pandas_dataframe
+from narwhals.dependencies import (
+    is_into_dataframe,
+    is_pandas_dataframe,
+    is_polars_lazyframe,
+)
 from scipy.sparse import issparse
 from sklearn.utils import check_array
 
@@ -151,6 +155,8 @@ def as_table(X: Any, *, allow_signals: bool = False) -> Any:
     """
     _refuse_recordings(X)
     _refuse_separate_views(X, allow_signals)
+    if is_polars_lazyframe(X):
+        raise ValueError("X is a LazyFrame, which has no rows yet. Pass X.collect().")
     if isinstance(X, list | tuple):
         array = np.asarray(X)
         # Beside text, NumPy would turn the numbers into text too.

@@ -1,5 +1,6 @@
 """Changing a user's table and handing it back, with its text still text."""
 
+from contextlib import suppress
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -164,6 +165,9 @@ def _replace_cells(
 
     cells, backend = values.tolist(), column.implementation
     if kind not in ("text", "category"):
+        if kind == "number" and not marked.all():
+            with suppress(ValueError):  # Among numbers, the category "2.5" is one too.
+                cells = [float(c) if isinstance(c, str) else c for c in cells]
         if X.is_pandas or not any(isinstance(cell, str) for cell in cells):
             return nw.new_series("", cells, backend=backend)
         return _convert(values, backend)
@@ -172,8 +176,7 @@ def _replace_cells(
         dtype = (native.cat.add_categories(added) if has_categories else native).dtype
         native = type(native)(values, dtype=object).astype(dtype)
     elif backend.is_pyarrow():
-        arrow = backend.to_native_namespace()
-        native = _arrow_column(arrow, cells, native.type)
+        native = _arrow_column(backend.to_native_namespace(), cells, native)
     else:
         dtype = native.dtype
         if column.dtype == nw.Enum:
@@ -182,12 +185,16 @@ def _replace_cells(
     return nw.from_native(native, series_only=True)
 
 
-def _arrow_column(arrow: Any, cells: list[Any], dtype: Any) -> Any:
-    """Return cells as Arrow's text, or its dictionary of text or of numbers."""
-    text = arrow.chunked_array([_as_text(cells)], arrow.string())
-    if arrow.types.is_dictionary(dtype):
-        return text.cast(dtype.value_type).dictionary_encode().cast(dtype)
-    return text.cast(dtype)
+def _arrow_column(arrow: Any, cells: list[Any], like: Any) -> Any:
+    """Return cells as Arrow's text, or as its dictionary, which keeps its order."""
+    text, dtype = arrow.array(_as_text(cells), arrow.string()), like.type
+    if not arrow.types.is_dictionary(dtype):
+        return arrow.chunked_array([text.cast(dtype)])
+    declared = like.combine_chunks().dictionary
+    coded = arrow.concat_arrays(
+        [declared, text.cast(dtype.value_type)]
+    ).dictionary_encode()
+    return arrow.chunked_array([coded[len(declared) :].cast(dtype)])
 
 
 def _are_missing(cells: list[Any]) -> np.ndarray:

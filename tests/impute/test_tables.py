@@ -114,6 +114,7 @@ def test_an_empty_column_is_filled(grades):
         pd.Series(["1.13", None]),
         pd.Series(pd.Categorical(["1.13", None])),
         pd.Series([1.13, None]),
+        pl.Series([1.13, None]),
         pl.Series(["1.13", None], dtype=pl.Enum(["1.13"])),
         pa.chunked_array([["1.13", None]]).dictionary_encode(),
     ],
@@ -123,7 +124,15 @@ def test_an_observed_value_is_never_changed(doses):
     X = Frame({"x": LEVEL, "dose": [str(dose) for dose in (4 * LEVEL).round() / 4]})
     imputer = HeteroImputer(views=2, **QUICK).fit(X)
     filled = imputer.transform(Frame({"x": [0.25, 2.5], "dose": doses}))
-    assert cells(filled["dose"]) == [cells(doses)[0], "2.5"]
+    observed = cells(doses)[0]
+    assert cells(filled["dose"]) == [observed, type(observed)("2.5")]
+
+
+def test_an_ordered_dictionary_keeps_its_order():
+    X = pa.table({"x": LEVEL, "grade": pa.array(COLUMNS["ordered"])})
+    holed = drop_views(X, views=2, random_state=0)
+    for table in holed, HeteroImputer(views=2, **QUICK).fit_transform(holed):
+        assert table["grade"].to_pandas().dtype == COLUMNS["ordered"].dtype
 
 
 def test_an_array_of_objects_is_filled_after_storing():

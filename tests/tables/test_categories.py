@@ -132,12 +132,26 @@ def test_stray_text_among_numbers_is_named(Frame):
     estimator = fitted(Frame({"pulse": [60, 70]}))[0]
     with pytest.raises(ValueError, match=r"'pulse'.* '\?' in row 1"):
         check_table(estimator, Frame({"pulse": ["61", "?"]}))
+    with pytest.warns(UserWarning, match=r"'grade'.* '\?' in 9 of 36 rows"):
+        fitted(Frame({"grade": ["1", "2", "3", "?"] * 9}))
     assert fitted(Frame({"children": ["0", "1", "2", "3+"] * 9}))[1].n_categories == 4
+
+
+@pytest.mark.parametrize("form", ["{},5", "1,2{}", "{}%", "${}"])
+def test_numbers_with_commas_or_units_are_named(form):
+    with pytest.warns(UserWarning, match="'dose' of X looks like numbers"):
+        fitted(pd.DataFrame({"dose": [form.format(i) for i in range(10, 30)] * 9}))
+
+
+def test_a_lazy_frame_is_told_to_collect():
+    with pytest.raises(ValueError, match=r"X\.collect\(\)"):
+        fitted(FORMS["polars"](SEX).lazy())
 
 
 @FRAMES
 @pytest.mark.parametrize(
-    "later", [["Yes", "No"] * 2000, [0, 1] * 5, ["yes "], ["no"] * 9 + ["YES"]]
+    "later",
+    [["Yes", "No"] * 2000, ["Y", "N"] * 5, [1], [True], ["yes "], ["no"] * 9 + ["YES"]],
 )
 def test_categories_that_are_spelt_anew_are_named(Frame, later):
     estimator = fitted(Frame({"smokes": ["yes", "no"]}))[0]
