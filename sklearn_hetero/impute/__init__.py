@@ -31,10 +31,12 @@ from .._utils.validation import (
 )
 from .._utils.views import Views, check_partition
 from .._utils.warn import warn_user
+from ._blend import Blend
 from ._encoder import PredictiveEncoder
 from ._features import TableFeatures, fit_features
-from ._filling import Blend, Filler
-from ._fitting import fit_parts, kernel_rows, read_clean_rows
+from ._filling import Filler
+from ._fitting import fit_parts, read_clean_rows
+from ._kernel import rows_to_keep
 from ._linear import Gaussian
 from ._recall import Recall
 
@@ -156,7 +158,8 @@ class HeteroImputer(
                 encoded, labels, self._make_encoder(views), n_archetypes, sharpness
             )
 
-            self._kernel_rows = kernel_rows(encoded, views, list(map(len, table.views)))
+            widths = [len(view) for view in table.views]
+            self._kernel_rows = rows_to_keep(encoded, views, widths)
             self._features = list(features)
             self._range = [np.fmin.reduce(rows), np.fmax.reduce(rows)]
             recall = parts.recall

@@ -8,7 +8,7 @@ from .._tables import Table
 from .._utils.axes import eigenpairs, principal_axes
 from ..encoding import SimHashEncoder
 from ..encoding._training import TrainingView
-from ._linear import column_moments, ridge_weights
+from ._linear import column_moments, fit_ridge
 
 # Weak axes blur a whitened code. Here they count for little, so more can be kept.
 AXES_PER_COMPONENT = 4
@@ -36,12 +36,12 @@ class PredictiveEncoder(SimHashEncoder):
             scores = rows @ axes
             metric = np.eye(len(variances))
             if view.labels.ndim == 2:
-                metric = _metric(scores, variances, view.labels)
+                metric = _metric(scores, view.labels)
             axes = axes @ metric @ principal_axes(scores @ metric, n_axes)[1]
         return axes / spread[:, None]
 
 
-def _metric(scores: np.ndarray, variances: np.ndarray, table: np.ndarray) -> np.ndarray:
+def _metric(scores: np.ndarray, table: np.ndarray) -> np.ndarray:
     """Return a map from a view's principal components to where distances count.
 
     With W the regression of the other views on this one, it is (W Wᵀ)^⅓. An exponent
@@ -53,6 +53,6 @@ def _metric(scores: np.ndarray, variances: np.ndarray, table: np.ndarray) -> np.
     own = scores.T @ factors / max(len(scores) - 1, 1)
     others = np.diag(spreads) - (1 - OWN_SHARE) * own.T @ own
     spreads, axes = eigenpairs(others, len(others))
-    weights = ridge_weights(scores, variances, factors @ axes * np.sqrt(spreads))
+    weights = fit_ridge(scores, factors @ axes * np.sqrt(spreads))[0]
     strengths, axes = eigenpairs(weights @ weights.T, len(weights))
     return axes * (strengths / strengths.max(initial=0)) ** (1 / 3)

@@ -9,14 +9,13 @@ but fills with a median, which is the worse guess where little can be predicted.
 view's skewed columns take the scale on which a ridge regression fills them better.
 """
 
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from .._utils.sampling import evenly_spaced
 from ..encoding import Features
-from ._linear import column_moments, fit_loadings, regression, standardize
+from ._linear import column_moments, fit_ridge, standardize
 
 # So many rows are enough to tell which scale suits a view.
 ROWS_TO_CHOOSE = 2000
@@ -25,8 +24,9 @@ MIN_SKEWNESS = 2
 # Zeros need a logarithm that turns linear, which it does below this share of the
 # positive values.
 LINEAR_SHARE = 0.05
-# On standardised columns. The comparison needs no better one, as both scales share it.
-RIDGE = 0.1
+# The comparison needs no finer regressions than these, as both scales share them: from
+# so many principal components, to so many groups of views.
+N_AXES, N_GROUPS = 64, 8
 # The logarithm must cut the error to this share. Where it gains less, as on 100 Leaves,
 # the archetypes' plain means gain more.
 CLEAR_GAIN = 0.75
@@ -121,7 +121,8 @@ def _choose_log_units(
     if len(views) == 1:
         views = [views[0][::2], views[0][1::2]]
     views = [view for view in views if units[view].any()]
-    plain, logged = (_errors(rows, each, views) for each in (0 * units, units))
+    groups = [np.concatenate(views[i::N_GROUPS]) for i in range(N_GROUPS) if views[i:]]
+    plain, logged = (_errors(rows, each, groups) for each in (0 * units, units))
     for view in views:
         skewed = view[units[view] > 0]
         if not logged[skewed].sum() < CLEAR_GAIN * plain[skewed].sum():
@@ -148,12 +149,14 @@ def _errors(rows: np.ndarray, units: np.ndarray, views: list[np.ndarray]) -> np.
     mean, scale = column_moments(logs)
     standard, filled = np.nan_to_num(standardize(logs, mean, scale)), logs.copy()
     for test in is_even, ~is_even:
-        loadings = fit_loadings(standard[~test])
+        centre = standard[~test].mean(axis=0)
+        train, cues = standard[~test] - centre, standard[test] - centre
         for view in views:
-            seen = ~np.isin(np.arange(len(units)), view)
-            given = standard[np.ix_(test, seen)]
-            scores = reduce(np.matmul, regression(loadings, seen, RIDGE), given)
-            filled[np.ix_(test, ~seen)] = mean[~seen] + scale[~seen] * scores
+            is_hidden = np.isin(np.arange(len(units)), view)
+            given = train[:, ~is_hidden]
+            weights = fit_ridge(given, train[:, view], N_AXES)[0]
+            scores = centre[view] + cues[:, ~is_hidden] @ weights
+            filled[np.ix_(test, view)] = mean[view] + scale[view] * scores
     filled = _from_log(filled, units).clip(0, np.fmax.reduce(rows))
     errors = standardize(filled, rows, column_moments(rows)[1])
     return np.nansum(errors**2, axis=0)

@@ -1,34 +1,22 @@
 """Fitting the imputer's parts, first without some rows and then with them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import cycle, islice
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
 from .._tables import Table, read_floats, read_training_table
-from .._utils.axes import principal_axes
 from .._utils.folds import assign_folds
 from .._utils.sampling import sample_rows
 from .._utils.views import observed_views
 from .._utils.warn import quiet, warn_user
 from ..encoding._outliers import remove_absurd_cells
 from ..memory import HeteroAssociativeMemory
+from ._blend import Blend, BlendSearch, Parts
 from ._encoder import PredictiveEncoder
-from ._filling import MAX_KERNEL_COLUMNS, Blend, view_of_columns
-from ._linear import (
-    RIDGES,
-    Factors,
-    Gaussian,
-    column_moments,
-    fill_gaps,
-    fit_factors,
-    fit_linear,
-    standardize,
-)
-from ._recall import Recall, fit_signals, guess_gaps
+from ._linear import column_moments, fit_factors, fit_linear
+from ._recall import fit_signals, guess_gaps
 
 # More rows than this for each archetype add little but time. The regression needs its
 # rows too, so they are counted for the default number of archetypes at least.
@@ -38,28 +26,10 @@ DEFAULT_ARCHETYPES = 512
 N_TARGETS = 64
 # If the last fold held out no more than this share of the rows, its parts are kept.
 MAX_UNUSED_SHARE = 0.05
-# The rows that are kept for the kernel regressions, and the cells that they may take.
-KERNEL_ROWS, KERNEL_CELLS = 2000, 10**6
-
 # Folds are held out in turn until enough rows have been to choose three settings. Each
 # is a quarter of the rows, or less where that many would only cost time.
 MIN_FOLDS = 4
 MIN_HELD, MAX_HELD = 200, 512
-UNTRIED = np.array([np.log(0.1), 0.5, 0.0])
-MAX_PROBED_VIEWS = 8
-MAX_TARGETS = 256
-MIN_ROWS = 32
-# So few factors fill rows much faster. They replace all, if they do so no worse.
-LOW_RANK = 32
-
-
-class Parts(NamedTuple):
-    """What is learned from one set of rows."""
-
-    linear: Gaussian
-    recall: Recall
-    signals: np.ndarray
-    rough: Factors | None  # a first guess at any hole, if the training rows have any
 
 
 def read_clean_rows(table: Table) -> np.ndarray:
@@ -129,16 +99,6 @@ def fit_parts(
     return parts._replace(linear=linear), blend
 
 
-def kernel_rows(
-    X: np.ndarray, views: list[np.ndarray], widths: list[int]
-) -> np.ndarray:
-    """Return the rows to keep for `SetKernel`; none if no view is narrow enough."""
-    if len(views) < 2 or min(widths) > MAX_KERNEL_COLUMNS:
-        return X[:0].copy()
-    size = min(KERNEL_ROWS, KERNEL_CELLS // X.shape[1])
-    return X[sample_rows(np.zeros(len(X)), size, observed_views(X, views))]
-
-
 def _fit_once(
     rows: np.ndarray,
     labels: np.ndarray,
@@ -197,137 +157,8 @@ def _held_out_rows(
     spare = n_needed + rng.permutation(len(labels) - n_needed)
     if len(spare) < 2 * MIN_FOLDS:
         return
-    n_folds, folds = (
-        max(MIN_FOLDS, -(-len(spare) // MAX_HELD)),
-        np.full(len(labels), -1),
-    )
+    n_folds = max(MIN_FOLDS, -(-len(spare) // MAX_HELD))
+    folds = np.full(len(labels), -1)
     folds[spare] = assign_folds(labels[spare], n_folds)
     for fold in range(min(n_folds, -(-MIN_HELD * n_folds // len(spare)))):
         yield folds == fold
-
-
-class Tried(NamedTuple):
-    """A setting of a `Blend`, and its mean squared error on held-out rows."""
-
-    setting: np.ndarray
-    error: float
-
-
-@dataclass
-class Probe:
-    """One pattern of holes, and the errors that held-out rows have shown under it."""
-
-    seen: np.ndarray
-    targets: np.ndarray  # the hidden columns that are scored
-    n_rows: float = 0.0
-    # The sums from `_moments`, with the loadings whole (None) and cut to `LOW_RANK`.
-    moments: dict[int | None, Any] = field(
-        default_factory=lambda: dict.fromkeys(
-            [None, LOW_RANK], np.zeros((len(RIDGES), 3, 3))
-        )
-    )
-
-
-class BlendSearch:
-    """Hides columns of held-out rows, and adds up the errors of every setting."""
-
-    def __init__(self, views: list[np.ndarray], rng: np.random.Generator) -> None:
-        def probe(seen: np.ndarray) -> Probe:
-            return Probe(seen, rng.permutation(np.flatnonzero(~seen))[:MAX_TARGETS])
-
-        view_of, self.n_views = view_of_columns(views), len(views)
-        n_groups = min(self.n_views, MAX_PROBED_VIEWS) if self.n_views > 1 else 0
-        quarter = rng.permutation(len(view_of)) % 4
-        self.alone = [probe(view_of == view) for view in range(n_groups)]
-        # Views take turns to join the groups, of which one at a time is hidden.
-        self.without = [probe(view_of % n_groups != g) for g in range(n_groups)]
-        self.cells = [probe(quarter != k) for k in range(min(len(view_of), 4))]
-        self.probes = self.alone + self.without + self.cells
-
-    def add(self, rows: np.ndarray, parts: Parts, sharpness: float) -> None:
-        """Try rows that these parts have not seen."""
-        (mean, scale, loadings), known = parts.linear, ~np.isnan(rows)
-        for probe in self.probes:
-            seen, targets = probe.seen, probe.targets
-            these = rows[known[:, seen].any(axis=1) & known[:, targets].any(axis=1)]
-            if not len(these):
-                continue
-            cues = np.where(seen, these, np.nan)
-            whole = cues if parts.rough is None else fill_gaps(cues, parts.rough)
-            blocks = parts.recall.blocks(len(cues))
-            weights = [parts.recall.weights(cues[each], sharpness) for each in blocks]
-            recalled = np.vstack(weights) @ parts.signals
-            truth = standardize(these, mean, scale)[:, targets]
-            both = standardize(np.stack([whole, recalled]), mean, scale)
-            probe.n_rows += np.isfinite(truth).sum() / len(targets)
-            full = low = _moments(loadings, seen, targets, both, truth)
-            if loadings.shape[1] > 2 * LOW_RANK:
-                low = _moments(loadings[:, :LOW_RANK], seen, targets, both, truth)
-            probe.moments[None] = probe.moments[None] + full
-            probe.moments[LOW_RANK] = probe.moments[LOW_RANK] + low
-
-    def best(self) -> tuple[Blend, int | None]:
-        """Return the best settings, and the rank to cut the loadings to, if any."""
-        (full, error), (low, low_error) = self._best_at(None), self._best_at(LOW_RANK)
-        return (low, LOW_RANK) if low_error < error else (full, None)
-
-    def _best_at(self, rank: int | None) -> tuple[Blend, float]:
-        """Return the best settings at this rank, and their mean error."""
-        alone = [self._choose([probe], rank) for probe in self.alone]
-        without = [self._choose([probe], rank) for probe in self.without]
-        cells = self._choose(self.cells, rank)
-        error = float(np.mean([each.error for each in [*alone, *without, cells]]))
-        if self.n_views == 1:  # A row that has any cell has the view.
-            alone = without = [cells]
-        # A view that was not tried alone gets the median of those that were.
-        usual = Tried(
-            *(np.median(values, axis=0) for values in zip(*alone, strict=True))
-        )
-        alone = alone + [usual] * (self.n_views - len(alone))
-        blend = Blend(
-            alone=np.array([each.setting for each in alone]),
-            alone_errors=np.array([each.error for each in alone]),
-            without=np.array([e.setting for e in islice(cycle(without), self.n_views)]),
-            cells=cells.setting,
-        )
-        return blend, error
-
-    def _choose(self, probes: list[Probe], rank: int | None) -> Tried:
-        """Return the setting of least squared error under these probes together."""
-        if not (n_all := sum(probe.n_rows for probe in self.probes)):
-            return Tried(UNTRIED, 1.0)
-        n_rows = sum(probe.n_rows for probe in probes)
-        # Where few rows could be tried, the other probes lend theirs.
-        n_lent = max(MIN_ROWS - n_rows, 0)
-        moments = sum(probe.moments[rank] for probe in probes)
-        moments += n_lent / n_all * sum(probe.moments[rank] for probe in self.probes)
-        a, b = np.meshgrid(np.linspace(0, 2, 41), np.linspace(0, 1, 41))
-        terms = np.stack([np.ones(a.size), -a.ravel(), -b.ravel()])
-        errors = (moments @ terms * terms).sum(axis=1) / (n_rows + n_lent)
-        # Of settings that tie but for rounding, take the first.
-        best = (errors <= errors.min() + 1e-9).argmax()
-        i, j = np.unravel_index(best, errors.shape)
-        return Tried(np.array([np.log(RIDGES[i]), a.flat[j], b.flat[j]]), errors[i, j])
-
-
-def _moments(
-    loadings: np.ndarray,
-    seen: np.ndarray,
-    targets: np.ndarray,
-    both: np.ndarray,
-    truth: np.ndarray,
-) -> np.ndarray:
-    """Return the sums of products of (error, a's term, b's term), for each ridge."""
-    given = loadings[seen]
-    variances, axes = principal_axes(given, loadings.shape[1])
-    variances = variances * max(len(given) - 1, 1)
-    scores, outputs = both[:, :, seen] @ (given @ axes), (loadings[targets] @ axes).T
-    known, signal = np.isfinite(truth), both[1][:, targets]
-    moments, truth = np.empty((len(RIDGES), 3, 3)), np.nan_to_num(truth)
-    terms = np.empty((3, *truth.shape))
-    for i, ridge in enumerate(RIDGES):
-        x, r = scores @ (outputs / (variances + ridge)[:, None])
-        terms[0], terms[1], terms[2] = truth - x, signal - r, signal - x
-        terms *= known
-        moments[i] = terms.reshape(3, -1) @ terms.reshape(3, -1).T
-    return moments / len(targets)

@@ -22,11 +22,13 @@ FARTHEST = 1e6
 # The ridges to choose from, on the scale of the variances.
 RIDGES = np.logspace(-7, 4, 23)
 
+# More axes than this add time to every pattern of holes, and little accuracy.
 MAX_RANK = 512
 # Rounds of filling the training rows' holes, and the operations that all may take.
 N_DRAWS = 6
 BUDGET = 1e10
 
+# A first guess needs no more factors than this, nor more rounds of EM.
 N_FACTORS = 16
 N_EM_ROUNDS = 12
 # The share of a column's variance that counts as noise even where factors explain all.
@@ -55,7 +57,8 @@ def fit_linear(
     """Return the model, and the standardised rows with their holes filled.
 
     Holes are drawn from `rough`, and then by stochastic EM. Filled with means instead,
-    they would look more predictable than real ones.
+    they would look more predictable than real ones. Both steps are needed: the factors
+    miss weak axes, and the draws hardly move in a view that few rows have.
     """
     mean, scale = column_moments(rows)
     holes = np.isnan(rows)
@@ -127,23 +130,25 @@ def _inverse(gram: np.ndarray, ridge: float) -> np.ndarray:
     return np.linalg.inv(gram + ridge * np.eye(len(gram)))
 
 
-def ridge_weights(
-    scores: np.ndarray, variances: np.ndarray, targets: np.ndarray
-) -> np.ndarray:
-    """Regress centred targets on principal components with these variances.
+def fit_ridge(
+    rows: np.ndarray, targets: np.ndarray, n_axes: int | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Regress centred targets on centred rows, or on so many principal components.
 
-    Each target gets its own ridge, by generalised cross-validation.
+    Each target gets the ridge of least leave-one-out error. Return the weights, and
+    those mean squared errors.
     """
-    n_rows = len(scores)
-    covariances = scores.T @ targets / (n_rows - 1)
-    explained = covariances**2 / variances[:, None]
-    kept = variances / (variances + RIDGES[:, None])
-    errors = (targets**2).sum(axis=0) / (n_rows - 1) - (2 * kept - kept**2) @ explained
-    # Centring has used one row. A fit that leaves less than another is not judged.
-    spare = n_rows - 1 - kept.sum(axis=1, keepdims=True)
-    usable = spare[:, 0] >= min(1, spare.max())
-    best = RIDGES[usable][(errors[usable] / spare[usable] ** 2).argmin(axis=0)]
-    return covariances / (variances[:, None] + best)
+    variances, axes = principal_axes(rows, n_axes)
+    n_rows, scores = len(rows), rows @ axes
+    products = scores.T @ targets
+    # One ridge for each power of ten is enough.
+    gains = 1 / ((n_rows - 1) * (variances + RIDGES[::2, None]))
+    leverages = 1 / n_rows + gains @ (scores**2).T
+    errors = np.empty((len(gains), targets.shape[1]))
+    for i, gain in enumerate(gains):
+        residuals = targets - scores @ (gain[:, None] * products)
+        errors[i] = np.maximum(1 - leverages[i], 1e-12) ** -2 @ residuals**2 / n_rows
+    return axes @ (gains[errors.argmin(axis=0)].T * products), errors.min(axis=0)
 
 
 def fit_factors(rows: np.ndarray) -> Factors:

@@ -2,11 +2,18 @@ from functools import reduce
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
-from sklearn.linear_model import Ridge
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.linear_model import Ridge, RidgeCV
 
-from sklearn_hetero.impute._filling import Blend, blend_rows
-from sklearn_hetero.impute._linear import fit_linear, regression
+from sklearn_hetero.impute._blend import Blend, blend_rows
+from sklearn_hetero.impute._linear import (
+    RIDGES,
+    fill_gaps,
+    fit_factors,
+    fit_linear,
+    fit_ridge,
+    regression,
+)
 
 
 @pytest.mark.parametrize(("n_rows", "n_seen"), [(50, 3), (50, 17), (6, 10)])
@@ -34,3 +41,40 @@ def test_the_answer_follows_its_equation():
     first = B(x[:, ::2])
     expected = first + a * (r[:, 1::2] - B(r[:, ::2])) + b * (r[:, 1::2] - first)
     assert_allclose(answer[:, 1::2], expected)
+
+
+def test_each_target_gets_the_ridge_of_least_leave_one_out_error():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(40, 8))
+    Y = X[:, :3] * [0.2, 1, 30] + rng.normal(size=(40, 3))
+    peer = RidgeCV(39 * RIDGES[::2], alpha_per_target=True).fit(X, Y)
+    weights, errors = fit_ridge(X - X.mean(axis=0), Y - Y.mean(axis=0))
+    assert_allclose(weights, peer.coef_.T)
+    assert_allclose(errors, -peer.best_score_)
+
+
+def test_a_gap_gets_the_gaussian_mean_given_the_rest_of_its_row():
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(300, 5)) @ rng.normal(size=(5, 5)) + 7
+    cues = rows[:3].copy()
+    cues[0, 3:] = cues[1] = np.nan
+    filled = fill_gaps(cues, fit_factors(rows))
+
+    mean, cov = rows.mean(axis=0), np.cov(rows.T)
+    expected = mean[3:] + cov[3:, :3] @ np.linalg.solve(
+        cov[:3, :3], rows[0, :3] - mean[:3]
+    )
+    assert_allclose(filled[0], [*rows[0, :3], *expected], rtol=1e-3)
+    assert_array_equal(filled[1:], cues[1:])
+
+
+def test_factors_are_found_where_most_cells_are_missing():
+    rng = np.random.default_rng(0)
+    weights = rng.normal(size=(2, 12))
+    rows = rng.normal(size=(3000, 2)) @ weights + 0.3 * rng.normal(size=(3000, 12)) + 5
+    mean, scale, loadings = fit_factors(
+        np.where(rng.random(rows.shape) < 0.6, np.nan, rows)
+    )
+    covariance = np.outer(scale, scale) * (loadings @ loadings.T + np.eye(12))
+    assert_allclose(mean, rows.mean(axis=0), atol=0.05)
+    assert_allclose(covariance, np.cov(rows.T), atol=0.1, rtol=0.1)
