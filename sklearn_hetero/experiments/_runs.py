@@ -13,7 +13,7 @@ from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
-from .._utils.threads import single_threaded_blas
+from .._utils.blocks import single_threaded_blas
 from .._utils.validation import (
     RandomStateLike,
     check_flag,

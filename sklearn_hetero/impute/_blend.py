@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._utils.axes import principal_axes
+from .._utils.linalg import principal_axes
 from ._linear import (
     RIDGES,
     Factors,

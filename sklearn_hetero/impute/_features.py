@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._utils.sampling import evenly_spaced
-from ..encoding import Features
+from ..encoding._features import Features
 from ._linear import column_moments, fit_ridge, standardize
 
 # So many rows are enough to tell which scale suits a view.

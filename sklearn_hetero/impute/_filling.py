@@ -5,9 +5,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._utils.blocks import working_bytes
+from .._utils.blocks import single_threaded_blas, working_bytes
 from .._utils.exact import product, round_matrix
-from .._utils.threads import single_threaded_blas
 from ..encoding import SimHashEncoder
 from ._blend import Blend, blend_rows
 from ._features import TableFeatures

@@ -7,11 +7,10 @@ import numpy as np
 from sklearn.base import clone
 
 from .._tables import Table, read_floats, read_training_table
-from .._utils.folds import assign_folds
-from .._utils.sampling import sample_rows
+from .._utils.sampling import assign_folds, sample_rows
 from .._utils.views import observed_views
 from .._utils.warn import quiet, warn_user
-from ..encoding._outliers import remove_absurd_cells
+from ..encoding._features import remove_absurd_cells
 from ..memory import HeteroAssociativeMemory
 from ._blend import Blend, BlendSearch, Parts
 from ._encoder import PredictiveEncoder

@@ -7,7 +7,7 @@ left. Its answer is therefore averaged with that of a regression on just those.
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._utils.axes import principal_axes
+from .._utils.linalg import principal_axes
 from .._utils.sampling import evenly_spaced, sample_rows
 from .._utils.views import observed_views
 from ._linear import fit_ridge

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._utils.axes import principal_axes
 from .._utils.blocks import row_blocks
+from .._utils.linalg import principal_axes
 
 # Standard scores are cut off here, so that no product of them overflows.
 FARTHEST = 1e6
