@@ -1,9 +1,10 @@
 """The paper's protocols, as functions that return results with their intervals."""
 
 from ._capacity import CapacityResult, storage_capacity
-from ._cues import flip_spins, mix_patterns
 from ._protocols import (
     easy_disentanglement,
+    flip_spins,
+    mix_patterns,
     mixture_disentanglement,
     pattern_completion,
 )

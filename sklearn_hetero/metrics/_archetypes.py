@@ -1,4 +1,4 @@
-"""How reliable the archetypes of one view are, and how much they interfere."""
+"""How reliable a view's archetypes are, how they interfere, and which one wins."""
 
 from typing import Any
 

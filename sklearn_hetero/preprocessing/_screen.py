@@ -21,9 +21,8 @@ from .._tables import (
 from .._utils.blocks import row_blocks
 from .._utils.validation import check_real, check_result_size, unchanged_on_error
 from .._utils.views import Views
-from ._screening import BlockScreen
+from ._screening import BlockScreen, numeric_columns
 from ._screening._fitting import fit_views
-from ._screening._policy import numeric_columns
 
 
 class ViewScreen(

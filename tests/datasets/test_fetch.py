@@ -4,6 +4,7 @@ import os
 import stat
 import threading
 import weakref
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import joblib
@@ -12,6 +13,7 @@ import pooch
 import pytest
 from numpy.testing import assert_array_equal
 
+from sklearn_hetero._utils.validation import _machine_bytes
 from sklearn_hetero.datasets import _download, _fetch, fetch_sleep_edf, read_sleep_edf
 
 FOLDER = "physionet-sleep-data"
@@ -180,8 +182,13 @@ def test_the_multiprocessing_backend_gives_the_same_cohort(home, progress):
     assert_array_equal(cohort.data, fetch_sleep_edf(0, data_home=home).data)
 
 
-def test_a_cohort_beyond_the_machine_is_refused_after_one_night(home, monkeypatch):
-    monkeypatch.setattr("sklearn_hetero._utils.validation._machine_bytes", lambda: 2e5)
+def test_a_cohort_beyond_the_machine_is_refused_after_one_night(
+    home, monkeypatch, request
+):
+    small_machine = {"SC_PAGE_SIZE": 4096, "SC_PHYS_PAGES": 50}
+    monkeypatch.setattr(os, "sysconf", small_machine.get, raising=False)
+    _machine_bytes.cache_clear()
+    request.addfinalizer(_machine_bytes.cache_clear)
     with pytest.raises(ValueError, match=r"3 nights like the first 1 .*transform"):
         fetch_sleep_edf([0, 13], data_home=home)
 
@@ -201,6 +208,12 @@ class Mirror(BaseHTTPRequestHandler):
             server.finished.wait()
             return
         self.send_response(404 if server.fault == "404" else 200)
+        if server.fault == "endless":
+            self.end_headers()
+            with suppress(OSError):
+                while not server.finished.is_set():
+                    self.wfile.write(bytes(2**20))
+            return
         if server.fault != "cut off unannounced":
             self.send_header("Content-Length", str(len(body)))
         self.end_headers()
@@ -282,9 +295,9 @@ def test_only_its_own_unfinished_files_are_removed(tmp_path):
     assert [p.suffix for p in (tmp_path / FOLDER).iterdir()] == [f".{other.token}"]
 
 
-def test_an_endless_download_is_broken_off(mirror, monkeypatch):
-    monkeypatch.setattr(_download, "_MAX_DOWNLOAD", 1000)
-    with pytest.raises(OSError, match="more than 1,000 bytes"):
+def test_an_endless_download_is_broken_off(mirror):
+    mirror.fault = "endless"
+    with pytest.raises(OSError, match=r"sent more than [\d,]+ bytes"):
         fetch_sleep_edf(0, base_url=mirror.url)
 
 

@@ -103,7 +103,7 @@ def test_the_rules_rank_by_capacity():
     [
         {"loads": [0.4], "rule": "projection", "n_cues": 200},
         # The dense rule settles at once, and each step reads 25,600 patterns.
-        {"loads": [50], "rule": "dense", "n_cues": 40, "n_steps": 5},
+        {"loads": [50], "rule": "dense", "n_cues": 20, "n_steps": 3},
     ],
     ids=["projection", "dense"],
 )

@@ -97,9 +97,11 @@ def test_batches_and_swept_values_get_noise_of_their_own(memory):
 @pytest.mark.parametrize(
     "experiment",
     [
-        lambda m, **kw: pattern_completion(m, n_runs=1100, beta=0.6, **kw).overlaps,
-        lambda m, **kw: mixture_disentanglement(m, n_runs=600, **kw).overlaps,
-        lambda m, **kw: beta_sweep(m, [0.4, 0.6, 1], **kw).overlaps,
+        lambda m, **kw: pattern_completion(m, n_runs=1100, n_steps=5, **kw).overlaps,
+        lambda m, **kw: (
+            mixture_disentanglement(m, n_runs=600, n_steps=5, **kw).overlaps
+        ),
+        lambda m, **kw: beta_sweep(m, [0.4, 0.6, 1], n_steps=5, **kw).overlaps,
         lambda m, **kw: (
             storage_capacity([0.5], n_spins=64, n_draws=3, **kw).winner_overlaps
         ),

@@ -1,3 +1,4 @@
+import pickle
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -208,7 +209,7 @@ def test_a_few_columns_fill_a_view_as_well_as_in_a_refit(seed, dropout):
     X[:, 2] = X[:, 0] * X[:, 1]
     train = drop_views(X[:600], dropout, views=[1, 1, 1, 4, 5], random_state=seed)
     cues = np.where(np.arange(12) < 2, X[600:], np.nan)
-    quick = {"n_spins": 128, "n_archetypes": 128, "random_state": seed}
+    quick = {"n_spins": 64, "n_archetypes": 64, "random_state": seed}
     imputer = HeteroImputer(views=[1, 1, 1, 4, 5], **quick).fit(train)
     refit = HeteroImputer(views=3, **quick).fit(train[:, :3])
     filled = imputer.transform(cues)
@@ -217,4 +218,14 @@ def test_a_few_columns_fill_a_view_as_well_as_in_a_refit(seed, dropout):
         for each in (filled, refit.transform(cues[:, :3]))
     )
     assert ours > theirs - 0.03
-    assert_array_equal(imputer.transform(cues[5:6])[0], filled[5])
+    for each in imputer, pickle.loads(pickle.dumps(imputer)):
+        assert_array_equal(each.transform(cues[5:6])[0], filled[5])
+
+
+def test_a_new_fit_forgets_the_sets_that_the_last_one_solved(curve):
+    imputer, cues = (
+        HeteroImputer(views=2, n_archetypes=8),
+        curve * [1, 1, np.nan, np.nan],
+    )
+    imputer.fit(curve * [1, 1, -1, -1]).transform(cues)
+    assert r2_score(curve, imputer.fit(curve).transform(cues)) > 0.95
