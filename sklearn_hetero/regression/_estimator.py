@@ -8,8 +8,8 @@ from sklearn.utils import Tags, check_array
 
 from .._composite.base import BaseHeteroEstimator, memory_of_rows, store
 from .._composite.choice import choose_encoder
-from .._composite.cross_validation import Fold, Training
 from .._composite.importances import importances
+from .._composite.training import Fold, Training
 from .._tables import (
     check_fitted_table,
     read_training_table,
@@ -35,7 +35,7 @@ from ..memory import (
     PackedRows,
     PackedSpins,
     Stacking,
-    cases,
+    stand_ins,
 )
 from ..preprocessing import ViewScreen
 from ._linear import LinearRegression
@@ -52,7 +52,8 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
     A screen sets failed views aside, an encoder turns the others into spins, and a
     memory stores them. The targets are regressed on the overlaps with those, by the
     solve that recalls a missing view. That is stacked with a ridge regression on the
-    features, by cross-validation. Read more in the :ref:`user guide <classifier>`.
+    features, by cross-validation, for the very set of views that a row has. Read more
+    in the :ref:`user guide <classifier>`.
 
     Parameters
     ----------
@@ -147,7 +148,7 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
             kernel = self._store(
                 rows, training.y, codes, [(sample.y[a], sample.y[b]) for a, b in folds]
             )
-            stacking = self._stack(kernel, sample, folds)
+            stacking = self._stack(kernel, sample, folds[: len(kernel.folds)])
             self._answer = StackedRegression(stacking)
             # From the reduction in a Gaussian's log-loss to the variance explained.
             worths = -np.expm1(-2 * stacking.worths())
@@ -236,7 +237,7 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
         ]
         stacking = Stacking(
             [kernel, LinearRegression.of_table(sample.table, sample.y, folds)],
-            cases.stand_ins(len(sample.table.views), fits_any_set=True),
+            stand_ins(len(sample.table.views), fits_any_set=True),
             HeldOut(outputs, sample.usable[rows], np.zeros(0)),
         )
         stacking.fit(kernel.first_sets, self.memory_.archetypes_, self.n_jobs)
