@@ -56,11 +56,10 @@ TOLERATED = 0.01
 SPINS_PER_FEATURE, MIN_VIEW_SPINS, MAX_VIEW_SPINS = 256, 256, 4096
 # All views together get at most this many spins. Rows × spins sets the time of a fit.
 MAX_SPINS, FIT_CELLS = 24_576, 40_000_000
-# Archetypes × spins sets the time of a prediction. This many take a third of a
-# millisecond. Beyond four classes, they grow with the classes, as boosted trees do.
-PREDICT_CELLS, USUAL_CLASSES = 21_000_000, 4
-# This many take next to no time, so a small table gets them even if it shows no need.
-FREE_CELLS = 2_000_000
+# Archetypes × spins sets the time of a prediction, which may grow with the classes as
+# that of boosted trees does. The first number for each class takes next to no time, so
+# a table gets it unasked. The second is the limit, as if there were four or more.
+FREE_CELLS, MOST_CELLS, USUAL_CLASSES = 2_000_000, 5_250_000, 4
 
 
 def choose_encoder(training: Training, n_jobs: int | None) -> RelevanceHashEncoder:
@@ -110,15 +109,13 @@ def _spins_needed(options: list[Options], trials: EncoderTrials) -> np.ndarray:
 
 def _affordable(needs: np.ndarray, training: Training) -> list[int]:
     """Return the spins of each view, in multiples of 64."""
-    table, n_classes = (
-        training.table,
-        training.y.max() + 1 if training.y.ndim == 1 else 1,
-    )
+    table, y = training.table, training.y
+    n_scores = y.max() + 1 if y.ndim == 1 and y.max() > 1 else 1
     widths = [np.maximum(table.n_categories[view], 1).sum() for view in table.views]
-    needs = np.maximum(needs, FREE_CELLS / len(table) / len(widths))
+    needs = np.maximum(needs, FREE_CELLS * n_scores / len(table) / len(widths))
     needs = np.minimum(needs, SPINS_PER_FEATURE * np.array(widths))
     needs = np.clip(needs, MIN_VIEW_SPINS, MAX_VIEW_SPINS)
-    cells = PREDICT_CELLS * max(n_classes / USUAL_CLASSES, 1)
+    cells = MOST_CELLS * max(n_scores, USUAL_CLASSES)
     most = min(
         MAX_SPINS, FIT_CELLS / len(table), cells / min(len(table), MAX_ARCHETYPES)
     )

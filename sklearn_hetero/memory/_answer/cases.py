@@ -15,7 +15,7 @@ Case = tuple[int, ...] | range
 # Up to this many views, every set can have its own fit. With more, nearly every row of
 # a table with scattered failures would bring a new set, and wait for its solve.
 MAX_VIEWS = 10
-# Up to this many, `fit` has the time to solve each set that lacks a single view.
+# Up to this many, each set that lacks a single view still has its own.
 MAX_VIEWS_TO_LOSE_ONE = 20
 # The shares of the views at which one stand-in hands over to the next.
 HANDOVERS = (0.35, 0.6, 0.8)

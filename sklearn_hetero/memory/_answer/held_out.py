@@ -15,6 +15,8 @@ from .._rows import PackedRows
 # The precisions of Gaussian priors: on Platt's parameters, and on the factors of a
 # stack. The second holds them near their start until there are hundreds of rows.
 PLATT_PRECISION, FACTOR_PRECISION = 0.1, 30.0
+# A number says more than a class does, and its stack may follow fewer rows.
+NUMBER_PRECISION = 5.0
 # A class lacks a view if its rows have it this much less often than other rows do, and
 # too seldom to show what it looks like there.
 LACKING_SHARE, FEW_ROWS = 0.2, 20
@@ -230,7 +232,7 @@ class HeldOutNumbers(NamedTuple):
     ) -> Weighing:
         """Fit a stacked regression, to which a row lends whichever terms it has."""
         moments = self._moments(terms, have)
-        factors = moments.factors(start, FACTOR_PRECISION)
+        factors = moments.factors(start, NUMBER_PRECISION)
         own_means = (terms[:, :, 0] * have).sum(axis=0) / moments.n_rows
         shift = float(factors @ (own_means - moments.mean[:-1]))
         variances = np.zeros(1 + masks.shape[1])

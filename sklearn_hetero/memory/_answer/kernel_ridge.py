@@ -155,8 +155,13 @@ class KernelRegression:
         """The sets of several views that are worth solving before they are met."""
         n_views = len(self.layers)
         sizes = {n_views}
-        is_small = n_views == 3 and len(self.examples.bits) < 2 * FEWEST_TRIED
-        if is_small or MAX_VIEWS < n_views <= MAX_VIEWS_TO_LOSE_ONE:
+        n_rows, are_many = (
+            len(self.examples.bits),
+            MAX_VIEWS < n_views <= MAX_VIEWS_TO_LOSE_ONE,
+        )
+        if (n_views == 3 and n_rows < 2 * FEWEST_TRIED) or (
+            are_many and n_rows <= ALL_ROWS
+        ):
             sizes.add(n_views - 1)
         return [s for k in sorted(sizes) for s in combinations(range(n_views), k)]
 
@@ -217,7 +222,12 @@ class KernelRegression:
     def _sizes(self, case: Case) -> list[int]:
         """Return the numbers of archetypes to try, in ascending order."""
         n_views, most = len(self.layers), self.n_archetypes
-        if n_views > MAX_VIEWS and case != tuple(range(n_views)):
+        is_solved_later = case not in self.first_sets and len(case) == n_views - 1
+        if (
+            n_views > MAX_VIEWS
+            and case != tuple(range(n_views))
+            and not is_solved_later
+        ):
             most = min(most, ARCHETYPES_WITH_MANY_VIEWS)
         fewer = [most >> k for k in (3, 2, 1) if most >> k >= FEWEST_TRIED]
         return [*fewer, most] if self.may_use_fewer and self.folds else [most]
