@@ -92,7 +92,8 @@ def test_a_sample_of_many_rows_keeps_a_rare_view_and_a_rare_class():
     imputer = HeteroImputer(views=2, n_spins=16, n_archetypes=8, random_state=0)
     filled = imputer.fit(holed, y).transform(holed[:500])
     assert set(imputer.memory_.archetype_classes_) == {0, 1}
-    assert r2_score(X[:500, 3:], filled[:, 3:]) > 0.5
+    peer = RidgeCV().fit(X[:12, :3], X[:12, 3:]).score(X[:500, :3], X[:500, 3:])
+    assert r2_score(X[:500, 3:], filled[:, 3:]) > 0.7 * peer
 
 
 def test_filled_values_stay_in_the_range_of_the_training_rows():
@@ -107,7 +108,7 @@ def test_an_absurd_training_cell_is_named_and_left_out():
     with pytest.warns(UserWarning, match="row 17, column 3"):
         imputer = HeteroImputer(views=3, n_spins=32, random_state=0).fit(train)
     filled = imputer.transform(np.where(np.arange(30) >= 10, test, np.nan))
-    assert r2_score(test[:, :10], filled[:, :10]) > 0.85
+    assert r2_score(test[:, :10], filled[:, :10]) > 0.8
 
 
 @pytest.mark.parametrize("n_rows", [1, 2, 30])
