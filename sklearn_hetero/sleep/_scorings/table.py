@@ -1,14 +1,20 @@
 """A table of stages, with whatever it gives of their times.
 
-A table is read in three steps. `_time_columns` settles what each column holds,
-`_find_onsets` picks the one that says when the rows begin, and the rows are then read
-with those onsets or without any. Numbers that do not behave as their name suggests are
-refused, with the name to give them.
+`_find_times` makes every guess at which column says when, before any row is read. A
+name comes first, and only then do the numbers count:
+
+- Onsets: numbers named as a start or a time, clock times, numbers named as epochs, or
+  else unnamed numbers that rise.
+- Lengths: a named duration, a named end, or else an unnamed column by which most rows
+  end where another begins.
+
+The rows are then read with those onsets or without any. Numbers that do not behave as
+their role requires are refused, with the name to give them.
 """
 
 import re
 from collections.abc import Callable
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -51,6 +57,16 @@ _ROWS_TO_REPEAT = 5
 _Scale = Literal["seconds", "clock", "epochs"]
 
 
+class _Times(NamedTuple):
+    """The columns that say when the rows begin and end; None where there is none."""
+
+    onset: Column | None
+    scale: _Scale  # what the onsets count
+    clock: Column | None  # the time of day, which may stand beside onsets in seconds
+    duration: Column | None = None
+    end: Column | None = None
+
+
 class _Table(NamedTuple):
     """The rows of a table, once its column of stages is known."""
 
@@ -59,6 +75,19 @@ class _Table(NamedTuple):
     is_stage: np.ndarray  # for each row; the others are events or footers
     columns: list[Column]  # the others, each with its final role
     request: Request
+
+    def find(self, kind: str, *roles: str) -> Column | None:
+        return _find(self.columns, kind, *roles)
+
+    def unnamed(self, kind: str) -> list[Column]:
+        return [c for c in self.columns if c.kind == kind and not c.role]
+
+    def with_time_in(self, column: Column) -> "_Table":
+        """Drop the rows without a time, which are footers or the header once more."""
+        parse = to_clock if column.kind == "clock" else to_number
+        kept = self.is_stage | [parse(cell) is not None for cell in column.cells]
+        rows = list(compress(self.rows, kept))
+        return self._replace(rows=rows, is_stage=self.is_stage[kept])
 
     def read(
         self, column: Column, parse: Callable[[str], Any], otherwise: Any = None
@@ -85,7 +114,7 @@ class _Table(NamedTuple):
         texts = self.read(self.stages, str)
         return list(map(Annotation, onsets.tolist(), durations.tolist(), texts))
 
-    def unnamed(self, column: Column, cause: str = "") -> ValueError:
+    def in_doubt(self, column: Column, cause: str = "") -> ValueError:
         return ValueError(
             f"{self.request.name} does not say what the numbers in its column "
             f"{column.name or column.position!r} are. {cause}Call it 'onset', 'end', "
@@ -109,10 +138,11 @@ def read_table(
     ]
     others = _time_columns([c for c in columns if c is not stages], request.epoch)
     table = _Table(rows, stages, np.array(is_stage), others, request)
-    if onsets := _find_onsets(table):
-        scoring = _read_with_onsets(table, *onsets)
+    times = _find_times(table)
+    if times.onset:
+        scoring = _read_with_onsets(table.with_time_in(times.onset), times.onset, times)
     else:
-        scoring = _read_in_turn(table, has_lines=names is None)
+        scoring = _read_in_turn(table, times, has_lines=names is None)
     return with_stated_start(scoring, titles, request.name)
 
 
@@ -185,41 +215,76 @@ def _role_of_unit(column: Column, onsets: Column | None, epoch: float) -> str:
     return "" if _cannot_be_lengths(numbers) else "duration"
 
 
-def _find_onsets(table: _Table) -> tuple[Column, _Scale] | None:
+def _find_times(table: _Table) -> _Times:
+    """Give each role its column, in the order that this module's docstring states."""
+    clock = table.find("clock", "start", "time", "epoch", "")
+    onset, scale = _find_onsets(table, clock)
+    times = _Times(onset, scale, clock)
+    duration = table.find("number", "duration")
+    if not onset:
+        return times._replace(duration=duration, end=table.find("number", "end"))
+    if duration := duration or table.find("clock", "duration"):
+        return times._replace(duration=duration)
+    if end := table.find(onset.kind, "end") or _unnamed_ends(table, onset):
+        return times._replace(end=end)
+    table = table.with_time_in(onset)
+    onsets = _onsets(table, onset, times)[0]
+    return times._replace(duration=_unnamed_durations(table, onset, onsets))
+
+
+def _find_onsets(table: _Table, clock: Column | None) -> tuple[Column | None, _Scale]:
     """Return the column that says when each row begins, and what it counts."""
-    named = _find(table.columns, "number", "start", "time")
+    named = table.find("number", "start", "time")
     if named and not _numbers_epochs(named):
         return named, "seconds"
-    if clock := _find_clock(table):
+    if clock:
         return clock, "clock"
-    if count := named or _find(table.columns, "number", "epoch"):
+    if count := named or table.find("number", "epoch"):
         return count, "epochs"
 
-    unnamed = _unnamed(table, "number")
+    unnamed = table.unnamed("number")
     rising = [column for column in unnamed if rises(column)]
     for column in rising:
         if not _counts_rows(column):
             # From 0 on they are onsets. Otherwise they may as well be the ends.
             numbers = [to_number(cell) or 0 for cell in column.cells]
             if numbers[0] and len(set(np.diff(numbers))) > 2 and len(unnamed) == 1:
-                raise table.unnamed(column)
+                raise table.in_doubt(column)
             return column, "seconds"
-    return (rising[0], "epochs") if rising else None
+    return rising[0] if rising else None, "epochs"
 
 
-def _read_with_onsets(table: _Table, column: Column, scale: _Scale) -> Scoring:
+def _unnamed_ends(table: _Table, onset: Column) -> Column | None:
+    """Return a column of times, at which mostly another row starts."""
+    for column in table.unnamed(onset.kind):
+        ends = set(column.cells)
+        is_time = onset.kind == "clock" or rises(column)
+        meets = 2 * len(ends & set(onset.cells)) >= len(ends)
+        if column.position > onset.position and is_time and meets:
+            return column
+    return None
+
+
+def _unnamed_durations(
+    table: _Table, onset: Column, onsets: np.ndarray
+) -> Column | None:
+    """Return a column of lengths, by which one row ends where another starts."""
+    for column in table.unnamed("number"):
+        lengths = np.array(table.read(column, lambda cell: to_number(cell) or 0))
+        meets = np.isin((onsets + lengths).round(1), onsets.round(1))
+        count = np.sum(meets & table.is_stage & (lengths >= 0.5))
+        if column is not onset and 2 * count >= max(table.is_stage.sum() - 1, 1):
+            return column
+    return None
+
+
+def _read_with_onsets(table: _Table, column: Column, times: _Times) -> Scoring:
     """Read rows that each say when they begin."""
-    # A row without a time is a footer, or the header once more.
-    parse = to_clock if scale == "clock" else to_number
-    kept = table.is_stage | [parse(cell) is not None for cell in column.cells]
-    rows = [row for row, is_kept in zip(table.rows, kept, strict=True) if is_kept]
-    table = table._replace(rows=rows, is_stage=table.is_stage[kept])
-    epoch = table.request.epoch
-
-    onsets, start = _onsets(table, column, scale)
-    durations = _durations(table, column, onsets)
+    epoch, scale = table.request.epoch, times.scale
+    onsets, start = _onsets(table, column, times)
+    durations = _durations(table, column, times)
     if scale != "clock" and column.role != "start":
-        _check_vague_onsets(table, column, scale, onsets, durations)
+        _check_vague_onsets(table, column, times, onsets, durations)
     if scale == "epochs" and not durations.any():
         # Numbers that skip are unscored epochs, unless the rows are the changes.
         if _counts_rows(column) or not _lists_changes(table.stages):
@@ -241,42 +306,36 @@ def _read_with_onsets(table: _Table, column: Column, scale: _Scale) -> Scoring:
 
 
 def _onsets(
-    table: _Table, column: Column, scale: _Scale
+    table: _Table, column: Column, times: _Times
 ) -> tuple[np.ndarray, Start | None]:
     """Return the second at which each row begins, and the clock time of second 0."""
-    name = table.request.name
+    name, scale = table.request.name, times.scale
     if scale == "epochs":
         numbers = np.array(table.read(column, to_number))
         # Programs for scoring count from 1, unless the table shows otherwise.
         return (numbers - min(numbers.min(), 1)) * table.request.epoch, None
     if scale == "clock" and not re.search("elapsed|relative", column.words):
-        times, start = timeline(table.read(column, to_clock), name)
-        return times.round(6), start
+        onsets, start = timeline(table.read(column, to_clock), name)
+        return onsets.round(6), start
     onsets = table.seconds(column)
-    clock = _find_clock(table) if scale == "seconds" else None
+    clock = times.clock if scale == "seconds" else None
     if first := clock and to_clock(table.rows[0].cells[clock.position]):
         start = timeline([first], name)[1]
         return onsets, start._replace(time=start.time - onsets[0])
     return onsets, None
 
 
-def _durations(table: _Table, timing: Column, onsets: np.ndarray) -> np.ndarray:
+def _durations(table: _Table, onset: Column, times: _Times) -> np.ndarray:
     """Return the length of each row, or 0 where the table gives none."""
-    length = _find(table.columns, "number", "duration")
-    if length := length or _find(table.columns, "clock", "duration"):
-        durations = table.seconds(length, blank=0)
-    elif end := _find(table.columns, timing.kind, "end") or _unnamed_ends(
-        table, timing
-    ):
-        durations = table.seconds(end, blank=np.nan) - table.seconds(timing)
-        if timing.kind == "clock":
+    durations = np.zeros(len(table.rows))
+    if times.duration:
+        durations = table.seconds(times.duration, blank=0)
+    elif times.end:
+        durations = table.seconds(times.end, blank=np.nan) - table.seconds(onset)
+        if onset.kind == "clock":
             durations %= DAY
-        elif _numbers_epochs(end):  # The last epoch belongs to the stretch.
+        elif _numbers_epochs(times.end):  # The last epoch belongs to the stretch.
             durations += table.request.epoch
-    elif length := _unnamed_durations(table, timing, onsets):
-        durations = table.seconds(length, blank=0)
-    else:
-        return np.zeros(len(onsets))
     if (is_reversed := (durations < 0) & table.is_stage).any():
         raise ValueError(
             f"{table.request.name} has a stage that ends before it starts, in row "
@@ -285,34 +344,10 @@ def _durations(table: _Table, timing: Column, onsets: np.ndarray) -> np.ndarray:
     return np.nan_to_num(durations).clip(min=0).round(6)
 
 
-def _unnamed_ends(table: _Table, timing: Column) -> Column | None:
-    """Return a column of times, at which mostly another row starts."""
-    for column in _unnamed(table, timing.kind):
-        ends = set(column.cells)
-        is_time = timing.kind == "clock" or rises(column)
-        meets = 2 * len(ends & set(timing.cells)) >= len(ends)
-        if column.position > timing.position and is_time and meets:
-            return column
-    return None
-
-
-def _unnamed_durations(
-    table: _Table, timing: Column, onsets: np.ndarray
-) -> Column | None:
-    """Return a column of lengths, by which one row ends where another starts."""
-    for column in _unnamed(table, "number"):
-        lengths = np.array(table.read(column, lambda cell: to_number(cell) or 0))
-        meets = np.isin((onsets + lengths).round(1), onsets.round(1))
-        count = np.sum(meets & table.is_stage & (lengths >= 0.5))
-        if column is not timing and 2 * count >= max(table.is_stage.sum() - 1, 1):
-            return column
-    return None
-
-
 def _check_vague_onsets(
     table: _Table,
     column: Column,
-    scale: _Scale,
+    times: _Times,
     onsets: np.ndarray,
     durations: np.ndarray,
 ) -> None:
@@ -323,18 +358,18 @@ def _check_vague_onsets(
     steps = np.diff(np.sort(onsets)).round(2)
     is_grid = 2 * np.sum(steps == steps.min()) > len(steps) and steps.all()
     if not (durations.any() or is_grid or is_monotonic(onsets)):
-        raise table.unnamed(column, "They do not rise, as onsets would. ")
-    if scale == "seconds" and steps.any() and not _find_clock(table):
+        raise table.in_doubt(column, "They do not rise, as onsets would. ")
+    if times.scale == "seconds" and steps.any() and not times.clock:
         length = durations[table.is_stage][onsets.argmin()] or steps[steps > 0].min()
         if abs(onsets.min() - length) < SLACK:
             cause = "They begin one stage after 0, so they may be onsets or ends. "
-            raise table.unnamed(column, cause)
+            raise table.in_doubt(column, cause)
 
 
-def _read_in_turn(table: _Table, has_lines: bool) -> Scoring:
+def _read_in_turn(table: _Table, times: _Times, has_lines: bool) -> Scoring:
     """Read rows that follow each other, by their lengths or ends or as epochs."""
     request = table.request
-    if _find(table.columns, "clock", "end"):
+    if table.find("clock", "end"):
         raise ValueError(
             f"{request.name} says when each stage ends, but not when the first begins. "
             "Add a column 'start'."
@@ -345,18 +380,17 @@ def _read_in_turn(table: _Table, has_lines: bool) -> Scoring:
             # To ignore times that cannot be read would close the gaps.
             table.read(column, lambda cell: None if cell else 0)
 
-    end = _find(table.columns, "number", "end")
-    if timing := _find(table.columns, "number", "duration"):
+    if timing := times.duration:
         durations = table.seconds(timing)
         if _cannot_be_lengths(durations):  # Some programs call an end a duration.
-            raise table.unnamed(timing, "They rise in every row, as ends would. ")
+            raise table.in_doubt(timing, "They rise in every row, as ends would. ")
         ends = np.cumsum(durations)
-    elif end and not _adds_nothing(end, request.epoch):
+    elif (end := times.end) and not _adds_nothing(end, request.epoch):
         timing, ends = end, table.seconds(end)
         durations = np.diff(ends, prepend=0)
         # An "offset" is an end to some, and an onset to others.
         if "offset" in end.words or np.any(durations <= 0):
-            raise table.unnamed(end)
+            raise table.in_doubt(end)
         if len(ends) > 2 and np.ptp(durations[1:]) < SLACK:  # a row for each epoch
             durations[0] = min(durations[:2])
     else:
@@ -381,21 +415,13 @@ def _check_rows_are_epochs(table: _Table) -> None:
         # Neither a subject's number nor a probability varies so much.
         if column.kind == "number" and not column.role and np.ptp(column.numbers) > 1:
             cause = "No stage repeats, so the rows seem not to be epochs. "
-            raise table.unnamed(column, cause)
+            raise table.in_doubt(column, cause)
 
 
 def _find(columns: list[Column], kind: str, *roles: str) -> Column | None:
     """Return the first column of a kind with one of the roles, in their order."""
     fitting = (c for role in roles for c in columns if (c.kind, c.role) == (kind, role))
     return next(fitting, None)
-
-
-def _find_clock(table: _Table) -> Column | None:
-    return _find(table.columns, "clock", "start", "time", "epoch", "")
-
-
-def _unnamed(table: _Table, kind: str) -> list[Column]:
-    return [c for c in table.columns if c.kind == kind and not c.role]
 
 
 def _numbers_epochs(column: Column) -> bool:
