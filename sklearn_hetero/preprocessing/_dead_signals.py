@@ -33,7 +33,8 @@ def blank_dead_signals(X: Any, *, sfreq: float, max_clipped: float = 0.3) -> np.
         Sampling rate, in Hz; at least 30.
     max_clipped : float, default=0.3
         The share of an epoch at the recorder's rails from which a channel is dead. The
-        slow waves of a child can reach 0.5.
+        slow waves of a child can reach 0.5. No more than 0.3 is allowed in an epoch
+        that is flat for a whole second.
 
     Returns
     -------
@@ -119,8 +120,10 @@ def _is_stuck(signals: np.ndarray, rate: float, max_clipped: float) -> np.ndarra
         _count(near[:, :-2] & near[:, 1:-1] & near[:, 2:])
         for near in (signals < low + margin, signals > high - margin)
     )
-    swings = np.minimum(stays_low, stays_high) > max_clipped / 2 * n_known
-    return swings | (at_rails >= max_clipped * n_known) | (flat >= _MOST_FLAT * n_known)
+    # A slow wave leaves the rail within a second, but a drifting electrode does not.
+    allowed = np.where(flat, min(max_clipped, _MOST_FLAT), max_clipped) * n_known
+    swings = np.minimum(stays_low, stays_high) > allowed / 2
+    return swings | (at_rails >= allowed) | (flat >= _MOST_FLAT * n_known)
 
 
 def _is_noise(sums: np.ndarray, sfreq: float, step: int) -> np.ndarray:

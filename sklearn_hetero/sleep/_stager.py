@@ -281,7 +281,7 @@ def load_sleep_stager() -> SleepStager:
     """Load the stager that ships with the package.
 
     It was trained on 123 nights of 62 healthy adults from Sleep-EDF, and is read from
-    a file of plain arrays. :ref:`sleep` gives its accuracy, its limits and the credit.
+    a file of plain arrays. :ref:`sleep_accuracy` gives its accuracy and its limits.
 
     Returns
     -------

@@ -240,10 +240,14 @@ def find_sleeps(stages: np.ndarray, epoch_minutes: float = 0.5) -> list[slice]:
     return runs(is_sustained, bridge=int(_LONGEST_BREAK / epoch_minutes))
 
 
+def count_nights(stages: np.ndarray, epoch_minutes: float = 0.5) -> int:
+    """Count the main sleeps."""
+    sleeps = find_sleeps(stages, epoch_minutes)
+    return sum(epoch_minutes * np.sum(stages[s] > WAKE) >= _MAIN_SLEEP for s in sleeps)
+
+
 def _several_nights(stages: np.ndarray, minutes: np.ndarray) -> list[Doubt]:
-    slept = minutes * (stages > WAKE)
-    sleeps = find_sleeps(stages, minutes.max())
-    n_nights = sum(slept[sleep].sum() >= _MAIN_SLEEP for sleep in sleeps)
+    n_nights = count_nights(stages, minutes.max())
     if n_nights < 2:
         return []
     reason = (

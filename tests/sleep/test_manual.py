@@ -100,7 +100,7 @@ def test_the_commands(line, monkeypatch, capsys):
 def test_the_study_in_python_and_training_on_a_scoring_that_starts_late(
     run, study, monkeypatch
 ):
-    quick = partial(SleepStager, n_estimators=1, random_state=0)
+    quick = partial(SleepStager, augment=False, n_estimators=1, random_state=0)
     monkeypatch.setattr("sklearn_hetero.sleep.SleepStager", quick)
     found, scored = run("sleep_study.rst"), study[1]
     assert 75 < found["statistics"]["sleep_efficiency"] < 95

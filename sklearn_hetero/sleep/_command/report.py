@@ -11,11 +11,13 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from ..._utils.optional import import_optional
+from ..._utils.warn import warn_user
 from ...plotting._hypnogram import HypnogramDisplay, shade_lights, show_clock
 from .._epochs import EPOCH, N1, N2, N3, REM, ROLES, STAGE_NAMES, UNSCORED, WAKE
 from .._lights import Lights
 from .._statistics import (
     accuracy,
+    count_nights,
     count_pairs,
     find_sleeps,
     kappa,
@@ -68,6 +70,11 @@ def summary_rows(night: Bunch, scored: np.ndarray | None) -> list[dict[str, Any]
     pairs = night.lights_by_night or [None]
     # Each night is compared with its scoring up to the middle of the day.
     noons = [int((one[1] + next_[0]) / 2 / EPOCH) for one, next_ in pairwise(pairs)]
+    is_light = np.ones(len(night.stages), dtype=bool)
+    for off, on in (lights or (None, None) for lights in pairs):
+        is_light &= (night.onset < (off or 0)) | (night.onset >= (on or math.inf))
+    if count_nights(night.stages * is_light):
+        warn_user("A main sleep lies outside the lights, and has no row. Check them.")
     rows = []
     for lights, (first, last) in zip(pairs, pairwise([0, *noons, None]), strict=True):
         statistics, reasons = _statistics(night.stages, lights)

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections import Counter
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -96,14 +96,13 @@ def split_table(
     if names is None:
         header, first = _locate(rows, kinds, request)
         names = [""] * width if header is None else rows[header].cells
+    data = _ungroup(rows[first:])
     columns = []
     for i, name in enumerate(names):
-        cells = [row.cells[i] for row in rows[first:]]
-        counts = Counter(kinds[cell] for cell in cells if kinds[cell])
-        columns.append(Column(i, name, _ungroup(cells), counts, _role(name)))
-    data = zip(rows[first:], *(column.cells for column in columns), strict=True)
-    titles = [" ".join(row.cells) for row in rows[:first]]
-    return titles, [Row(row.line, cells) for row, *cells in data], columns
+        counts = Counter(filter(None, (kinds[row.cells[i]] for row in rows[first:])))
+        cells = [row.cells[i] for row in data]
+        columns.append(Column(i, name, cells, counts, _role(name)))
+    return [" ".join(row.cells) for row in rows[:first]], data, columns
 
 
 def choose_stages(columns: list[Column], request: Request) -> Column:
@@ -304,13 +303,14 @@ def to_number(cell: str) -> float | None:
     return number if abs(number) < 1e18 else None
 
 
-def _ungroup(cells: list[str]) -> list[str]:
-    """Drop the marks from "960", "990", "1,020", where decimals would run backwards."""
-    for before, cell in pairwise(cells):
-        if re.fullmatch(r"[1-9]\d\d", before) and re.fullmatch(r"\d[.,]\d{3}", cell):
-            mark = re.compile(rf"(?<=\d)[{cell[1]}](?=\d{{3}}$)")
-            return [mark.sub("", text) for text in cells]
-    return cells
+def _ungroup(rows: list[Row]) -> list[Row]:
+    """Drop every column's thousands marks, if one runs as "960", "990", "1,020"."""
+    for above, below in pairwise(rows):
+        for last, cell in zip(above.cells, below.cells, strict=True):
+            if re.fullmatch(r"[1-9]\d\d \d[.,]\d{3}", f"{last} {cell}"):
+                drop = partial(re.compile(rf"^(\d+)[{cell[1]}](\d{{3}})$").sub, r"\1\2")
+                return [Row(line, list(map(drop, cells))) for line, cells in rows]
+    return rows
 
 
 def to_clock(cell: str) -> Clock | None:

@@ -78,7 +78,7 @@ def band_powers(recording: Any, *, channels: Any = None) -> np.ndarray:
 
     Notes
     -----
-    Gaps of up to a second are interpolated, a heartbeat that stands out is subtracted,
+    Gaps of up to 3 s are interpolated, a heartbeat that stands out is subtracted,
     and sweat is taken out of the lowest band. Where a channel that was chosen
     automatically fails, another takes its place, at the first one's level.
 

@@ -31,7 +31,7 @@ DELTA, SUB_DELTA, UPPER_DELTA = 0, N_BANDS, N_BANDS + 1
 _WINDOW = 4  # seconds
 # A gap of up to this many seconds touches few of an epoch's windows, and their median
 # passes over those. Beyond this share of an epoch, too little of it is real.
-_LONGEST_GAP, _MOST_FILLED = 1.0, 0.25
+_LONGEST_GAP, _MOST_FILLED = 3.0, 0.25
 # The large slow waves of a child can lie beyond a recorder's range for half the time.
 _MOST_CLIPPED = 0.6
 _SAMPLES_READ, _SAMPLES_IN_CACHE = 2**21, 2**18

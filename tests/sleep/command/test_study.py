@@ -293,6 +293,13 @@ def test_two_nights_without_marks_give_no_statistics(summarise):
     assert "2 main sleeps" in row["warnings"]
 
 
+def test_a_night_whose_lights_off_was_forgotten_is_pointed_out(summarise):
+    marks = lights(1200, 24000, 87600, 110400)[1:]
+    (row,), _ = summarise(np.r_[NIGHT, [0] * 2040, NIGHT], marks)
+    assert row["total_sleep_time"] == "360"
+    assert "main sleep lies outside the lights" in row["warnings"]
+
+
 def test_the_scoring_of_another_visit_is_pointed_out(summarise, write_scoring):
     other = np.repeat(np.random.default_rng(0).integers(5, size=84), 10)
     (row,), _ = summarise(NIGHT, [], "--scoring", write_scoring("s.txt", other))

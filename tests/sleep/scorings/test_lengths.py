@@ -214,3 +214,9 @@ def test_two_columns_that_agree_need_no_choice(read):
 )
 def test_a_constant_date_beside_the_times_is_passed_over(read, date, times):
     assert read(date | times | {"duration": SECONDS, "stage": NAMES}) == TARGET
+
+
+@pytest.mark.parametrize("mark", ",.")
+def test_the_thousands_marks_of_the_onsets_hold_for_the_durations(read, mark):
+    text = "onset;duration;stage\n0;900;W\n900;60;N1\n960;1_230;N2\n2_190;30;R"
+    assert read(text.replace("_", mark)) == [0] * 30 + [1] * 2 + [2] * 41 + [4]

@@ -193,6 +193,12 @@ def test_lost_packets_are_interpolated(packet, share, stage, microvolts, clean_f
     assert list(night.found) == [("gaps", "Fpz-Cz")]
 
 
+def test_a_dropout_of_two_seconds_a_minute(stage, microvolts, clean_frontal):
+    night = stage([np.where(np.arange(len(EPOCH)) % 6000 < 200, np.nan, microvolts[0])])
+    assert night.usable[:, 0].all()
+    assert night.accuracy > clean_frontal.accuracy - 0.015
+
+
 def test_an_epoch_that_is_mostly_gaps_is_not_made_up(as_raw, microvolts):
     eeg = microvolts[0, :9000].copy()
     eeg[3000:6000].reshape(-1, 100)[:, 25:75] = np.nan
@@ -205,3 +211,8 @@ def test_clipped_slow_waves_are_staged(gain, rail, stage, microvolts, clean_fron
     night = stage([np.clip(gain * microvolts[0], -rail, rail)])
     assert night.usable[:, 0].all()
     assert night.accuracy > clean_frontal.accuracy - 0.01
+
+
+def test_an_electrode_that_drifts_between_the_rails_is_not_staged(as_raw, coloured):
+    drift = np.clip(300 * coloured(300_000, 2), -200, 200)
+    assert np.isnan(band_powers(as_raw({"Fpz-Cz": drift}))[:, 0]).mean() > 0.8

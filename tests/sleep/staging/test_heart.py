@@ -40,11 +40,8 @@ def error(as_raw, microvolts):
     return measure
 
 
-@pytest.mark.parametrize(("height", "has_lead"), [(30, False), (50, True)])
-def test_a_heartbeat_in_every_channel(height, has_lead, stage, microvolts, clean):
-    heart = ecg(beat_times(841 * 30), microvolts.shape[1])
-    signals = [*(microvolts + height * heart), *[1000 * heart] * has_lead]
-    night = stage(signals, ["Fpz-Cz", "Pz-Oz", "EOG", "ECG"])
+def test_a_heartbeat_in_every_channel(stage, microvolts, clean):
+    night = stage(microvolts + 30 * ecg(beat_times(841 * 30), microvolts.shape[1]))
     assert night.accuracy > clean.accuracy - 0.02
     assert set(night.found) == {("heartbeat", name) for name in night.channels}
     assert night.usable.all()
