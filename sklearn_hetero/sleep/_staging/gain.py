@@ -6,15 +6,17 @@ left out of the test, since its level changes in steps whenever the person gets 
 """
 
 from bisect import insort
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.ndimage import median_filter
 from scipy.stats import median_abs_deviation
 
 # A step is both sudden and lasting, so it must show over each of these numbers of
 # epochs on either side. A change of stage fails the last, and a drift the first.
-_SPANS = (6, 25, 100)
+_SPANS, _SPANS_IN_WAKE = (6, 25, 100), (1, 6, 25)
 # The level drifts down through a night, so a morning cannot be compared with the next
 # evening. Across this many epochs awake, sleeps of this many are compared as wholes.
 _BREAK, _NIGHT = 60, 200
@@ -30,9 +32,6 @@ _LEAST_OVERALL = 0.45
 # The regression is fitted to differences over these lags, so that a step touches
 # few of its rows. Differences too large for any sleeper are left out.
 _LAGS, _LARGEST_CHANGE = (3, 10, 20), 3.5
-# How far from a first estimate the exact epoch is sought, in epochs of sleep, and the
-# autocorrelation of the residuals that this search allows for.
-_LEEWAY, _AUTOCORRELATION = 10, 0.5
 _MOST_STEPS = 12
 
 
@@ -63,13 +62,11 @@ def find_steps(
         evidence = np.abs(sizes) / least[:, None]
         if evidence.max() < 1:
             break
-        epoch = int(evidence.max(axis=0).argmax())
-        stepping = np.flatnonzero(evidence[:, epoch] > 0.5)
-        starts, stops = zip(*(tracks[i].around(epoch) for i in stepping), strict=True)
-        losses = np.sum([tracks[i].losses(epoch, sizes[i][epoch]) for i in stepping], 0)
-        exact = int(max(starts) + losses[max(starts) : min(stops)].argmin())
-        for index in stepping:
-            insort(tracks[index].cuts, exact)
+        # All epochs of a stretch of wake tie, so its own levels decide.
+        (best, *_), tied = np.nonzero(evidence == evidence.max())
+        epoch = int(tied[(tracks[best].jumps * sizes[best])[tied].argmax()])
+        for track in compress(tracks, evidence[:, epoch] > 0.5):
+            insort(track.cuts, epoch)
     for track in tracks:
         track.cuts = [s.epoch for s in track.steps() if abs(s.size) > _LEAST_OVERALL]
     return [step for track in tracks for step in track.steps()]
@@ -87,16 +84,20 @@ class _Track:
     """One channel's residual level in sleep, and the epochs at which it is cut."""
 
     def __init__(self, channel: int, bands: np.ndarray, asleep: np.ndarray) -> None:
-        self.channel, self.asleep, self.epochs = channel, asleep, np.flatnonzero(asleep)
+        self.channel, self.epochs = channel, np.flatnonzero(asleep)
         self.cuts: list[int] = []
         # The outer bands vary most within a stage.
-        self.level, self.shape = bands[:, 1:-1].mean(axis=1), _shape_terms(bands)
-        table = np.column_stack([self.shape, self.level])[asleep]
-        changes = np.concatenate([table[lag:] - table[:-lag] for lag in _LAGS])
+        level = bands[:, 1:-1].mean(axis=1)
+        table = np.column_stack([_shape_terms(bands), level])
+        sleep = table[asleep]
+        changes = np.concatenate([sleep[lag:] - sleep[:-lag] for lag in _LAGS])
         changes = changes[np.abs(changes[:, -1]) < _LARGEST_CHANGE]
         slopes = np.linalg.lstsq(changes[:, :-1], changes[:, -1], rcond=1e-6)[0]
+        residuals = table @ np.r_[-slopes, 1]
+        filled = np.nan_to_num(residuals, nan=np.nanmedian(residuals))
+        self.jumps = _nearest_zero(_contrasts(filled, _SPANS_IN_WAKE))
         # The median passes over arousals, and keeps a step sharp.
-        self.residuals = median_filter(table @ np.r_[-slopes, 1], 5, mode="mirror")
+        self.residuals = median_filter(residuals[asleep], 5, mode="mirror")
 
     def steps(self) -> list[Step]:
         """Return the difference between the median residuals across each cut."""
@@ -111,42 +112,14 @@ class _Track:
         pauses = np.diff(self.epochs, prepend=0)
         for part, pause in zip(*map(self._cut, (self.residuals, pauses)), strict=True):
             *nearby, whole = _contrasts(part, (*_SPANS, len(part)))
-            # The contrast nearest to zero, or zero where their signs differ.
-            size = np.clip(0, np.min(nearby, axis=0), np.max(nearby, axis=0))
+            size = _nearest_zero(nearby)
             room = np.minimum(np.arange(len(part)), np.arange(len(part), 0, -1))
             new_night = (pause > _BREAK) & (room >= _NIGHT)
             sizes.append(np.where(new_night, whole, size) * (room >= _LEAST_SLEEP))
             spread.append(nearby[1])
-        following = np.searchsorted(self.epochs, np.arange(len(self.level)))
+        following = np.searchsorted(self.epochs, np.arange(len(self.jumps)))
         error = median_abs_deviation(np.concatenate(spread), scale="normal")
         return np.concatenate([*sizes, [0]])[following], error
-
-    def around(self, epoch: int) -> tuple[int, int]:
-        """Return the epochs between which a step near this one may truly lie."""
-        place = np.searchsorted(self.epochs, epoch)
-        return self.epochs[place - _LEEWAY], self.epochs[place + _LEEWAY]
-
-    def losses(self, epoch: int, size: float) -> np.ndarray:
-        """Return how badly the step near this epoch fits, if moved to each epoch.
-
-        Wake now counts too, so the regression is fitted again with a term for it.
-        """
-        start, stop = self.around(epoch)
-        rows = np.flatnonzero(~np.isnan(self.level))
-        level = self.level.copy()
-        for step in self.steps():
-            level[step.epoch :] -= step.size
-        terms = np.column_stack([self.shape, np.ones(len(level)), self.asleep])[rows]
-        target = level[rows] - size * (rows >= stop)
-        sure = (rows < start) | (rows >= stop)
-        slopes = np.linalg.lstsq(terms[sure], target[sure], rcond=1e-6)[0]
-        residuals = level[rows] - terms @ slopes
-        surprises = residuals - _AUTOCORRELATION * np.r_[0, residuals[:-1]]
-        # An epoch's loss if it lies before the step, at it, or after it.
-        early, first, late = np.zeros((3, len(level)))
-        early[rows], first[rows] = np.abs(surprises), np.abs(surprises - size)
-        late[rows] = np.abs(surprises - (1 - _AUTOCORRELATION) * size)
-        return np.cumsum(early - late) - early + first
 
     def _cut(self, values: np.ndarray) -> list[np.ndarray]:
         return np.split(values, np.searchsorted(self.epochs, self.cuts))
@@ -166,3 +139,8 @@ def _contrasts(values: np.ndarray, spans: tuple[int, ...]) -> np.ndarray:
     start, stop = (place - reach).clip(min=0), (place + reach).clip(max=len(values))
     before = (sums[place] - sums[start]) / np.maximum(place - start, 1)
     return (sums[stop] - sums[place]) / (stop - place) - before
+
+
+def _nearest_zero(contrasts: ArrayLike) -> np.ndarray:
+    """Return each place's smallest contrast, or zero where their signs differ."""
+    return np.clip(0, np.min(contrasts, axis=0), np.max(contrasts, axis=0))
