@@ -60,6 +60,11 @@ def _only(X: np.ndarray, subset: str) -> np.ndarray:
     return np.where(np.isin(CHANNELS, SUBSETS[subset])[:, None], X, np.nan)
 
 
+@cache
+def _staged(subset: str) -> list[np.ndarray]:
+    return [stager.predict(_only(X, subset)) for stager, X, _ in _held_out()]
+
+
 def _pair(y: np.ndarray, predicted: np.ndarray) -> np.ndarray:
     """Stack the scored epochs' stages and predictions. An unstaged one is an error."""
     return np.stack([y, predicted])[:, y >= 0]
@@ -71,14 +76,15 @@ def _accuracy(pairs: list[np.ndarray]) -> float:
 
 def people() -> None:
     """Whole nights, naps and excerpts, and the minutes of each stage."""
-    results: dict[tuple[str, str], list[np.ndarray]] = {}
+    names = ["Fpz-Cz", "Pz-Oz", "EOG", "All three"]
+    scorings = [y for _, _, y in _held_out()]
+    results = {("Nights", x): list(map(_pair, scorings, _staged(x))) for x in names}
     for stager, X, y in _held_out():
         nap = max(np.argmax(y > 0) - 20, 0)
         halves = [slice(start, start + 60) for start in range(0, len(y) - 59, 60)]
         deep = [half for half in halves if np.mean(y[half] == N3) >= 0.25]
         for case, parts, subsets in [
-            ("Nights", [slice(None)], SUBSETS),
-            ("Naps of 45 minutes", [slice(nap, nap + 90)], SUBSETS),
+            ("Naps of 45 minutes", [slice(nap, nap + 90)], names),
             ("Half hours of deep sleep", deep, ["Fpz-Cz"]),
         ]:
             for name in subsets:
@@ -156,7 +162,7 @@ def statistics() -> None:
     windows = {"cropped": [None] * len(scorings)}
     windows["main sleep"] = list(map(_around_main_sleep, scorings))
     for subset in ("All three", "Fpz-Cz"):
-        staged = [stager.predict(_only(X, subset)) for stager, X, _ in _held_out()]
+        staged = _staged(subset)
         for window, lights in windows.items():
             scored, found = (
                 [_statistics(y, lights=x)[0] for y, x in zip(ys, lights, strict=True)]
