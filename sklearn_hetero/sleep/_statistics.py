@@ -267,10 +267,10 @@ def _gaps(
     gaps, awake = minutes * (stages == UNSCORED), minutes * (stages == WAKE)
     asleep, dreaming = np.flatnonzero(stages > WAKE), np.flatnonzero(stages == REM)
     first, last = (asleep[0], asleep[-1]) if len(asleep) else (len(stages), -1)
-    if len(asleep) and lights[0] is None:
-        gaps[:first] *= np.cumsum(awake[:first][::-1])[::-1] < _OUT_OF_BED
-    if len(asleep) and lights[1] is None:
-        gaps[last:] *= np.cumsum(awake[last:]) < _OUT_OF_BED
+    if len(asleep):  # Even with the lights off, hours of wake end a night.
+        before, after = (_OUT_OF_BED if x is None else _LONGEST_BREAK for x in lights)
+        gaps[:first] *= np.cumsum(awake[:first][::-1])[::-1] < before
+        gaps[last:] *= np.cumsum(awake[last:]) < after
     if gaps.sum() <= _LONGEST_GAP:
         return []
 

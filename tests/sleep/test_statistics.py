@@ -105,8 +105,6 @@ def test_yasa_agrees_on_real_nights(real_data):
     assert paths
     for path in paths:
         stages = read_hypnogram(path).target
-        scored = np.flatnonzero(stages >= 0)
-        stages = stages[scored[0] : scored[-1] + 1]
         ours = sleep_statistics(stages, lights=(300, 30 * (len(stages) - 20)))
         names = np.take([*NAMES, "UNS"], stages[10:-20])
         theirs = yasa.Hypnogram(names).sleep_statistics()
