@@ -243,7 +243,8 @@ def find_sleeps(stages: np.ndarray, epoch_minutes: float = 0.5) -> list[slice]:
 def count_nights(stages: np.ndarray, epoch_minutes: float = 0.5) -> int:
     """Count the main sleeps."""
     sleeps = find_sleeps(stages, epoch_minutes)
-    return sum(epoch_minutes * np.sum(stages[s] > WAKE) >= _MAIN_SLEEP for s in sleeps)
+    slept = [epoch_minutes * int(np.sum(stages[sleep] > WAKE)) for sleep in sleeps]
+    return sum(minutes >= _MAIN_SLEEP for minutes in slept)
 
 
 def _several_nights(stages: np.ndarray, minutes: np.ndarray) -> list[Doubt]:

@@ -196,7 +196,8 @@ def test_lost_packets_are_interpolated(packet, share, stage, microvolts, clean_f
 
 
 def test_a_dropout_of_two_seconds_a_minute(stage, microvolts, clean_frontal):
-    night = stage([np.where(np.arange(len(EPOCH)) % 6000 < 200, np.nan, microvolts[0])])
+    is_lost = np.arange(len(EPOCH)) // 200 % 30 == 7
+    night = stage([np.where(is_lost, np.nan, microvolts[0])])
     assert night.usable[:, 0].all()
     assert night.accuracy > clean_frontal.accuracy - 0.015
 
