@@ -10,24 +10,43 @@ their plain mean. A *setting* is (log ridge, a, b). The best one depends on what
 missing, so a few kinds of pattern are tried, and any other gets a mixture of theirs.
 """
 
-from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import reduce
-from typing import NamedTuple
+from itertools import cycle, islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._utils.linalg import principal_axes
-from ._gaps import Factors, fill_gaps
-from ._linear import Linear, by_pattern, regression
-from ._moments import standardize
+from ._linear import (
+    RIDGES,
+    Factors,
+    Gaussian,
+    by_pattern,
+    fill_gaps,
+    regression,
+    standardize,
+)
+from ._recall import Recall
 
-RIDGES = np.logspace(-6, 4, 21)
+# The setting for a table that is too small to hold any rows out.
 UNTRIED = np.array([np.log(0.1), 0.5, 0.0])
-MAX_PROBED_VIEWS = 8
-MAX_TARGETS = 256
+# These bound the time of the search: the views that are tried one by one, and the
+# hidden columns that are scored.
+MAX_PROBED_VIEWS, MAX_TARGETS = 8, 256
+# Fewer held-out rows than this would choose a setting by chance.
 MIN_ROWS = 32
 # So few factors fill rows much faster. They replace all, if they do so no worse.
 LOW_RANK = 32
+
+
+class Parts(NamedTuple):
+    """What is learned from one set of rows, and is blended."""
+
+    linear: Gaussian
+    recall: Recall
+    signals: np.ndarray
+    rough: Factors | None  # a first guess at any hole, if the training rows have any
 
 
 class Blend(NamedTuple):
@@ -53,7 +72,7 @@ class Blend(NamedTuple):
 def blend_rows(
     rows: np.ndarray,
     recalled: np.ndarray,
-    linear: Linear,
+    linear: Gaussian,
     blend: Blend,
     views: list[np.ndarray],
 ) -> np.ndarray:
@@ -76,75 +95,113 @@ def blend_rows(
     return mean + scale * answer
 
 
-class Trials:
+def _view_of_columns(views: list[np.ndarray]) -> np.ndarray:
+    in_turn = np.repeat(np.arange(len(views)), [len(view) for view in views])
+    return in_turn[np.argsort(np.concatenate(views))]
+
+
+class Tried(NamedTuple):
+    """A setting of a `Blend`, and its mean squared error on held-out rows."""
+
+    setting: np.ndarray
+    error: float
+
+
+@dataclass
+class Probe:
+    """One pattern of holes, and the errors that held-out rows have shown under it."""
+
+    seen: np.ndarray
+    targets: np.ndarray  # the hidden columns that are scored
+    n_rows: float = 0.0
+    # The sums from `_moments`, with the loadings whole (None) and cut to `LOW_RANK`.
+    moments: dict[int | None, Any] = field(
+        default_factory=lambda: dict.fromkeys(
+            [None, LOW_RANK], np.zeros((len(RIDGES), 3, 3))
+        )
+    )
+
+
+class BlendSearch:
     """Hides columns of held-out rows, and adds up the errors of every setting."""
 
     def __init__(self, views: list[np.ndarray], rng: np.random.Generator) -> None:
-        view_of, self.n_views = _view_of_columns(views), len(views)
-        self.n_groups = min(self.n_views, MAX_PROBED_VIEWS) if self.n_views > 1 else 0
-        # Three kinds of pattern: one view alone, all but a group, all but some cells.
-        self.patterns = [view_of == view for view in range(self.n_groups)]
-        self.patterns += [view_of % self.n_groups != g for g in range(self.n_groups)]
-        quarter = rng.permutation(len(view_of)) % 4
-        self.patterns += [quarter != k for k in range(min(len(view_of), 4))]
-        self.targets = [
-            rng.permutation(np.flatnonzero(~seen))[:MAX_TARGETS]
-            for seen in self.patterns
-        ]
-        # By rank, pattern and ridge: products of the error and the two corrections.
-        self.moments = np.zeros((2, len(self.patterns), len(RIDGES), 3, 3))
-        self.n_rows = np.zeros(len(self.patterns))
+        def probe(seen: np.ndarray) -> Probe:
+            return Probe(seen, rng.permutation(np.flatnonzero(~seen))[:MAX_TARGETS])
 
-    def add(
-        self,
-        rows: np.ndarray,
-        linear: Linear,
-        recall: Callable[[np.ndarray], np.ndarray],
-        rough: Factors | None,
-    ) -> None:
-        """Try rows that the model has not seen. `rough` fills their own holes."""
-        mean, scale, loadings = linear
-        for i, (seen, targets) in enumerate(
-            zip(self.patterns, self.targets, strict=True)
-        ):
-            known = ~np.isnan(rows)
+        view_of, self.n_views = _view_of_columns(views), len(views)
+        n_groups = min(self.n_views, MAX_PROBED_VIEWS) if self.n_views > 1 else 0
+        quarter = rng.permutation(len(view_of)) % 4
+        self.alone = [probe(view_of == view) for view in range(n_groups)]
+        # Views take turns to join the groups, of which one at a time is hidden.
+        self.without = [probe(view_of % n_groups != g) for g in range(n_groups)]
+        self.cells = [probe(quarter != k) for k in range(min(len(view_of), 4))]
+        self.probes = self.alone + self.without + self.cells
+
+    def add(self, rows: np.ndarray, parts: Parts, sharpness: float) -> None:
+        """Try rows that these parts have not seen."""
+        (mean, scale, loadings), known = parts.linear, ~np.isnan(rows)
+        for probe in self.probes:
+            seen, targets = probe.seen, probe.targets
             these = rows[known[:, seen].any(axis=1) & known[:, targets].any(axis=1)]
             if not len(these):
                 continue
             cues = np.where(seen, these, np.nan)
-            whole = cues if rough is None else fill_gaps(cues, rough)
+            whole = cues if parts.rough is None else fill_gaps(cues, parts.rough)
+            blocks = parts.recall.blocks(len(cues))
+            weights = [parts.recall.weights(cues[each], sharpness) for each in blocks]
+            recalled = np.vstack(weights) @ parts.signals
             truth = standardize(these, mean, scale)[:, targets]
-            both = standardize(np.stack([whole, recall(cues)]), mean, scale)
-            self.n_rows[i] += np.isfinite(truth).sum() / len(targets)
-            moments = _moments(loadings, seen, targets, both, truth)
-            self.moments[0, i] += moments
+            both = standardize(np.stack([whole, recalled]), mean, scale)
+            probe.n_rows += np.isfinite(truth).sum() / len(targets)
+            full = low = _moments(loadings, seen, targets, both, truth)
             if loadings.shape[1] > 2 * LOW_RANK:
-                moments = _moments(loadings[:, :LOW_RANK], seen, targets, both, truth)
-            self.moments[1, i] += moments
+                low = _moments(loadings[:, :LOW_RANK], seen, targets, both, truth)
+            probe.moments[None] = probe.moments[None] + full
+            probe.moments[LOW_RANK] = probe.moments[LOW_RANK] + low
 
     def best(self) -> tuple[Blend, int | None]:
         """Return the best settings, and the rank to cut the loadings to, if any."""
-        n, tables = self.n_groups, []
-        counts = np.append(self.n_rows[: 2 * n], self.n_rows[2 * n :].sum())
-        for moments in self.moments:
-            kinds = np.array([*moments[: 2 * n], moments[2 * n :].sum(axis=0)])
-            # Where few rows could be tried, the other patterns lend theirs.
-            lent = np.maximum(MIN_ROWS - counts, 0) * (counts.sum() > 0)
-            kinds += np.multiply.outer(lent, kinds.sum(axis=0) / max(counts.sum(), 1))
-            tables.append(np.array(list(map(_best_setting, kinds, counts + lent))))
-        is_low = tables[1][:, 3].mean() < tables[0][:, 3].mean()
-        table = tables[int(is_low)]
-        alone, without = np.zeros((2, self.n_views, 4))
-        if n:
-            alone[:n], alone[n:] = table[:n], np.median(table[:n], axis=0)
-            without = table[n + np.arange(self.n_views) % n]
-        blend = Blend(alone[:, :3], alone[:, 3], without[:, :3], table[-1, :3])
-        return blend, LOW_RANK if is_low else None
+        (full, error), (low, low_error) = self._best_at(None), self._best_at(LOW_RANK)
+        return (low, LOW_RANK) if low_error < error else (full, None)
 
+    def _best_at(self, rank: int | None) -> tuple[Blend, float]:
+        """Return the best settings at this rank, and their mean error."""
+        alone = [self._choose([probe], rank) for probe in self.alone]
+        without = [self._choose([probe], rank) for probe in self.without]
+        cells = self._choose(self.cells, rank)
+        error = float(np.mean([each.error for each in [*alone, *without, cells]]))
+        if self.n_views == 1:  # A row that has any cell has the view.
+            alone = without = [cells]
+        # A view that was not tried alone gets the median of those that were.
+        usual = Tried(
+            *(np.median(values, axis=0) for values in zip(*alone, strict=True))
+        )
+        alone = alone + [usual] * (self.n_views - len(alone))
+        blend = Blend(
+            alone=np.array([each.setting for each in alone]),
+            alone_errors=np.array([each.error for each in alone]),
+            without=np.array([e.setting for e in islice(cycle(without), self.n_views)]),
+            cells=cells.setting,
+        )
+        return blend, error
 
-def _view_of_columns(views: list[np.ndarray]) -> np.ndarray:
-    in_turn = np.repeat(np.arange(len(views)), [len(view) for view in views])
-    return in_turn[np.argsort(np.concatenate(views))]
+    def _choose(self, probes: list[Probe], rank: int | None) -> Tried:
+        """Return the setting of least squared error under these probes together."""
+        if not (n_all := sum(probe.n_rows for probe in self.probes)):
+            return Tried(UNTRIED, 1.0)
+        n_rows = sum(probe.n_rows for probe in probes)
+        # Where few rows could be tried, the other probes lend theirs.
+        n_lent = max(MIN_ROWS - n_rows, 0)
+        moments = sum(probe.moments[rank] for probe in probes)
+        moments += n_lent / n_all * sum(probe.moments[rank] for probe in self.probes)
+        a, b = np.meshgrid(np.linspace(0, 2, 41), np.linspace(0, 1, 41))
+        terms = np.stack([np.ones(a.size), -a.ravel(), -b.ravel()])
+        errors = (moments @ terms * terms).sum(axis=1) / (n_rows + n_lent)
+        # Of settings that tie but for rounding, take the first.
+        best = (errors <= errors.min() + 1e-9).argmax()
+        i, j = np.unravel_index(best, errors.shape)
+        return Tried(np.array([np.log(RIDGES[i]), a.flat[j], b.flat[j]]), errors[i, j])
 
 
 def _moments(
@@ -168,16 +225,3 @@ def _moments(
         terms *= known
         moments[i] = terms.reshape(3, -1) @ terms.reshape(3, -1).T
     return moments / len(targets)
-
-
-def _best_setting(moments: np.ndarray, n_rows: float) -> np.ndarray:
-    """Return the setting of least squared error, followed by that error's mean."""
-    if not n_rows:
-        return np.append(UNTRIED, 1.0)
-    a, b = np.meshgrid(np.linspace(0, 2, 41), np.linspace(0, 1, 41))
-    terms = np.stack([np.ones(a.size), -a.ravel(), -b.ravel()])
-    errors = (moments @ terms * terms).sum(axis=1) / n_rows
-    # Of settings that tie but for rounding, take the first.
-    best = (errors <= errors.min() + 1e-9).argmax()
-    i, j = np.unravel_index(best, errors.shape)
-    return np.array([np.log(RIDGES[i]), a.flat[j], b.flat[j], errors[i, j]])

@@ -1,21 +1,21 @@
 """Fitting the imputer's parts, first without some rows and then with them."""
 
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
-from .._tables import read_training_table
-from .._utils.warn import quiet
+from .._tables import Table, read_floats, read_training_table
+from .._utils.sampling import assign_folds, sample_rows
+from .._utils.views import observed_views
+from .._utils.warn import quiet, warn_user
+from ..encoding._features import remove_absurd_cells
 from ..memory import HeteroAssociativeMemory
-from ._blend import Blend, Trials
+from ._blend import Blend, BlendSearch, Parts
 from ._encoder import PredictiveEncoder
-from ._gaps import Factors, fit_factors
-from ._linear import Linear, fit_linear
-from ._moments import column_moments
-from ._recall import Recall, fit_signals, guess_gaps
-from ._rows import held_out_rows, shuffle_rows
+from ._linear import column_moments, fit_factors, fit_linear
+from ._recall import fit_signals, guess_gaps
 
 # More rows than this for each archetype add little but time. The regression needs its
 # rows too, so they are counted for the default number of archetypes at least.
@@ -25,15 +25,36 @@ DEFAULT_ARCHETYPES = 512
 N_TARGETS = 64
 # If the last fold held out no more than this share of the rows, its parts are kept.
 MAX_UNUSED_SHARE = 0.05
+# Folds are held out in turn until enough rows have been to choose three settings. Each
+# is a quarter of the rows, or less where that many would only cost time.
+MIN_FOLDS = 4
+MIN_HELD, MAX_HELD = 200, 512
 
 
-class Parts(NamedTuple):
-    """What is learned from one set of rows."""
+def read_clean_rows(table: Table) -> np.ndarray:
+    """Return a float64 copy of the table, without the cells that dwarf their column."""
+    rows = read_floats(table.values)
+    _check_columns_seen(rows, table.views)
+    numeric = np.flatnonzero(table.n_categories == 0)
+    numbers = rows[:, numeric]
+    for message in remove_absurd_cells(numbers, numeric, table.names):
+        warn_user(message)
+    rows[:, numeric] = numbers
+    return rows
 
-    linear: Linear
-    recall: Recall
-    signals: np.ndarray
-    rough: Factors | None  # a first guess at any hole, if the training rows have any
+
+def _check_columns_seen(X: np.ndarray, views: list[np.ndarray]) -> None:
+    """Refuse a view or a column that no row has."""
+    is_unseen = np.isnan(X).all(axis=0)
+    for view, columns in enumerate(views):
+        if len(unseen := columns[is_unseen[columns]]):
+            what = (
+                f"View {view}" if len(unseen) == len(columns) else f"Column {unseen[0]}"
+            )
+            raise ValueError(
+                f"{what} is missing in every training row, so there is nothing to "
+                "fill it with. Drop it, or add rows that have it."
+            )
 
 
 def fit_parts(
@@ -46,34 +67,31 @@ def fit_parts(
     """Fit a float64 table, with clones of an encoder whose views are resolved."""
     views: Any = encoder.views
     rng = np.random.default_rng(encoder.random_state)
-    order, n_needed = shuffle_rows(X, labels, views, rng)
-    order = order[: n_needed + ROWS_TO_AVERAGE * max(n_archetypes, DEFAULT_ARCHETYPES)]
-    rows, labels = X[order], labels[order]
-    has_holes = bool(np.isnan(rows).any())
+    order, n_needed = _shuffle_rows(X, labels, rng)
+    n_sampled = max(n_archetypes, DEFAULT_ARCHETYPES)
 
-    def fit(kept: np.ndarray | slice) -> Parts:
-        n_placing = n_needed + ROWS_TO_PLACE * max(n_archetypes, DEFAULT_ARCHETYPES)
+    def thin(rows: np.ndarray, size: int) -> np.ndarray:
+        """Return about `size` of these rows, and all that are needed."""
+        sample = sample_rows(labels[rows], size, has_view[rows])
+        return rows[np.union1d(np.arange(n_needed), sample)]
+
+    def fit(rows: np.ndarray) -> Parts:
+        placing = thin(rows, ROWS_TO_PLACE * n_sampled)
+        rows = np.concatenate([placing, rows[~np.isin(rows, placing)]])
         return _fit_once(
-            rows[kept],
-            labels[kept][:n_placing],
-            clone(encoder),
-            has_holes,
-            n_archetypes,
-            sharpness,
+            X[rows], labels[placing], clone(encoder), has_holes, n_archetypes, sharpness
         )
 
-    trials, parts = Trials(views, rng), None
-    for held in held_out_rows(labels, n_needed, rng):
-        parts = fit(~held)
-        trials.add(
-            rows[held],
-            parts.linear,
-            partial(_recalled, parts, sharpness),
-            parts.rough,
-        )
+    has_view = observed_views(X, views)
+    order = thin(order, ROWS_TO_AVERAGE * n_sampled)
+    has_holes = bool(np.isnan(X[order]).any())
+    search, parts = BlendSearch(views, rng), None
+    for held in _held_out_rows(labels[order], n_needed, rng):
+        parts = fit(order[~held])
+        search.add(X[order[held]], parts, sharpness)
     if parts is None or held.mean() > MAX_UNUSED_SHARE:
-        parts = fit(slice(None))
-    blend, rank = trials.best()
+        parts = fit(order)
+    blend, rank = search.best()
     linear = parts.linear._replace(loadings=parts.linear.loadings[:, :rank].copy())
     if not has_holes:
         linear = linear._replace(mean=column_moments(X)[0])
@@ -117,7 +135,29 @@ def _fit_once(
     return Parts(linear, *fit_signals(rows, factors, encoder, memory, sharpness), rough)
 
 
-def _recalled(parts: Parts, sharpness: float, cues: np.ndarray) -> np.ndarray:
-    blocks = parts.recall.blocks(len(cues))
-    weights = [parts.recall.weights(cues[block], sharpness) for block in blocks]
-    return np.vstack(weights) @ parts.signals
+def _shuffle_rows(
+    X: np.ndarray, labels: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, int]:
+    """Return the rows that are not empty in random order, and how many are needed.
+
+    The needed rows come first, and have every column and class between them.
+    """
+    order = rng.permutation(np.flatnonzero(~np.isnan(X).all(axis=1)))
+    is_needed = np.zeros(len(order), dtype=bool)
+    is_needed[np.isnan(X)[order].argmin(axis=0)] = True
+    is_needed[np.unique(labels[order], return_index=True)[1]] = True
+    return np.concatenate([order[is_needed], order[~is_needed]]), int(is_needed.sum())
+
+
+def _held_out_rows(
+    labels: np.ndarray, n_needed: int, rng: np.random.Generator
+) -> Iterator[np.ndarray]:
+    """Yield a mask for each fold, sparing the first rows. A handful gives none."""
+    spare = n_needed + rng.permutation(len(labels) - n_needed)
+    if len(spare) < 2 * MIN_FOLDS:
+        return
+    n_folds = max(MIN_FOLDS, -(-len(spare) // MAX_HELD))
+    folds = np.full(len(labels), -1)
+    folds[spare] = assign_folds(labels[spare], n_folds)
+    for fold in range(min(n_folds, -(-MIN_HELD * n_folds // len(spare)))):
+        yield folds == fold

@@ -34,13 +34,13 @@ from ._answer.calibrated import (
 )
 from ._answer.cases import stand_ins, view_sets
 from ._answer.cues import Block, Cues, Stored
+from ._answer.held_out import HeldOutClasses, safe_log
 from ._answer.kernel_ridge import (
     MAX_ARCHETYPES,
+    CodedFold,
     Examples,
-    Fold,
     KernelRegression,
 )
-from ._answer.loss import safe_log
 from ._answer.readouts import READOUTS, Readout, Voters
 from ._answer.stacking import Regression, Stacking
 from ._answer.temperature import default_scaling, fit_scaling
@@ -335,11 +335,8 @@ default="dynamics"
             bits, self.n_features_in_ = X.bits, sum(X.layer_sizes)
         else:
             bits = pack(check_table(self, X, reset=reset))
-        return (
-            bits,
-            check_labels(self, bits, y),
-            check_weights(sample_weight, len(bits)),
-        )
+        y = check_labels(self, bits, y)
+        return bits, y, check_weights(sample_weight, len(bits))
 
     def _reset(self, classes: np.ndarray) -> None:
         """Forget all rows."""
@@ -368,7 +365,8 @@ default="dynamics"
         if self.readout == "kernel":
             folds = split_rows(rows, few=True) if folds is None else folds
             kernel = self._learn_kernel(rows, folds)
-            self._answer = self._stack(kernel, kernel.first_sets, folds * calibrate)
+            used = folds[: len(kernel.folds)] if calibrate else []
+            self._answer = self._stack(kernel, kernel.first_sets, used)
             return
         readout, stored, training = self._learn_readout(rows)
         if readout.is_stacked or folds is not None:
@@ -420,7 +418,7 @@ default="dynamics"
             self._store(self._vote(chosen, can_add_more=False))
             return kernel
         self._store(self._vote(rows, can_add_more=False))
-        voted = [Fold(a, self._archetypes_of(a.rows), b) for a, b in pairs]
+        voted = [CodedFold(a, self._archetypes_of(a.rows), b) for a, b in pairs]
         n_stored = len(self.archetype_classes_)
         return KernelRegression.on_archetypes(examples, voted, self.views_, n_stored)
 
@@ -437,7 +435,9 @@ default="dynamics"
         ranges = stand_ins(len(self.views_), fits_any_set=self.readout == "kernel")
         stacking = Stacking([regression], ranges, held_out)
         stacking.fit(sets, self.archetypes_, self.n_jobs)
-        return StackedReadout(stacking, held_out.outputs[0].lacks)
+        (classes,) = held_out.outputs
+        assert isinstance(classes, HeldOutClasses)
+        return StackedReadout(stacking, classes.lacks)
 
     def _most_archetypes(self) -> int | None:
         if self.max_archetypes is None or self.n_archetypes is not None:
@@ -521,8 +521,8 @@ default="dynamics"
             )
 
     def _warn_if_degenerate(self) -> None:
-        classes = self.archetype_classes_
-        if message := find_degeneracy(self.archetypes_, self._support, classes):
+        stored = self.archetypes_, self._support, self.archetype_classes_
+        if message := find_degeneracy(*stored, are_rows=self.n_archetypes is None):
             warn_user(message)
 
     def _stored(self, with_network: bool) -> Stored:
