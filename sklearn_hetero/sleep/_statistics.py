@@ -240,10 +240,15 @@ def find_sleeps(stages: np.ndarray, epoch_minutes: float = 0.5) -> list[slice]:
     return runs(is_sustained, bridge=int(_LONGEST_BREAK / epoch_minutes))
 
 
+def count_nights(stages: np.ndarray, epoch_minutes: float = 0.5) -> int:
+    """Count the main sleeps."""
+    sleeps = find_sleeps(stages, epoch_minutes)
+    slept = [epoch_minutes * int(np.sum(stages[sleep] > WAKE)) for sleep in sleeps]
+    return sum(minutes >= _MAIN_SLEEP for minutes in slept)
+
+
 def _several_nights(stages: np.ndarray, minutes: np.ndarray) -> list[Doubt]:
-    slept = minutes * (stages > WAKE)
-    sleeps = find_sleeps(stages, minutes.max())
-    n_nights = sum(slept[sleep].sum() >= _MAIN_SLEEP for sleep in sleeps)
+    n_nights = count_nights(stages, minutes.max())
     if n_nights < 2:
         return []
     reason = (
@@ -263,10 +268,10 @@ def _gaps(
     gaps, awake = minutes * (stages == UNSCORED), minutes * (stages == WAKE)
     asleep, dreaming = np.flatnonzero(stages > WAKE), np.flatnonzero(stages == REM)
     first, last = (asleep[0], asleep[-1]) if len(asleep) else (len(stages), -1)
-    if len(asleep) and lights[0] is None:
-        gaps[:first] *= np.cumsum(awake[:first][::-1])[::-1] < _OUT_OF_BED
-    if len(asleep) and lights[1] is None:
-        gaps[last:] *= np.cumsum(awake[last:]) < _OUT_OF_BED
+    if len(asleep):  # Even with the lights off, hours of wake end a night.
+        before, after = (_OUT_OF_BED if x is None else _LONGEST_BREAK for x in lights)
+        gaps[:first] *= np.cumsum(awake[:first][::-1])[::-1] < before
+        gaps[last:] *= np.cumsum(awake[last:]) < after
     if gaps.sum() <= _LONGEST_GAP:
         return []
 
