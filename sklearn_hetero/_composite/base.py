@@ -85,27 +85,26 @@ class BaseHeteroEstimator(PlainParamsMixin, BaseEstimator):
             table = table.hide(failed_in_training(self.screen_, table, y))
         return Training(table, y, strata(y), groups)
 
-    def _fit_encoders(
-        self,
-        encoder: BaseSimHashEncoder,
-        training: Training,
-        sample: Training,
-        folds: list[Fold],
-    ) -> tuple[PackedRows, list[tuple[PackedRows, PackedRows]]]:
-        """Fit `encoder_`, and return the codes of all rows and of a sample's folds.
-
-        An encoder has seen the targets, so each fold gets one of its own.
-        """
+    def _fit_encoder(
+        self, encoder: BaseSimHashEncoder, training: Training
+    ) -> PackedRows:
+        """Fit `encoder_`, and return the codes of all rows."""
         is_default = getattr(self, "encoder", None) is None
         some = training.sample(ENCODER_ROWS) if is_default else training
         self.encoder_ = encoder.fit(some.table, some.y)
+        return encode(encoder, training)
+
+    def _encode_folds(
+        self, sample: Training, folds: list[Fold]
+    ) -> list[tuple[PackedRows, PackedRows]]:
+        """An encoder has seen the targets, so give each fold one of its own."""
 
         def encode_fold(train: np.ndarray, test: np.ndarray) -> Any:
             known = sample.take(train)
-            own = clone(encoder).set_params(n_jobs=1).fit(known.table, known.y)
+            own = clone(self.encoder_).set_params(n_jobs=1).fit(known.table, known.y)
             return encode(own, known), encode(own, sample.take(test))
 
-        return encode(encoder, training), for_each_fold(encode_fold, folds, self.n_jobs)
+        return for_each_fold(encode_fold, folds, self.n_jobs)
 
     def _fill_in(self, part: Any, seed: int, **params: Any) -> Any:
         """Clone a part, and give it this estimator's threads and, if need be, seed."""

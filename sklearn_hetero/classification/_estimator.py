@@ -143,9 +143,8 @@ class HeteroClassifier(LogitClassifierMixin, BaseHeteroEstimator):
             warn_if_reordered(X, groups, "groups")
             training = self._screen_rows(table, labels, groups)
             encoder, memory = self._choose_parts(training)
-            rows, folds = self._fit_encoders(
-                encoder, training, *training.held_out_folds()
-            )
+            rows = self._fit_encoder(encoder, training)
+            folds = self._encode_folds(*training.held_out_folds())
             folds = [(train, known_classes(test, train)) for train, test in folds]
             spins = PackedSpins(rows.bits, encoder.n_spins_, folds)
             self.memory_ = store(memory, spins, self.classes_[labels])

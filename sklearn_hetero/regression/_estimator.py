@@ -143,11 +143,9 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
             encoder = choose_encoder(training, self.n_jobs)
             seed = draw_seed(self.random_state)
             encoder = self._fill_in(encoder, seed, views=table.views)
+            rows = self._fit_encoder(encoder, training)
             sample, folds = training.held_out_folds()
-            rows, codes = self._fit_encoders(encoder, training, sample, folds)
-            kernel = self._store(
-                rows, training.y, codes, [(sample.y[a], sample.y[b]) for a, b in folds]
-            )
+            kernel = self._store(rows, training.y, sample, folds)
             stacking = self._stack(kernel, sample, folds[: len(kernel.folds)])
             self._answer = StackedRegression(stacking)
             # From the reduction in a Gaussian's log-loss to the variance explained.
@@ -205,21 +203,18 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
         return targets
 
     def _store(
-        self,
-        rows: PackedRows,
-        y: np.ndarray,
-        codes: list[tuple[PackedRows, PackedRows]],
-        targets: list[tuple[np.ndarray, np.ndarray]],
+        self, rows: PackedRows, y: np.ndarray, sample: Training, folds: list[Fold]
     ) -> KernelRegression:
         """Fit `memory_` to the rows that the regression of y on their codes needs."""
-        folds = [
-            (Examples.distinct(train, known), Examples(*test, new))
-            for (train, test), (known, new) in zip(codes, targets, strict=True)
+        codes = self._encode_folds(sample, folds)
+        pairs = [
+            (Examples.distinct(known, sample.y[train]), Examples(*new, sample.y[test]))
+            for (known, new), (train, test) in zip(codes, folds, strict=True)
         ]
         sizes = self.encoder_.n_spins_
         layers = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
         kernel, chosen = KernelRegression.choosing_rows(
-            Examples.distinct(rows, y), folds, layers, self.n_jobs
+            Examples.distinct(rows, y), pairs, layers, self.n_jobs
         )
         memory = memory_of_rows("overlap").set_params(
             calibrate=False, n_jobs=self.n_jobs

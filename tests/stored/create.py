@@ -1,4 +1,4 @@
-"""Store fitted estimators with their outputs: ``create.py tests/stored/v4``.
+"""Store fitted estimators with their outputs: ``create.py tests/stored/v5``.
 
 Run it in the oldest supported environment, whose files every later one can read.
 """
@@ -52,11 +52,16 @@ if __name__ == "__main__":
         "screen": ViewScreen(views=2, threshold=0.4),
         "classifier": HeteroClassifier(views=[2, 14], random_state=0),
         "relevance": RelevanceHashEncoder(n_axis_steps=1, mark_gaps=True, **small),
+        "splits": RelevanceHashEncoder(splits=0.5, **small),
+        "many_views": HeteroRegressor(views=[1] * 8 + [2] * 4, random_state=0),
         "kernel": HeteroAssociativeMemory(views=4, max_archetypes=12, **kernel),
     }
     outputs = {"X": X, "y": y}
     for name, estimator in estimators.items():
-        estimator.fit(X[:24], y[:24])
+        is_regressor = isinstance(estimator, HeteroRegressor)
+        estimator.fit(X[:24], (y == "a")[:24] if is_regressor else y[:24])
+        if is_regressor:
+            outputs[f"{name}.predict"] = estimator.predict(X[24:])
         for method in ("transform", "predict_proba", "complete"):
             if hasattr(estimator, method):
                 outputs[f"{name}.{method}"] = getattr(estimator, method)(X[24:])

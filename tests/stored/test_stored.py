@@ -18,7 +18,7 @@ from sklearn_hetero import (
     complete,
 )
 
-VERSIONS = ["v1", "v2", "v3"]
+VERSIONS = ["v1", "v2", "v3", "v4"]
 
 
 def load_skops(path):
@@ -42,7 +42,8 @@ def stored(request):
     version, suffix = request.param
     folder = Path(__file__).parent / version
     with np.load(folder / "outputs.npz") as outputs:
-        return FORMATS[suffix][1](folder / f"estimators.{suffix}"), dict(outputs)
+        estimators = FORMATS[suffix][1](folder / f"estimators.{suffix}")
+        return estimators, {"version": version, **outputs}
 
 
 def fitted_sets(estimator, name, rows):
@@ -68,6 +69,7 @@ def test_released_models_give_their_stored_outputs(stored):
         if name.startswith("frame"):
             result = np.asarray(result)[:, :4].astype(float)
         kept = fitted_sets(estimators[name], name, rows)
+        kept |= outputs["version"] != "v3"
         assert kept.sum() > 2
         assert_allclose(result[kept], outputs[f"{name}.{method}"][kept], atol=1e-5)
         assert np.isfinite(result[~kept]).all()
