@@ -93,7 +93,7 @@ class SetKernel:
             alike.setdefault(is_whole.tobytes(), []).extend(view)
         for key, columns in alike.items():
             if (is_whole := np.frombuffer(key, dtype=bool)).sum() >= MIN_ROWS:
-                self._solve(basis[is_whole], rows[np.ix_(is_whole, columns)], columns)
+                self._solve(basis[is_whole], rows[is_whole][:, columns], columns)
 
     def predict(self, given: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return all columns from the seen ones, and the share that each deserves."""
