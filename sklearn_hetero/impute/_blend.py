@@ -175,7 +175,8 @@ class BlendSearch:
             alone = without = [cells]
         # A view that was not tried alone gets the median of those that were.
         usual = Tried(
-            *(np.median(values, axis=0) for values in zip(*alone, strict=True))
+            np.median([each.setting for each in alone], axis=0),
+            float(np.median([each.error for each in alone])),
         )
         alone = alone + [usual] * (self.n_views - len(alone))
         blend = Blend(
