@@ -33,7 +33,7 @@ def grow_forest(
     shown, rng = np.arange(features.shape[1]), np.random.default_rng(seed)
     if len(shown) > MAX_FEATURES:
         products = ((features.T @ (targets - targets.mean(axis=0))) ** 2).sum(axis=1)
-        order = np.argsort(-products / (features.var(axis=0) + 1e-300), kind="stable")
+        order = np.argsort(-products / (features.var(axis=0) + 1e-30), kind="stable")
         shown = np.sort(order[:MAX_FEATURES])
     features, trees = features[:, shown].astype(np.float32), []
     for tree_seed in rng.integers(2**31, size=n_trees).tolist():
