@@ -94,6 +94,7 @@ class KernelRegression:
     n_archetypes: int  # the most that a case may use
     may_use_fewer: bool
     shares: np.ndarray = field(default_factory=lambda: np.ones(1))  # worth a try
+    usual_shares: np.ndarray = field(default_factory=lambda: np.ones(1))
     ridge: float = USUAL_RIDGE  # at which a search starts
     _choices: dict[Case, Choice] = field(default_factory=dict)
 
@@ -127,7 +128,9 @@ class KernelRegression:
         singles = run_tasks([partial(self._choose, (v,)) for v in views], n_jobs=n_jobs)
         if (explained := np.clip([own.explained for own in singles], 0, 1)).any():
             self.shares = np.sqrt(explained / explained.max() + LEAST_EXPLAINED)
-        self.n_archetypes, self.ridge, *_ = self._choose(views)
+        self.n_archetypes, self.ridge, shares, *_ = self._choose(views)
+        if len(views) > MAX_VIEWS:  # The sets are too many to try the shares on each.
+            self.usual_shares = self.shares = shares
         self._drop_costly_folds()
         return self, take(examples.rows, choose(examples, self.n_archetypes))
 
@@ -240,8 +243,9 @@ class KernelRegression:
         # On a large table, the first fold alone decides on the shares and the size.
         some = self.folds[:1] if self.may_use_fewer else self.folds
         attempt = partial(self._cross_validate, case, masks, some)
-        best = attempt(Choice(fewest, self.ridge, np.ones(n_views)))
-        own = np.broadcast_to(self.shares, n_views)[list(views_of(case, n_views))]
+        usual = self.usual_shares * np.ones(n_views)
+        best = attempt(Choice(fewest, self.ridge, usual))
+        own = (self.shares / usual)[list(views_of(case, n_views))]
         if own.max() > UNEVEN_RATIO * own.min():
             uneven = attempt(best._replace(shares=self.shares))
             best = min(best, uneven, key=lambda choice: choice.errors.sum())
@@ -330,6 +334,7 @@ class KernelRegression:
             self.n_archetypes,
             self.may_use_fewer,
             self.shares,
+            self.usual_shares,
             self.ridge,
         ]
 

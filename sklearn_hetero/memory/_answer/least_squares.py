@@ -15,7 +15,7 @@ from .._rows import PackedRows, merge, observed_layers, take, unpack
 from .cases import Case, can_stand_for, draw_masks, views_of
 
 # A stand-in sees a small table several times, with other views dropped each time.
-STAND_IN_ROWS = 4000
+STAND_IN_ROWS = 2000
 # The kernels and the spins of a chunk of rows are each about 32 MB at most.
 CHUNK_CELLS = 8_000_000
 # KᵀK is summed in float32. One of these shares of its diagonal outweighs the rounding.
