@@ -1,4 +1,4 @@
-"""Mixins that the estimators share."""
+"""Base classes that the estimators share."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 from scipy.special import softmax
-from sklearn.base import ClassifierMixin
+from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
+from sklearn.utils import Tags
 
 from ._tables import check_fitted_table
 from ._utils.validation import check_result_size
@@ -47,6 +48,16 @@ def _plain(value: Any) -> Any:
     if is_column or isinstance(value, range) or (holds_objects and value.ndim):
         return list(map(_plain, value))
     return value
+
+
+class BaseTransformer(PlainParamsMixin, TransformerMixin, BaseEstimator):
+    """A transformer that takes NaN, and keeps the precision of floats."""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
 
 
 class LogitClassifierMixin(ClassifierMixin):

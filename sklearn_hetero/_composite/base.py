@@ -17,7 +17,7 @@ from .._utils.warn import quiet
 from ..encoding import BaseSimHashEncoder, BlockEncoder
 from ..memory import HeteroAssociativeMemory, PackedRows, PackedSpins, pack
 from ..preprocessing import ViewScreen
-from ..preprocessing._screening import BlockScreen, failed_in_training
+from ..preprocessing._screen import BlockScreen, failed_in_training
 from .training import Fold, Training, for_each_fold, read_groups
 
 # Enough rows that the product of their spins with the archetypes runs at full speed.

@@ -4,13 +4,13 @@ The names outside `__all__` serve this library's other estimators, and are not p
 """
 
 from ._base import BaseSimHashEncoder as BaseSimHashEncoder
+from ._base import BlockEncoder as BlockEncoder
 from ._features import Features as Features
 from ._features import ScaledView as ScaledView
 from ._features import columns_with_gaps as columns_with_gaps
 from ._features import read_view as read_view
 from ._forest import Splits as Splits
 from ._forest import grow_forest as grow_forest
-from ._hashing import BlockEncoder as BlockEncoder
 from ._learned import LearnedHashEncoder
 from ._metric import Sphere as Sphere
 from ._metric import learn_metrics as learn_metrics

@@ -2,15 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple, Self
+from functools import cached_property, partial
+from itertools import accumulate, pairwise
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import PlainParamsMixin
+from .._base import BaseTransformer
 from .._tables import (
     Table,
     check_fitted_table,
@@ -20,6 +20,7 @@ from .._tables import (
     n_categories,
     read_spins,
     read_training_table,
+    refuse_infinity,
     warn_if_reordered,
 )
 from .._utils.blocks import for_each_block, row_blocks
@@ -37,10 +38,14 @@ from .._utils.validation import (
 from .._utils.views import Views, as_indexer
 from .._utils.warn import warn_user
 from ._features import Features, TrainingView, read_view, signed_power
-from ._hashing import BlockEncoder, Hyperplanes, Shortcut, ViewEncoder, decode
+from ._hashing import Hyperplanes, Shortcut, decode
 
 # Views are read on demand, so that an encoder need hold only those that it works on.
 ViewReader = Callable[[], TrainingView]
+Checks = dict[str, Callable[[str, Any], Any]]
+
+# For fewer rows, setting a shortcut up costs more than it saves.
+MIN_SHORTCUT_ROWS = 512
 
 
 class Hash(NamedTuple):
@@ -55,7 +60,7 @@ class Hash(NamedTuple):
     warnings: list[str]
 
 
-class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC):
+class BaseSimHashEncoder(BaseTransformer, ABC):
     """Centre, whiten, project and take signs, view by view."""
 
     n_spins: Any
@@ -64,9 +69,13 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
     random_state: RandomStateLike
     n_jobs: int | None
 
+    _needs_labels: ClassVar[bool] = True
+    # The parameters that take one value, or one for each view.
+    _view_checks: ClassVar[Checks] = {}
+
     @abstractmethod
     def _start(self, table: Table) -> None:
-        """Check the parameters of the subclass, and set any that shape the features."""
+        """Check the other parameters of the subclass, and mark any gaps."""
 
     @abstractmethod
     def _fit_hashes(self, readers: list[ViewReader], y: np.ndarray) -> list[Hash]:
@@ -106,7 +115,7 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
 
     def _read_labels(self, X: Any, table: Table, y: Any) -> np.ndarray:
         """Return each row's class number, or zeros if the encoder needs no labels."""
-        if not self.__sklearn_tags__().target_tags.required:
+        if not self._needs_labels:
             return np.zeros(len(table), dtype=int)
         warn_if_reordered(X, y)
         y = check_labels(self, table.values, y)
@@ -124,9 +133,13 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
         self.views_ = table.views
         self.n_spins_ = per_view("n_spins", self.n_spins, self.views_, check_integer)
         self._check_hyperplanes(sum(self.n_spins_), n_components=1)
-        self._powers = [1.0] * len(self.views_)
+        options = {name: self._option(name) for name in self._view_checks}
+        self._powers = options.get("power", [1.0] * len(self.views_))
         self._marked = [np.zeros(0, dtype=int)] * len(self.views_)
         self._start(table)
+
+    def _option(self, name: str) -> list[Any]:
+        return per_view(name, getattr(self, name), self.views_, self._view_checks[name])
 
     def _features(self) -> list[Features]:
         counts = n_categories(self)
@@ -217,33 +230,6 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
         )
         return spins
 
-    def _view_encoders(self) -> list[ViewEncoder]:
-        encoders = []
-        for view, features in enumerate(self._features()):
-            width = max(len(self.means_[view]), len(self.whitenings_[view]))
-            encoder = ViewEncoder(
-                self.views_[view],
-                features,
-                self.means_[view],
-                partial(self._project, view),
-                Hyperplanes(self.hyperplanes_[view], self.offsets_[view]),
-                partial(self._shortcut, view, features),
-                row_bytes=9 * width + 7 * self.n_spins_[view],
-            )
-            encoders.append(encoder)
-        return encoders
-
-    def _shortcut(
-        self, view: int, features: Features, hyperplanes: Hyperplanes
-    ) -> Shortcut | None:
-        """Return the way through float32, for a view that is whitened linearly."""
-        linear = type(self)._project is BaseSimHashEncoder._project
-        linear &= features.are_columns and features.power == 1
-        whitening = self.means_[view], self.whitenings_[view], self._loadings[view]
-        if linear and Shortcut.suits(*whitening):
-            return Shortcut(*whitening, hyperplanes)
-        return None
-
     def whiten(self, X: Any) -> list[np.ndarray]:
         """Return the whitened coordinates, whose angles the codes preserve.
 
@@ -261,11 +247,11 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
         widths = [axes.shape[1] for axes in self.whitenings_]
         check_result_size(f"The points of {len(X):,} rows", 8 * len(X) * sum(widths))
         result = [np.full((len(X), width), np.nan) for width in widths]
-        views = self._view_encoders()
+        views = BlockEncoder(self).views
         for rows in row_blocks(len(X), max(v.row_bytes for v in views), min_rows=2048):
             block = X[rows]
             for view, out in zip(views, result, strict=True):
-                points, present = view.whiten(block[:, as_indexer(view.columns)])
+                points, present = view.whiten(block[:, view.columns])
                 out[rows][present] = points
         return result
 
@@ -347,6 +333,87 @@ class BaseSimHashEncoder(PlainParamsMixin, TransformerMixin, BaseEstimator, ABC)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
+        tags.target_tags.required = self._needs_labels
         tags.transformer_tags.preserves_dtype = ["float32"]
         return tags
+
+
+class ViewEncoder:
+    """The steps from one view's columns to its spins."""
+
+    def __init__(
+        self, encoder: BaseSimHashEncoder, view: int, features: Features
+    ) -> None:
+        self.encoder, self.index, self.features = encoder, view, features
+        self.columns, self.mean = as_indexer(encoder.views_[view]), encoder.means_[view]
+        self.planes = Hyperplanes(encoder.hyperplanes_[view], encoder.offsets_[view])
+        width = max(len(self.mean), len(encoder.whitenings_[view]))
+        self.row_bytes = 9 * width + 7 * encoder.n_spins_[view]  # of temporaries
+
+    @cached_property
+    def shortcut(self) -> Shortcut | None:
+        """The way through float32, for a view that is whitened linearly."""
+        encoder, view = self.encoder, self.index
+        linear = type(encoder)._project is BaseSimHashEncoder._project
+        linear &= self.features.are_columns and self.features.power == 1
+        parts = self.mean, encoder.whitenings_[view], encoder._loadings[view]
+        if linear and Shortcut.suits(*parts):
+            return Shortcut(*parts, self.planes)
+        return None
+
+    def whiten(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the whitened points of the rows that have the view, and their mask."""
+        present = np.ones(len(values), dtype=bool)
+        if has_gaps := not np.isfinite(values).all():
+            refuse_infinity(values)
+            present = ~np.isnan(values).all(axis=1)
+            values = values[present]
+        # float64, because in float32 a row's batch decides a few spins in ten million.
+        rows = self.features.of(values.astype(np.float64, order="C"))
+        rows -= self.mean
+        if has_gaps:
+            rows[np.isnan(rows)] = 0
+        return self.encoder._project(self.index, rows), present
+
+    def encode(self, values: np.ndarray, out: np.ndarray) -> None:
+        """Write the spins of the view's values to `out`, NaN where it is missing."""
+        shortcut = self.shortcut if len(values) >= MIN_SHORTCUT_ROWS else None
+        undone = shortcut.encode(values, out) if shortcut else None
+        n_rows = len(values) if undone is None else len(undone)
+        for part in row_blocks(n_rows, self.row_bytes, min_rows=2048):
+            rows = part if undone is None else undone[part]
+            points, present = self.whiten(values[rows])
+            if not present.all():
+                rows = np.arange(len(values))[rows]
+                out[rows[~present]] = np.nan
+                rows = rows[present]
+            out[rows] = self.planes.sides(points)
+
+
+class BlockEncoder:
+    """A fitted encoder, prepared once for the blocks of one call, in any threads."""
+
+    def __init__(self, encoder: BaseSimHashEncoder) -> None:
+        sizes, features = list(encoder.n_spins_), encoder._features()
+        self.views = [ViewEncoder(encoder, *view) for view in enumerate(features)]
+        self._layers = [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
+        self.layer_sizes, self.n_spins = sizes, sum(sizes)
+        self.row_bytes = 4 * self.n_spins + max(view.row_bytes for view in self.views)
+
+    def __call__(
+        self,
+        block: np.ndarray,
+        hidden: np.ndarray | None = None,
+        *,
+        out: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Return the spins of a block from `check_table`, NaN in its missing views.
+
+        `hidden`, of shape (n_rows, n_views), marks further views as missing.
+        """
+        spins = np.empty((len(block), self.n_spins), np.float32) if out is None else out
+        for view, layer in zip(self.views, self._layers, strict=True):
+            view.encode(block[:, view.columns], spins[:, layer])
+            if hidden is not None and hidden[:, view.index].any():
+                spins[hidden[:, view.index], layer] = np.nan
+        return spins

@@ -104,7 +104,7 @@ def read_view(
     rows = read_floats(table.values[:, as_indexer(columns)])
     if table.hidden is not None:
         rows[table.hidden[:, index]] = np.nan
-    warnings = _remove_absurd_numbers(rows, features.numeric, columns, table.names)
+    warnings = remove_absurd_cells(rows, features.numeric, columns, table.names)
     if not (present := ~np.isnan(rows).all(axis=1)).any():
         raise ValueError(
             f"View {index} is missing in every training row. Leave it out of "
@@ -116,19 +116,6 @@ def read_view(
     mean, scale, noise = _normalise(rows, table.values.dtype)
     rng = np.random.default_rng([seed, index])
     return TrainingView(index, present, rows, labels, mean, scale, noise, rng, warnings)
-
-
-def _remove_absurd_numbers(
-    rows: np.ndarray, numeric: np.ndarray, columns: np.ndarray, names: np.ndarray | None
-) -> list[str]:
-    if len(numeric) == len(columns):
-        return remove_absurd_cells(rows, columns, names)
-    if not len(numeric):
-        return []
-    numbers = rows[:, numeric]
-    warnings = remove_absurd_cells(numbers, columns[numeric], names)
-    rows[:, numeric] = numbers
-    return warnings
 
 
 def _normalise(
@@ -153,26 +140,29 @@ def _normalise(
 
 
 def remove_absurd_cells(
-    rows: np.ndarray, columns: np.ndarray, names: np.ndarray | None = None
+    rows: np.ndarray, numeric: np.ndarray, columns: np.ndarray, names: np.ndarray | None
 ) -> list[str]:
-    """Set to NaN the few cells that would dwarf their column, and name the first."""
-    found = []
-    for column in _columns_with_outliers(rows):
-        values = rows[:, column]
+    """Set to NaN the few numbers that would dwarf their column, and name the first.
+
+    `rows` holds these `columns` of X, and `numeric` tells which are no categories.
+    """
+    numbers, found = rows if len(numeric) == len(columns) else rows[:, numeric], []
+    for column in _columns_with_outliers(numbers):
+        values = numbers[:, column]
         distances = np.abs(values - np.nanmedian(values))
         known = np.sort(distances[~np.isnan(distances)])
         tail = known[-int(ABSURD_SHARE * len(known)) - 2 :]
         if not tail[0]:
             # A column that is nearly constant takes its scale from the others.
-            others = np.abs(np.diff(np.delete(rows[:256], column, axis=1), axis=0))
+            others = np.abs(np.diff(np.delete(numbers[:256], column, axis=1), axis=0))
             others = others[others > 0]
             floor = ABSURD_GAP * np.median(others) if others.size else tail[-1]
             tail = np.maximum(tail, floor)
         gaps = np.flatnonzero(tail[1:] / ABSURD_GAP > tail[:-1])
         if len(gaps):
             absurd = np.flatnonzero(distances > tail[gaps[0]])
-            found += [(row, columns[column], values[row]) for row in absurd]
-            values[absurd] = np.nan
+            found += [(row, columns[numeric[column]], values[row]) for row in absurd]
+            rows[absurd, numeric[column]] = values[absurd] = np.nan
     if not found:
         return []
     row, column, value = found[0]
@@ -238,11 +228,6 @@ class ScaledView(NamedTuple):
         features = Features(power, table.n_categories[table.views[view]], marked)
         training = read_view(table, np.zeros(len(table)), view, features, seed=0)
         return cls.from_view(training, features, standardize)
-
-    @property
-    def block_sizes(self) -> np.ndarray:
-        """For each feature, how many features share its block."""
-        return np.bincount(self.blocks)[self.blocks]
 
     def take(self, rows: np.ndarray) -> Self:
         return self._replace(rows=self.rows[rows], present=self.present[rows])

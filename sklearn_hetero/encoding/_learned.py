@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import ClassVar
 
 import numpy as np
 from sklearn.metrics import pairwise_distances_chunked
 from sklearn.neural_network import MLPClassifier
-from sklearn.utils import Tags
 
 from .._tables import Table
 from .._utils.blocks import row_blocks, run_tasks
@@ -17,10 +16,9 @@ from .._utils.validation import (
     check_integer,
     check_real,
     check_size,
-    per_view,
 )
 from .._utils.views import Views
-from ._base import BaseSimHashEncoder, Hash, ViewReader
+from ._base import BaseSimHashEncoder, Checks, Hash, ViewReader
 from ._features import check_power
 from ._whitening import column_spreads, lda_whitening
 
@@ -31,19 +29,6 @@ WHITENING_ROWS = 20_000
 ROWS_SHOWN = 240_000
 MIN_EPOCHS, MAX_EPOCHS = 3, 60
 STEPS_PER_CALL = 32
-
-
-class HiddenLayer(NamedTuple):
-    """One view's network, up to its whitened units."""
-
-    weights: np.ndarray
-    intercepts: np.ndarray
-    whitening: np.ndarray
-    centre: np.ndarray  # of the whitened units
-
-    def project(self, rows: np.ndarray) -> np.ndarray:
-        units = _hidden(rows, self.weights, self.intercepts)
-        return units @ self.whitening - self.centre
 
 
 class LearnedHashEncoder(BaseSimHashEncoder):
@@ -117,6 +102,8 @@ class LearnedHashEncoder(BaseSimHashEncoder):
     True
     """
 
+    _view_checks: ClassVar[Checks] = {"standardize": check_flag, "power": check_power}
+
     def __init__(
         self,
         n_hidden: int = 256,
@@ -161,30 +148,23 @@ class LearnedHashEncoder(BaseSimHashEncoder):
         check_real("alpha", self.alpha)
         check_real("jitter", self.jitter)
         check_integer("n_residual", self.n_residual, minimum=0)
-        per_view("standardize", self.standardize, self.views_, check_flag)
-        self._powers = per_view("power", self.power, self.views_, check_power)
 
     def _fit_hashes(self, readers: list[ViewReader], y: np.ndarray) -> list[Hash]:
         tasks = [partial(self._fit_view, read) for read in readers]
-        layers, hashes = zip(*run_tasks(tasks, n_jobs=self.n_jobs), strict=True)
-        self.coefs_ = [layer.weights for layer in layers]
-        self.intercepts_ = [layer.intercepts for layer in layers]
-        self._centres = [layer.centre for layer in layers]
-        return list(hashes)
+        fits = zip(*run_tasks(tasks, n_jobs=self.n_jobs), strict=True)
+        self.coefs_, self.intercepts_, self._centres, hashes = map(list, fits)
+        return hashes
 
-    def _fit_view(self, read: ViewReader) -> tuple[HiddenLayer, Hash]:
+    def _fit_view(
+        self, read: ViewReader
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, Hash]:
+        """Return the weights, the intercepts, the whitened units' mean and the hash."""
         view = read()
-        standardize = per_view("standardize", self.standardize, self.views_, check_flag)
-        spread = column_spreads(view.rows, standardize[view.index])
-        weights, intercepts = train_network(
+        spread = column_spreads(view.rows, self._option("standardize")[view.index])
+        weights, intercepts = self._train(
             np.divide(view.rows, spread, out=np.empty(view.rows.shape, np.float32)),
             view.labels,
             view.rng,
-            n_hidden=self.n_hidden,
-            n_epochs=self.n_epochs,
-            learning_rate=self.learning_rate,
-            alpha=self.alpha,
-            jitter=self.jitter,
         )
         weights /= spread[:, None]
         some = view.rng.permutation(len(view.rows))[:WHITENING_ROWS]
@@ -199,21 +179,58 @@ class LearnedHashEncoder(BaseSimHashEncoder):
             shrinkage=0.1,
             standardize=False,
         )
-        layer = HiddenLayer(
-            weights / view.scale, intercepts, whitening, centre @ whitening
-        )
+        weights, centre = weights / view.scale, centre @ whitening
         blocks = row_blocks(len(view.rows), 8 * (self.n_hidden + len(spread)))
-        points = [layer.project(view.scale * view.rows[rows]) for rows in blocks]
-        return layer, self._hash(view, whitening, np.vstack(points))
+        parts = (view.scale * view.rows[rows] for rows in blocks)
+        points = np.vstack([_hidden(x, weights, intercepts) @ whitening for x in parts])
+        points -= centre
+        return weights, intercepts, centre, self._hash(view, whitening, points)
 
     def _project(self, view: int, rows: np.ndarray) -> np.ndarray:
-        parts = self.coefs_, self.intercepts_, self.whitenings_, self._centres
-        return HiddenLayer(*(part[view] for part in parts)).project(rows)
+        units = _hidden(rows, self.coefs_[view], self.intercepts_[view])
+        return units @ self.whitenings_[view] - self._centres[view]
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.required = True
-        return tags
+    def _train(
+        self, rows: np.ndarray, labels: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the hidden layer's weights and intercepts, for rows of unit scale.
+
+        They are averaged over the second half of training, which removes the noise of
+        the last updates as a falling learning rate would.
+        """
+        n_hidden, n_epochs = self.n_hidden, self.n_epochs
+        if n_epochs is None:
+            n_epochs = int(np.clip(ROWS_SHOWN // len(rows), MIN_EPOCHS, MAX_EPOCHS))
+        batch_size = min(int(np.clip(len(rows) // 16, 32, 256)), len(rows))
+        network = MLPClassifier(
+            (n_hidden,),
+            alpha=self.alpha * batch_size,  # scikit-learn divides it by the batch size
+            batch_size=batch_size,
+            learning_rate_init=self.learning_rate,
+            shuffle=False,
+            random_state=int(rng.integers(2**32)),
+        )
+        sigma = np.float32(self.jitter * _neighbour_distance(rows, rng))
+        classes = np.arange(max(labels.max() + 1, 2))
+        n_shown = n_epochs * len(rows)
+        check_size(f"n_epochs={n_epochs:,}", 16 * n_shown, remedy="Use fewer.")
+        order = np.concatenate([rng.permutation(len(rows)) for _ in range(n_epochs)])
+        batches = order[: n_shown - n_shown % batch_size].reshape(-1, batch_size)
+        calls = np.array_split(batches, max(len(batches) // STEPS_PER_CALL, 1))
+        # Drawing fresh noise for every row would take as long as the training.
+        noise = sigma * rng.standard_normal((calls[0].size, rows.shape[1]), np.float32)
+
+        weights, intercepts = np.zeros((rows.shape[1], n_hidden)), np.zeros(n_hidden)
+        for number, shown in enumerate(map(np.ravel, calls)):
+            noisy = rows[shown] + noise[: len(shown)]
+            network.partial_fit(noisy, labels[shown], classes=classes)
+            if len(network.loss_curve_) <= number:
+                raise KeyboardInterrupt  # which scikit-learn has turned into a warning
+            if number >= len(calls) // 2:
+                weights += network.coefs_[0]
+                intercepts += network.intercepts_[0]
+        n_summed = len(calls) - len(calls) // 2
+        return weights / n_summed, intercepts / n_summed
 
 
 def _hidden(
@@ -222,55 +239,6 @@ def _hidden(
     units = rows @ weights
     units += intercepts
     return np.maximum(units, 0, out=units)
-
-
-def train_network(
-    rows: np.ndarray,
-    labels: np.ndarray,
-    rng: np.random.Generator,
-    *,
-    n_hidden: int,
-    n_epochs: int | None,
-    learning_rate: float,
-    alpha: float,
-    jitter: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the weights and intercepts of the hidden layer, for rows of unit scale.
-
-    They are averaged over the second half of training, which removes the noise of the
-    last updates as a falling learning rate would.
-    """
-    if n_epochs is None:
-        n_epochs = int(np.clip(ROWS_SHOWN // len(rows), MIN_EPOCHS, MAX_EPOCHS))
-    batch_size = min(int(np.clip(len(rows) // 16, 32, 256)), len(rows))
-    network = MLPClassifier(
-        (n_hidden,),
-        alpha=alpha * batch_size,  # scikit-learn divides it by the batch size
-        batch_size=batch_size,
-        learning_rate_init=learning_rate,
-        shuffle=False,
-        random_state=int(rng.integers(2**32)),
-    )
-    sigma = np.float32(jitter * _neighbour_distance(rows, rng))
-    classes = np.arange(max(labels.max() + 1, 2))
-    check_size(f"n_epochs={n_epochs:,}", 16 * n_epochs * len(rows), remedy="Use fewer.")
-    order = np.concatenate([rng.permutation(len(rows)) for _ in range(n_epochs)])
-    batches = order[: len(order) - len(order) % batch_size].reshape(-1, batch_size)
-    calls = np.array_split(batches, max(len(batches) // STEPS_PER_CALL, 1))
-    # Drawing fresh noise for every row would take as long as the training.
-    noise = sigma * rng.standard_normal((calls[0].size, rows.shape[1]), np.float32)
-
-    weights, intercepts = np.zeros((rows.shape[1], n_hidden)), np.zeros(n_hidden)
-    for number, shown in enumerate(map(np.ravel, calls)):
-        noisy = rows[shown] + noise[: len(shown)]
-        network.partial_fit(noisy, labels[shown], classes=classes)
-        if len(network.loss_curve_) <= number:
-            raise KeyboardInterrupt  # which scikit-learn has turned into a warning
-        if number >= len(calls) // 2:
-            weights += network.coefs_[0]
-            intercepts += network.intercepts_[0]
-    n_summed = len(calls) - len(calls) // 2
-    return weights / n_summed, intercepts / n_summed
 
 
 def _neighbour_distance(rows: np.ndarray, rng: np.random.Generator) -> float:

@@ -48,10 +48,8 @@ def learn_metrics(
     sample, targets = [view.take(some) for view in views], centred_targets(y[some])
     with single_threaded_blas():
         weights = _weigh_columns(sample, targets, n_column_steps)
-    whiten = partial(_whiten, labels)
-    tasks = [
-        partial(whiten, *each) for each in zip(views, weights, shrinkage, strict=True)
-    ]
+    each = zip(views, weights, shrinkage, strict=True)
+    tasks = [partial(_whiten, labels, *view) for view in each]
     whitenings = run_tasks(tasks, n_jobs=n_jobs)
     if not any(n_axis_steps):
         return whitenings
@@ -74,8 +72,9 @@ def _weigh_columns(
             diagonal = np.einsum("kij,kij->j", slopes, slopes) * weights[view] ** 2
             if diagonal.any():
                 # The indicators of K categories share a weight, and have K - 1 axes.
-                blocks, n_axes = views[view].blocks, views[view].block_sizes - 1
-                means = np.bincount(blocks, diagonal)[blocks] / np.maximum(n_axes, 1)
+                blocks = views[view].blocks
+                n_axes = np.maximum(np.bincount(blocks) - 1, 1)
+                means = (np.bincount(blocks, diagonal) / n_axes)[blocks]
                 weights[view] = np.sqrt(means / means.max())
     return weights
 

@@ -1,37 +1,21 @@
 """The encoder that learns which columns and directions matter."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import linalg
-from sklearn.utils import Tags, check_array, check_consistent_length
+from sklearn.utils import check_array, check_consistent_length
 
 from .._tables import Table, refuse_masked, warn_if_reordered
 from .._utils.blocks import run_tasks
-from .._utils.validation import (
-    RandomStateLike,
-    check_flag,
-    check_integer,
-    check_real,
-    per_view,
-)
+from .._utils.validation import RandomStateLike, check_flag, check_integer, check_real
 from .._utils.views import Views
-from ._base import BaseSimHashEncoder, Hash, ViewReader
+from ._base import BaseSimHashEncoder, Checks, Hash, ViewReader
 from ._features import ScaledView, TrainingView, check_power, columns_with_gaps
 from ._forest import Splits
 from ._metric import learn_metrics, offset_reach
-
-CHECKS: dict[str, Callable[[str, Any], Any]] = {
-    "n_column_steps": partial(check_integer, minimum=0),
-    "n_axis_steps": partial(check_integer, minimum=0),
-    "shrinkage": partial(check_real, maximum=1),
-    "standardize": check_flag,
-    "power": check_power,
-    "mark_gaps": check_flag,
-    "splits": partial(check_real, maximum=1),
-}
 
 
 class RelevanceHashEncoder(BaseSimHashEncoder):
@@ -116,6 +100,16 @@ class RelevanceHashEncoder(BaseSimHashEncoder):
     42
     """
 
+    _view_checks: ClassVar[Checks] = {
+        "n_column_steps": partial(check_integer, minimum=0),
+        "n_axis_steps": partial(check_integer, minimum=0),
+        "shrinkage": partial(check_real, maximum=1),
+        "standardize": check_flag,
+        "power": check_power,
+        "mark_gaps": check_flag,
+        "splits": partial(check_real, maximum=1),
+    }
+
     def __init__(
         self,
         *,
@@ -145,9 +139,6 @@ class RelevanceHashEncoder(BaseSimHashEncoder):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def _option(self, name: str) -> list[Any]:
-        return per_view(name, getattr(self, name), self.views_, CHECKS[name])
-
     def _read_labels(self, X: Any, table: Table, y: Any) -> np.ndarray:
         values = np.asarray(y)
         if values.dtype.kind != "f" or (
@@ -160,9 +151,7 @@ class RelevanceHashEncoder(BaseSimHashEncoder):
         return check_array(values.reshape(len(values), -1), dtype=float, input_name="y")
 
     def _start(self, table: Table) -> None:
-        options = {name: self._option(name) for name in CHECKS}
-        self._powers = options["power"]
-        for view in np.flatnonzero(options["mark_gaps"]).tolist():
+        for view in np.flatnonzero(self._option("mark_gaps")).tolist():
             self._marked[view] = columns_with_gaps(table, view)
 
     def _fit_hashes(self, readers: list[ViewReader], y: np.ndarray) -> list[Hash]:
@@ -202,11 +191,6 @@ class RelevanceHashEncoder(BaseSimHashEncoder):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({"splits": 0.0} | state)  # which earlier versions lack
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.required = True
-        return tags
 
 
 def _with_splits(oblique: Hash, splits: Splits, view: ScaledView, scale: float) -> Hash:

@@ -1,12 +1,11 @@
 """The two linear encoders, which differ only in their whitening."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.utils import Tags
 
 from .._tables import Table
 from .._utils.validation import (
@@ -15,10 +14,9 @@ from .._utils.validation import (
     check_integer,
     check_option,
     check_real,
-    per_view,
 )
 from .._utils.views import Views
-from ._base import BaseSimHashEncoder, Hash, ViewReader
+from ._base import BaseSimHashEncoder, Checks, Hash, ViewReader
 from ._features import TrainingView, check_power
 from ._whitening import lda_whitening, pca_whitening
 
@@ -95,6 +93,8 @@ class SimHashEncoder(LinearEncoder):
     array([[nan, nan, nan,  1.,  1.,  1.]], dtype=float32)
     """
 
+    _needs_labels = False
+
     def __init__(
         self,
         n_components: int = 32,
@@ -117,6 +117,12 @@ class SimHashEncoder(LinearEncoder):
 
     def _whitening(self, view: TrainingView) -> np.ndarray:
         return pca_whitening(view.rows, view.noise, self.n_components)
+
+
+def _check_shrinkage(name: str, value: Any) -> float | str:
+    if isinstance(value, str):
+        return check_option(name, value, ["auto"])
+    return 0.0 if value is None else check_real(name, value, maximum=1)
 
 
 class LDASimHashEncoder(LinearEncoder):
@@ -185,6 +191,13 @@ class LDASimHashEncoder(LinearEncoder):
     [4, 5]
     """
 
+    _view_checks: ClassVar[Checks] = {
+        "power": check_power,
+        "axes": partial(check_option, options=["discriminant", "all"]),
+        "shrinkage": _check_shrinkage,
+        "standardize": check_flag,
+    }
+
     def __init__(
         self,
         n_components: int | None = None,
@@ -216,20 +229,6 @@ class LDASimHashEncoder(LinearEncoder):
         if self.n_components is not None:
             check_integer("n_components", self.n_components)
         check_integer("n_residual", self.n_residual, minimum=0)
-        self._powers = per_view("power", self.power, self.views_, check_power)
-        self._options()
-
-    def _options(self) -> dict[str, list[Any]]:
-        """Return the options of the whitening that can differ between views."""
-        checks: dict[str, Callable[[str, Any], Any]] = {
-            "axes": partial(check_option, options=["discriminant", "all"]),
-            "shrinkage": _check_shrinkage,
-            "standardize": check_flag,
-        }
-        return {
-            name: per_view(name, getattr(self, name), self.views_, check)
-            for name, check in checks.items()
-        }
 
     def _whitening(self, view: TrainingView) -> np.ndarray:
         return lda_whitening(
@@ -238,21 +237,12 @@ class LDASimHashEncoder(LinearEncoder):
             view.labels,
             n_components=self.n_components,
             n_residual=self.n_residual,
-            **{name: values[view.index] for name, values in self._options().items()},
+            shrinkage=self._option("shrinkage")[view.index],
+            standardize=self._option("standardize")[view.index],
+            axes=self._option("axes")[view.index],
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # The first stored version lacks these parameters.
         added = {"axes": "discriminant", "standardize": True, "power": 1.0}
         super().__setstate__(added | state)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.required = True
-        return tags
-
-
-def _check_shrinkage(name: str, value: Any) -> float | str:
-    if isinstance(value, str):
-        return check_option(name, value, ["auto"])
-    return 0.0 if value is None else check_real(name, value, maximum=1)

@@ -1,14 +1,14 @@
 """Filling missing views in the units of the data."""
 
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from sklearn import config_context
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils import Tags
+from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import PlainParamsMixin
+from .._base import BaseTransformer
 from .._tables import (
     as_table,
     check_table,
@@ -19,7 +19,8 @@ from .._tables import (
     refuse_infinity,
     warn_if_reordered,
 )
-from .._utils.blocks import for_each_block
+from .._utils.blocks import for_each_block, single_threaded_blas, working_bytes
+from .._utils.exact import product, round_matrix
 from .._utils.validation import (
     RandomStateLike,
     check_integer,
@@ -31,13 +32,12 @@ from .._utils.validation import (
 )
 from .._utils.views import Views, check_partition
 from .._utils.warn import warn_user
-from ._blend import Blend
+from ._blend import Blend, blend_rows
 from ._encoder import PredictiveEncoder
 from ._features import TableFeatures, fit_features
-from ._filling import Filler
 from ._fitting import fit_parts, read_clean_rows
-from ._kernel import rows_to_keep
-from ._linear import Gaussian
+from ._kernel import N_CENTRES, SetKernel, are_few_views, rows_to_keep
+from ._linear import Gaussian, by_pattern, standardize
 from ._recall import Recall
 
 __all__ = ["HeteroImputer"]
@@ -47,10 +47,11 @@ __all__ = ["HeteroImputer"]
 MAX_FULL_VIEWS = 8
 MIN_SPINS = 32
 
+# The sets that each fit has solved, under its encoder. They are never stored with it.
+_SOLVED: WeakKeyDictionary[Any, dict[bytes, SetKernel]] = WeakKeyDictionary()
 
-class HeteroImputer(
-    PlainParamsMixin, OneToOneFeatureMixin, TransformerMixin, BaseEstimator
-):
+
+class HeteroImputer(OneToOneFeatureMixin, BaseTransformer):
     """Fill missing values by regression, corrected by the archetypes a row recalls.
 
     A ridge regression from whatever a row has gives a first answer. The row's spins
@@ -147,7 +148,12 @@ class HeteroImputer(
         with unchanged_on_error(self), config_context(transform_output="default"):
             table = read_training_table(self, X, self.views, min_rows=2)
             check_partition(table.views, self.n_features_in_)
-            _check_overlaps(min(n_archetypes, len(table)), len(table.views))
+            n_stored, n_views = min(n_archetypes, len(table)), len(table.views)
+            check_size(
+                f"The overlaps between {n_stored:,} archetypes in {n_views} view(s)",
+                8 * n_views * n_stored**2,
+                remedy="Lower n_archetypes.",
+            )
             labels = class_numbers(y, len(table))
             warn_if_reordered(X, y)
 
@@ -214,7 +220,7 @@ class HeteroImputer(
         check_result_size(
             "The filled table", len(table) * table.shape[1] * dtype.itemsize
         )
-        coding, filler = recorded_coding(self), self._filler(sharpness)
+        coding, filler = recorded_coding(self), _Filler(self, sharpness)
         filled = np.empty(table.shape, dtype)
 
         def fill(rows: slice) -> None:
@@ -229,42 +235,77 @@ class HeteroImputer(
         for_each_block(fill, len(table), row_bytes, n_jobs=self.n_jobs, min_rows=512)
         return fill_categories(X, filled, coding) if coding.applies_to(X) else filled
 
-    def _filler(self, sharpness: float) -> Filler:
-        recall = Recall(
-            self._factors, self.encoder_, self.memory_, self._has_view, self._log_counts
-        )
-        regression = None
-        if self._linear:
-            regression = Gaussian(*self._linear), Blend(*self._blend), self._range
-        return Filler(
-            TableFeatures(*self._features),
-            recall,
-            self._signals,
-            sharpness,
-            regression,
-            self._kernel_rows,
-        )
-
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "signals_" in state:
             # Earlier versions fill each column as it is, the first by recall alone.
-            features = TableFeatures.unchanged(state["n_features_in_"])
+            zeros = np.zeros(state["n_features_in_"], dtype=int)
+            features = TableFeatures(zeros, zeros.astype(float), zeros.astype(bool))
             added = {"_features": list(features), "_signals": state["signals_"]}
             # They also kept no rows for a kernel regression.
             added["_kernel_rows"] = np.zeros((0, 0))
             state = {"_linear": [], **added, **state}
         super().__setstate__(state)
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
 
+class _Filler:
+    """A fitted imputer, prepared once for the blocks of one call, in any threads."""
 
-def _check_overlaps(n_stored: int, n_views: int) -> None:
-    check_size(
-        f"The overlaps between {n_stored:,} archetypes in {n_views} view(s)",
-        8 * n_views * n_stored**2,
-        remedy="Lower n_archetypes.",
-    )
+    def __init__(self, imputer: HeteroImputer, sharpness: float) -> None:
+        self.imputer, self.sharpness = imputer, sharpness
+        self.features = TableFeatures(*imputer._features)
+        encoder, signals = imputer.encoder_, imputer._signals
+        self.recall = Recall(
+            imputer._factors,
+            encoder,
+            imputer.memory_,
+            imputer._has_view,
+            imputer._log_counts,
+        )
+        # Each feature is brought to [0, 1], so that rounding costs all of them alike.
+        self._low, self._span = signals.min(axis=0), np.ptp(signals, axis=0)
+        scaled = (signals - self._low) / np.where(self._span, self._span, 1)
+        self._scaled = round_matrix(scaled.T)
+        self._views, self._solved = encoder.views_, _SOLVED.setdefault(encoder, {})
+
+    def answer(self, rows: np.ndarray) -> np.ndarray:
+        """Return an array like `rows`, whose values are right for its holes."""
+        imputer, cues = self.imputer, self.features.encode(rows)
+        weights = self.recall.weights(cues, self.sharpness)
+        recalled = self._low + self._span * product(self._scaled, weights.T).T
+        if not imputer._linear:  # The first stored version has none.
+            return recalled
+        linear, blend = Gaussian(*imputer._linear), Blend(*imputer._blend)
+        # BLAS rounds by its number of threads, which differs with the size of a batch.
+        with single_threaded_blas():
+            answers = blend_rows(cues, recalled, linear, blend, self._views)
+            if len(imputer._kernel_rows):
+                self._average_with_kernels(answers, cues, linear)
+        return self.features.decode(answers).clip(*imputer._range)
+
+    def _average_with_kernels(
+        self, answers: np.ndarray, cues: np.ndarray, linear: Gaussian
+    ) -> None:
+        # Standardised, a rare category would lie far from every other row.
+        is_flag = (self.features.n_categories > 0) | self.features.is_binary
+        mean, columns = linear.mean, self.features.columns
+        scale = np.where(is_flag[columns], linear.scale > 0, linear.scale)
+        for seen, members in by_pattern(np.isnan(cues)):
+            if not are_few_views(seen, self._views, columns):
+                continue
+            if (kernel := self._kernel(seen, mean, scale)).shares.any():
+                given = standardize(cues[members], mean, scale)[:, seen]
+                own, shares = kernel.predict(given)
+                answers[members] += shares * (mean + scale * own - answers[members])
+
+    def _kernel(
+        self, seen: np.ndarray, mean: np.ndarray, scale: np.ndarray
+    ) -> SetKernel:
+        if kernel := self._solved.get(seen.tobytes()):
+            return kernel
+        rows = standardize(self.imputer._kernel_rows, mean, scale)
+        kernel = SetKernel(rows, seen, self._views)
+        kernel_bytes = 8 * (N_CENTRES + 3 * seen.sum()) * len(seen)
+        if len(self._solved) * kernel_bytes > working_bytes() / 4:
+            self._solved.clear()
+        self._solved[seen.tobytes()] = kernel
+        return kernel

@@ -39,12 +39,6 @@ class TableFeatures(NamedTuple):
     log_unit: np.ndarray  # the feature is arcsinh(x / log_unit), or x where this is 0
     is_binary: np.ndarray  # whether the column holds only 0 and 1
 
-    @classmethod
-    def unchanged(cls, n_columns: int) -> "TableFeatures":
-        """Return the features that are the columns themselves."""
-        zeros = np.zeros(n_columns, dtype=int)
-        return cls(zeros, zeros.astype(float), zeros.astype(bool))
-
     @property
     def columns(self) -> np.ndarray:
         """The column that each feature comes from."""

@@ -34,19 +34,8 @@ MIN_HELD, MAX_HELD = 200, 512
 def read_clean_rows(table: Table) -> np.ndarray:
     """Return a float64 copy of the table, without the cells that dwarf their column."""
     rows = read_floats(table.values)
-    _check_columns_seen(rows, table.views)
-    numeric = np.flatnonzero(table.n_categories == 0)
-    numbers = rows[:, numeric]
-    for message in remove_absurd_cells(numbers, numeric, table.names):
-        warn_user(message)
-    rows[:, numeric] = numbers
-    return rows
-
-
-def _check_columns_seen(X: np.ndarray, views: list[np.ndarray]) -> None:
-    """Refuse a view or a column that no row has."""
-    is_unseen = np.isnan(X).all(axis=0)
-    for view, columns in enumerate(views):
+    is_unseen = np.isnan(rows).all(axis=0)
+    for view, columns in enumerate(table.views):
         if len(unseen := columns[is_unseen[columns]]):
             what = (
                 f"View {view}" if len(unseen) == len(columns) else f"Column {unseen[0]}"
@@ -55,6 +44,10 @@ def _check_columns_seen(X: np.ndarray, views: list[np.ndarray]) -> None:
                 f"{what} is missing in every training row, so there is nothing to "
                 "fill it with. Drop it, or add rows that have it."
             )
+    numeric, columns = np.flatnonzero(table.n_categories == 0), np.arange(rows.shape[1])
+    for message in remove_absurd_cells(rows, numeric, columns, table.names):
+        warn_user(message)
+    return rows
 
 
 def fit_parts(

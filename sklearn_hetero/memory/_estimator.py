@@ -45,18 +45,11 @@ from ._answer.readouts import READOUTS, Readout, Voters
 from ._answer.stacking import Regression, Stacking
 from ._answer.temperature import default_scaling, fit_scaling
 from ._archetypes import Tally, Votes, dataset_entropy, find_degeneracy, majority, vote
-from ._field.kernel import LabelLayer
+from ._field.kernel import Classes, LabelLayer
+from ._field.params import check_dynamics
 from ._field.rules import Overlaps
 from ._retrieval import RetrievalMixin
-from ._rows import (
-    PackedRows,
-    PackedSpins,
-    label_rows,
-    pack,
-    pack_layers,
-    split_rows,
-    take,
-)
+from ._rows import PackedRows, PackedSpins, label_rows, pack, pack_layers, split_rows
 from ._state import compact, restore
 
 Folds = list[tuple[PackedRows, PackedRows]]  # the rows to fit, and the rows to score
@@ -281,7 +274,11 @@ default="dynamics"
             rows = label_rows(bits, y, weights, self.classes_)
             folds = X.folds if isinstance(X, PackedSpins) else None
             self._learn(rows, calibrate=self.calibrate, folds=folds)
-            self._check_all_seen()
+            if len(unseen := np.flatnonzero(~self._support.any(axis=0))):
+                raise ValueError(
+                    f"View {unseen[0]} is missing in every training row. Drop its "
+                    "columns, or add rows that have it."
+                )
             self._warn_if_degenerate()
         return self
 
@@ -371,8 +368,8 @@ default="dynamics"
         readout, stored, training = self._learn_readout(rows)
         if readout.is_stacked or folds is not None:
             folds = folds or (split_rows(rows) if calibrate and folds is None else [])
-            sets, empty = view_sets(len(self.views_)), take(rows, slice(0))
-            scores = [FixedSets.score_sets(readout, stored, empty, self._row_bytes())]
+            sets = view_sets(len(self.views_))
+            scores = [np.zeros((0, len(sets), len(self.classes_)))]
             scores += [self._score_fold(*fold) for fold in folds]
             fixed = FixedSets(readout, np.concatenate(scores))
             self._answer = self._stack(fixed, sets, folds)
@@ -447,7 +444,7 @@ default="dynamics"
         return check_integer("max_archetypes", self.max_archetypes)
 
     def _check_learning(self, rows: PackedRows) -> None:
-        self._check_dynamics()
+        check_dynamics(self, len(self.views_))
         check_flag("calibrate", self.calibrate)
         check_option("readout", self.readout, [*READOUTS, "kernel"])
         check_n_jobs(self.n_jobs)
@@ -513,13 +510,6 @@ default="dynamics"
         self._inverse_grams = self._invert_grams()
         self._inverse_gamma, self._kernel_inverses = float(self.gamma), []
 
-    def _check_all_seen(self) -> None:
-        if len(unseen := np.flatnonzero(~self._support.any(axis=0))):
-            raise ValueError(
-                f"View {unseen[0]} is missing in every training row. Drop its columns, "
-                "or add rows that have it."
-            )
-
     def _warn_if_degenerate(self) -> None:
         stored = self.archetypes_, self._support, self.archetype_classes_
         if message := find_degeneracy(*stored, are_rows=self.n_archetypes is None):
@@ -537,10 +527,11 @@ default="dynamics"
             return None
         stored = self._stored(with_network=False)
 
-        def probabilities(overlaps: Overlaps, shares: np.ndarray) -> np.ndarray:
-            return softmax(self._answer.logits(stored, Cues(overlaps, shares)), axis=1)
+        def answer(overlaps: Overlaps, shares: np.ndarray) -> Classes:
+            logits = self._answer.logits(stored, Cues(overlaps, shares))
+            return Classes(stored.labels, softmax(logits, axis=1).T)
 
-        return LabelLayer(stored.labels, probabilities)
+        return answer
 
     def _classify(self, X: np.ndarray, answer: BlockFunction, out: np.ndarray) -> None:
         stored = self._stored(self._answer.needs_network)

@@ -20,10 +20,18 @@ from .._utils.validation import (
     draw_seed,
 )
 from ._field.dynamics import langevin, mean_field, monte_carlo
-from ._field.kernel import LabelLayer
-from ._field.network import Layer, Network, build_network, check_gradient, state_energy
-from ._field.params import Dynamics, check_dynamics
-from ._field.rules import NEEDS_GRAM, inverse_gram
+from ._field.kernel import KernelSolver, LabelLayer
+from ._field.network import Layer, Network, check_gradient, state_energy
+from ._field.params import check_dynamics
+from ._field.rules import (
+    NEEDS_GRAM,
+    RULES,
+    Couplings,
+    Rule,
+    inverse_gram,
+    keep,
+    layer_weights,
+)
 
 
 class RetrievalMixin:
@@ -143,7 +151,24 @@ class RetrievalMixin:
         seed = draw_seed(self.random_state if random_state is None else random_state)
         history = np.empty(shape)
         spins = np.empty(X.shape, dtype=np.float32) if return_spins else None
-        sample_runs(network, X, seed, history, spins, clamp=clamp, n_jobs=self.n_jobs)
+        sampler = langevin if network.dynamics.update == "langevin" else monte_carlo
+        with single_threaded_blas():
+            network = network.for_sampling()
+
+        def run(rows: slice) -> None:
+            # One stream per block, so that the order of the blocks is immaterial.
+            rng = np.random.Generator(np.random.SFC64([seed, rows.start]))
+            final = None if spins is None else spins[rows]
+            # BLAS rounds by its number of threads, and a run amplifies that.
+            with single_threaded_blas():
+                steps = sampler(network, X[rows], rng, clamp=clamp, final_spins=final)
+                _record(steps, network, history[rows])
+
+        # A sweep over a few kinds is mostly calls to NumPy, which large blocks share.
+        min_rows = 4096 if all(layer.grouped for layer in network.layers) else 256
+        for_each_block(
+            run, len(X), network.run_bytes, n_jobs=self.n_jobs, min_rows=min_rows
+        )
         result = history if trajectory else history[:, 0]
         return result if spins is None else (result, spins)
 
@@ -195,33 +220,30 @@ class RetrievalMixin:
     def _label_layer(self) -> LabelLayer | None:
         """Return the layer of classes that joins in a completion, if there is one."""
 
-    def _check_dynamics(self) -> Dynamics:
-        return check_dynamics(self, len(self.views_))
-
     def _invert_grams(self) -> list[np.ndarray]:
         if self.rule not in NEEDS_GRAM:
             return []
         self._check_capacity(len(self.archetypes_[0]))
         return [inverse_gram(patterns, self.gamma) for patterns in self.archetypes_]
 
-    def _layers(self) -> list[Layer]:
+    def _layers(self, *, group: bool = False) -> list[Layer]:
         pairs = zip(self.archetypes_, self.views_, strict=True)
-        return [Layer(patterns, columns, group=False) for patterns, columns in pairs]
+        return [Layer(patterns, columns, group) for patterns, columns in pairs]
 
     def _network(self) -> Network:
-        dynamics = self._check_dynamics()
+        dynamics = check_dynamics(self, len(self.views_))
         current = self._inverse_grams and self._inverse_gamma == self.gamma
         grams = self._inverse_grams if current else self._invert_grams()
         if self.rule == "kernel":
             self._check_capacity(len(self.archetypes_[0]))
-        return build_network(
-            dynamics,
-            self.archetypes_,
-            self.views_,
-            self.rho_,
-            grams,
-            self._kernel_inverses,
-        )
+        layers, g = self._layers(group=not dynamics.reads_spins), dynamics.coupling
+        weights = layer_weights(g, np.array([a.size for a in layers]), self.rho_)
+        uniform = np.count_nonzero(g == g[0, -1]) == g.size - len(g)
+        couplings = Couplings(weights, grams, dynamics.sharpness, uniform)
+        patterns = [layer.patterns for layer in layers]
+        solver = KernelSolver(patterns, dynamics.gamma, self._kernel_inverses)
+        rule = RULES.get(dynamics.rule, Rule(send=keep, receive=keep))
+        return Network(layers, couplings, rule, dynamics, self.rho_, solver)
 
     def _check_capacity(self, n_stored: int) -> None:
         n_matrices = 2 if self.rule == "kernel" else 0
@@ -237,35 +259,6 @@ class RetrievalMixin:
             8 * n_stored**2 * n_matrices,
             remedy="Store fewer, or use rule='dense' or 'hebbian', which build none.",
         )
-
-
-def sample_runs(
-    network: Network,
-    X: np.ndarray,
-    seed: int,
-    history: np.ndarray,
-    spins: np.ndarray | None,
-    *,
-    clamp: bool,
-    n_jobs: int | None,
-) -> None:
-    """Run once from each row, and write the overlaps and perhaps the final spins."""
-    sampler = langevin if network.dynamics.update == "langevin" else monte_carlo
-    with single_threaded_blas():
-        network = network.for_sampling()
-
-    def run(rows: slice) -> None:
-        # One stream per block, so that the order in which blocks run is immaterial.
-        rng = np.random.Generator(np.random.SFC64([seed, rows.start]))
-        final_spins = None if spins is None else spins[rows]
-        # BLAS rounds differently by its number of threads, and a run amplifies that.
-        with single_threaded_blas():
-            steps = sampler(network, X[rows], rng, clamp=clamp, final_spins=final_spins)
-            _record(steps, network, history[rows])
-
-    # A sweep over a few kinds is mostly calls into NumPy, which large blocks share.
-    min_rows = 4096 if all(layer.grouped for layer in network.layers) else 256
-    for_each_block(run, len(X), network.run_bytes, n_jobs=n_jobs, min_rows=min_rows)
 
 
 def _record(

@@ -6,11 +6,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.signal import spectrogram
-from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import PlainParamsMixin
+from .._base import BaseTransformer
 from .._tables import check_table, column_labels, input_feature_names, read_floats
 from .._utils.blocks import row_blocks
 from .._utils.validation import (
@@ -115,7 +114,7 @@ def signal_variances(read: Reader, n_times: int) -> np.ndarray:
     return mean_square - mean**2
 
 
-class SpectralFeatures(PlainParamsMixin, TransformerMixin, BaseEstimator):
+class SpectralFeatures(BaseTransformer):
     """Power spectra of signals, as one block of columns per channel.
 
     X is either ``(n_rows, n_channels, n_times)``, or a table in which each view
@@ -323,9 +322,7 @@ class SpectralFeatures(PlainParamsMixin, TransformerMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
         tags.input_tags.three_d_array = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
     def _check_signals(self, X: Any, *, reset: bool) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._tables import read_spins
 from ..._utils.blocks import row_blocks
-from .kernel import Classes, LabelLayer
+from .kernel import LabelLayer
 from .network import COLDEST, Hold, Layer, Network
 from .rules import Overlaps
 
@@ -141,8 +141,7 @@ def mean_field(
     sizes = np.array([layer.size for layer in network.layers])
     if labels is not None:
         overlaps = [network.overlaps(a, hold.sums) for a, hold in enumerate(holds)]
-        probabilities = labels.probabilities(overlaps, (sizes - unknown) / sizes)
-        network = network.with_classes(Classes(labels.labels, probabilities.T))
+        network = network.with_classes(labels(overlaps, (sizes - unknown) / sizes))
     # Unknown spins start at their mean of 0, and so add nothing to the sums.
     totals = [np.zeros(hold.free.shape, np.float32) for hold in holds]
     state = [hold.sums for hold in holds], totals

@@ -121,18 +121,15 @@ class KernelSolver:
         return kernel(gram.astype(np.float64))
 
 
-class LabelLayer(NamedTuple):
-    """A memory's way from a cue's overlaps and known shares to its probabilities."""
+class Classes(NamedTuple):
+    """What a layer of labels has answered for some runs."""
 
     labels: np.ndarray  # the class of each archetype, in ascending order
-    probabilities: Callable[[Overlaps, np.ndarray], np.ndarray]
-
-
-class Classes(NamedTuple):
-    """What a `LabelLayer` has answered for some runs."""
-
-    labels: np.ndarray
     probabilities: np.ndarray  # (n_classes, n_runs)
+
+
+# Answers a cue, given its overlaps and the known share of each view.
+LabelLayer = Callable[[Overlaps, np.ndarray], Classes]
 
 
 class KernelMessages:

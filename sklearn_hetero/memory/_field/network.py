@@ -8,7 +8,7 @@ every spin is its own kind. Arrays here have one column per run.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -20,17 +20,7 @@ from ..._utils.exact import signed_sums, spin_sums
 from ..._utils.views import as_indexer
 from .kernel import Classes, KernelMessages, KernelSolver
 from .params import Dynamics
-from .rules import (
-    NEEDS_GRAM,
-    RULES,
-    Couplings,
-    Messages,
-    Overlaps,
-    Rule,
-    keep,
-    layer_weights,
-    unmix,
-)
+from .rules import NEEDS_GRAM, Couplings, Messages, Overlaps, Rule, keep, unmix
 
 # A binomial draw costs about as much as updating this many single spins.
 MIN_SPINS_PER_KIND = 8
@@ -262,26 +252,6 @@ class Network:
         n_stored = len(self.layers[0].patterns)
         per_kind = [(64 if a.grouped else 12) * len(a.counts) for a in self.layers]
         return 8 * n_stored * (3 * len(self.layers) + 4) + max(per_kind) + sum(per_kind)
-
-
-def build_network(
-    dynamics: Dynamics,
-    archetypes: list[np.ndarray],
-    views: list[np.ndarray],
-    rho: np.ndarray,
-    inverse_grams: list[np.ndarray],
-    kernel_cache: list[list[Any]],
-) -> Network:
-    """Couple one layer per view."""
-    group = not dynamics.reads_spins
-    layers = [Layer(*view, group) for view in zip(archetypes, views, strict=True)]
-    g, sizes = dynamics.coupling, np.array([layer.size for layer in layers])
-    uniform = np.count_nonzero(g == g[0, -1]) == g.size - len(g)
-    weights = layer_weights(g, sizes, rho)
-    couplings = Couplings(weights, inverse_grams, dynamics.sharpness, uniform)
-    solver = KernelSolver([a.patterns for a in layers], dynamics.gamma, kernel_cache)
-    rule = RULES.get(dynamics.rule, Rule(send=keep, receive=keep))
-    return Network(layers, couplings, rule, dynamics, rho, solver)
 
 
 def check_gradient(network: Network) -> None:
