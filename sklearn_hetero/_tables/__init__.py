@@ -4,54 +4,29 @@
 that into an array of numbers, and writing turns an array back into the user's table.
 """
 
-from .categories import n_categories, recorded_coding
-from .columns import Columns, as_table, column_labels, is_missing
-from .joining import as_columns, join_tables
-from .reading import (
-    Table,
-    check_fitted_table,
-    check_table,
-    input_feature_names,
-    read_floats,
-    read_spins,
-    read_table,
-    read_training_table,
-    refuse_infinity,
-)
-from .targets import (
-    check_labels,
-    class_numbers,
-    holds_classes,
-    refuse_masked,
-    warn_if_reordered,
-)
-from .writing import blank_cells, blank_views, fill_categories, read_views
-
-__all__ = [
-    "Columns",
-    "Table",
-    "as_columns",
-    "as_table",
-    "blank_cells",
-    "blank_views",
-    "check_fitted_table",
-    "check_labels",
-    "check_table",
-    "class_numbers",
-    "column_labels",
-    "fill_categories",
-    "holds_classes",
-    "input_feature_names",
-    "is_missing",
-    "join_tables",
-    "n_categories",
-    "read_floats",
-    "read_spins",
-    "read_table",
-    "read_training_table",
-    "read_views",
-    "recorded_coding",
-    "refuse_infinity",
-    "refuse_masked",
-    "warn_if_reordered",
-]
+from .categories import n_categories as n_categories
+from .categories import recorded_coding as recorded_coding
+from .columns import Columns as Columns
+from .columns import as_table as as_table
+from .columns import column_labels as column_labels
+from .columns import is_missing as is_missing
+from .joining import as_columns as as_columns
+from .joining import join_tables as join_tables
+from .reading import Table as Table
+from .reading import check_fitted_table as check_fitted_table
+from .reading import check_table as check_table
+from .reading import input_feature_names as input_feature_names
+from .reading import read_floats as read_floats
+from .reading import read_spins as read_spins
+from .reading import read_table as read_table
+from .reading import read_training_table as read_training_table
+from .reading import refuse_infinity as refuse_infinity
+from .targets import check_labels as check_labels
+from .targets import class_numbers as class_numbers
+from .targets import holds_classes as holds_classes
+from .targets import refuse_masked as refuse_masked
+from .targets import warn_if_reordered as warn_if_reordered
+from .writing import blank_cells as blank_cells
+from .writing import blank_views as blank_views
+from .writing import fill_categories as fill_categories
+from .writing import read_views as read_views

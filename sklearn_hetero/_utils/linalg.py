@@ -1,7 +1,7 @@
-"""Principal axes, and kernel ridge regression on overlaps."""
+"""Sums by group, principal axes, and kernel ridge regression on overlaps."""
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 from sklearn.utils.extmath import randomized_svd
 
 # A covariance in float64 resolves no variance below about this share of its largest.
@@ -16,6 +16,15 @@ SHARPNESS = 2.0
 MIN_RIDGE = 1e-4
 # Estimates of a probability below about this are mostly noise.
 SOFTNESS = 0.06
+
+
+def group_sums(
+    values: np.ndarray, groups: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the groups that occur, and the weighted sum of each one's rows."""
+    present, positions = np.unique(groups, return_inverse=True)
+    members = sparse.csr_array((weights, (positions, np.arange(len(groups)))))
+    return present, members @ values
 
 
 def principal_axes(

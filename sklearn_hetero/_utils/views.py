@@ -3,6 +3,7 @@
 import reprlib
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -35,7 +36,12 @@ def resolve_views(
         return [np.arange(n_features)]
     if isinstance(views, Integral):
         check_view_count(n_views := check_integer("views", views))
-        return _equal_blocks(n_views, n_features)
+        if n_features % n_views:
+            raise ValueError(
+                f"views={n_views} asks for {n_views} equal blocks, but X has "
+                f"{n_features} feature(s). Pass the width of each view as a list."
+            )
+        return np.split(np.arange(n_features), n_views)
     is_list = isinstance(views, Sequence) and not isinstance(views, str)
     is_array = hasattr(views, "to_list") or (
         isinstance(views, np.ndarray) and views.ndim
@@ -54,10 +60,10 @@ def resolve_views(
     places = defaultdict(list)
     for column, name in enumerate(() if feature_names is None else feature_names):
         places[name].append(column)
-    columns = [
-        _select(f"views[{view}]", selector, n_features, places, remedy)
-        for view, selector in enumerate(entries)
-    ]
+    columns = []
+    for view, selector in enumerate(entries):
+        position = partial(_position, label := f"views[{view}]", places, remedy)
+        columns.append(_select(label, selector, n_features, position))
     if partition:
         check_partition(columns, n_features)
     return columns
@@ -88,15 +94,6 @@ def check_view_count(n_views: int) -> None:
     )
 
 
-def _equal_blocks(n_views: int, n_features: int) -> list[np.ndarray]:
-    if n_features % n_views:
-        raise ValueError(
-            f"views={n_views} asks for {n_views} equal blocks, but X has "
-            f"{n_features} feature(s). Pass the width of each view as a list."
-        )
-    return np.split(np.arange(n_features), n_views)
-
-
 def _blocks(widths: list[Any], n_features: int) -> list[np.ndarray]:
     widths = [check_integer("Each width in views", width) for width in widths]
     if sum(widths) != n_features:
@@ -108,17 +105,9 @@ def _blocks(widths: list[Any], n_features: int) -> list[np.ndarray]:
 
 
 def _select(
-    label: str,
-    selector: Any,
-    n_features: int,
-    places: dict[str, list[int]],
-    remedy: str,
+    label: str, selector: Any, n_features: int, position: Callable[[str], int]
 ) -> np.ndarray:
     """Return the column indices that one selector stands for."""
-
-    def position(name: str) -> int:
-        return _position(label, name, places, remedy)
-
     if isinstance(selector, slice):
         columns = _select_slice(label, selector, n_features, position)
     else:
@@ -184,7 +173,7 @@ def _select_keys(
     return keys.astype(int) % n_features
 
 
-def _position(label: str, name: str, places: dict[str, list[int]], remedy: str) -> int:
+def _position(label: str, places: dict[str, list[int]], remedy: str, name: str) -> int:
     if not places:
         raise ValueError(
             f"{label} names the column {name!r}, but X has no column names. {remedy}"

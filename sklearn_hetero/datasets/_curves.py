@@ -72,7 +72,11 @@ def make_curves(
     quality = check_real("quality", quality, maximum=1)
     noise = check_real("noise", noise)
     if curves is not None:
-        n_classes, n_times = _shape_of(curves)
+        if len(shape := np.shape(curves)) != 3 or shape[2] != 3:
+            raise ValueError(
+                f"curves must have shape (n_classes, n_times, 3); got {shape}."
+            )
+        n_classes, n_times = shape[:2]
     n_classes = check_integer("n_classes", n_classes)
     n_times = check_integer("n_times", n_times, minimum=2)
     check_size(
@@ -100,15 +104,6 @@ def make_curves(
         is_outlier = rng.random((n_per_class, n_times)) >= quality
         copies[is_outlier] = rng.uniform(-_BOX, _BOX, (is_outlier.sum(), 3))
     return X.reshape(-1, n_times, 3), np.repeat(np.arange(n_classes), n_per_class)
-
-
-def _shape_of(curves: ArrayLike) -> tuple[int, ...]:
-    shape = np.shape(curves)
-    if len(shape) != 3 or shape[2] != 3:
-        raise ValueError(
-            f"curves must have shape (n_classes, n_times, 3); got {shape}."
-        )
-    return shape[:2]
 
 
 def _clean_curve(label: int, t: np.ndarray) -> np.ndarray:

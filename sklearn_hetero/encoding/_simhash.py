@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._tables import Table
+from .._utils.linalg import principal_axes
 from .._utils.validation import (
     RandomStateLike,
     check_flag,
@@ -18,7 +19,7 @@ from .._utils.validation import (
 from .._utils.views import Views
 from ._base import BaseSimHashEncoder, Checks, Hash, ViewReader
 from ._features import TrainingView, check_power
-from ._whitening import lda_whitening, pca_whitening
+from ._whitening import lda_whitening
 
 
 class LinearEncoder(BaseSimHashEncoder):
@@ -116,7 +117,8 @@ class SimHashEncoder(LinearEncoder):
         check_integer("n_components", self.n_components)
 
     def _whitening(self, view: TrainingView) -> np.ndarray:
-        return pca_whitening(view.rows, view.noise, self.n_components)
+        variances, axes = principal_axes(view.rows, noise=view.noise)
+        return axes[:, : self.n_components] / np.sqrt(variances[: self.n_components])
 
 
 def _check_shrinkage(name: str, value: Any) -> float | str:

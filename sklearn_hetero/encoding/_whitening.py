@@ -1,6 +1,6 @@
-"""Whitening maps of one view, along principal or discriminant axes.
+"""The whitening of one view along its discriminant axes.
 
-Each takes rows that are centred and of order one, and returns a matrix with one column
+It takes rows that are centred and of order one, and returns a matrix with one column
 per axis. `noise` is the rounding error of each feature, in the same units.
 """
 
@@ -13,12 +13,6 @@ from .._utils.linalg import RANK_CUTOFF, orient, principal_axes
 RESIDUAL_SCALE = 0.5
 # Keeps the within-class scatter invertible when a class has no spread at all.
 SCATTER_FLOOR = 1e-10
-
-
-def pca_whitening(rows: np.ndarray, noise: np.ndarray, n_components: int) -> np.ndarray:
-    """Return V Λ^(-1/2) for the leading principal axes that are not null."""
-    variances, axes = principal_axes(rows, noise=noise)
-    return axes[:, :n_components] / np.sqrt(variances[:n_components])
 
 
 def lda_whitening(

@@ -12,7 +12,7 @@ from .._utils.views import check_view_count
 from ..memory import HeteroAssociativeMemory
 from ..metrics import gram_condition_number, winner_overlap
 from ._protocols import pattern_completion
-from ._runs import check_dynamics, run_tasks
+from ._runs import check_dynamics, run_seeded
 from ._scaling import critical_load
 from ._statistics import Estimate, SuccessRate
 
@@ -146,7 +146,7 @@ def storage_capacity(
         "threshold": threshold,
         "n_runs": check_integer("n_cues", n_cues),
     }
-    draws = run_tasks(
+    draws = run_seeded(
         partial(_store_and_recall, patterns, [n_spins] * n_views, dynamics, options),
         counts.repeat(n_draws).tolist(),
         random_state=random_state,

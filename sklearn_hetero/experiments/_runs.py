@@ -172,7 +172,7 @@ def run_retrieval(
     check_runs_size(memory, n_runs, memory.n_steps, trajectory)
     per_task = int(np.clip(SPINS_PER_TASK // memory.n_features_in_, 1, RUNS_PER_TASK))
     targets = targets[np.arange(n_runs) % len(targets)]
-    batches = run_tasks(
+    batches = run_seeded(
         partial(_simulate, memory, make_cues, clamp, trajectory),
         np.split(targets, range(per_task, n_runs, per_task)),
         random_state=random_state,
@@ -202,7 +202,7 @@ def _simulate(
     )
 
 
-def run_tasks(
+def run_seeded(
     work: Callable[[Any, np.random.Generator], Result],
     tasks: Sequence[Any],
     *,
@@ -225,9 +225,8 @@ def run_tasks(
     results = []
     # Threads share one BLAS limit, so it must outlast every task.
     with single_threaded_blas():
-        for result in (
-            _as_finished(calls, n_jobs) if progress else Parallel(n_jobs)(calls)
-        ):
+        done = _as_finished(calls, n_jobs) if progress else Parallel(n_jobs)(calls)
+        for result in done:
             results.append(result)
             if progress:
                 end = "\n" if len(results) == len(tasks) else ""

@@ -11,7 +11,7 @@ import numpy as np
 from .._utils.validation import RandomStateLike, check_integer, check_list
 from ..memory import HeteroAssociativeMemory
 from ._protocols import pattern_completion
-from ._runs import RetrievalResult, check_runs_size, run_tasks
+from ._runs import RetrievalResult, check_runs_size, run_seeded
 from ._statistics import SuccessRate
 
 
@@ -124,7 +124,14 @@ def parameter_sweep(
             f"{param_name} is both swept and fixed at {options[param_name]!r}. Drop "
             "the fixed value."
         )
-    _check_call(protocol, {**options, param_name: None, "random_state": None})
+    arguments = {**options, param_name: None, "random_state": None}
+    try:
+        signature(protocol).bind(None, **arguments)
+    except TypeError as error:
+        raise ValueError(
+            f"protocol must be a function that takes a memory and {list(arguments)}, "
+            f"as pattern_completion does: {error}."
+        ) from error
     if "n_runs" in options and hasattr(memory, "archetypes_"):
         check_runs_size(
             memory,
@@ -132,7 +139,7 @@ def parameter_sweep(
             options.get("n_steps", memory.n_steps),
             options.get("trajectory", False),
         )
-    results = run_tasks(
+    results = run_seeded(
         partial(_run_at, partial(protocol, memory, **options), param_name),
         values,
         random_state=random_state,
@@ -183,16 +190,6 @@ def beta_sweep(
     return parameter_sweep(
         pattern_completion, memory, "beta", betas, n_runs=n_runs, **options
     )
-
-
-def _check_call(protocol: Callable[..., Any], options: dict[str, Any]) -> None:
-    try:
-        signature(protocol).bind(None, **options)
-    except TypeError as error:
-        raise ValueError(
-            f"protocol must be a function that takes a memory and {list(options)}, as "
-            f"pattern_completion does: {error}."
-        ) from error
 
 
 def _run_at(

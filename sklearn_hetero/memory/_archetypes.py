@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from sklearn.cluster import KMeans
 
 from .._utils.blocks import row_blocks, single_threaded_blas
+from .._utils.linalg import group_sums
 from .._utils.validation import RandomStateLike, draw_seed
 from .._utils.views import as_indexer
 from ._rows import (
@@ -32,15 +32,6 @@ class Tally(NamedTuple):
 
     votes: np.ndarray  # (n_groups, n_spins): Σ w s
     support: np.ndarray  # (n_groups, n_views): Σ w × the known share of the view
-
-
-def group_sums(
-    values: np.ndarray, groups: np.ndarray, weights: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the groups that occur, and the weighted sum of each one's rows."""
-    present, positions = np.unique(groups, return_inverse=True)
-    members = sparse.csr_array((weights, (positions, np.arange(len(groups)))))
-    return present, members @ values
 
 
 def count_votes(rows: PackedRows, n_groups: int, views: list[np.ndarray]) -> Tally:
@@ -158,12 +149,12 @@ class Votes(NamedTuple):
 
     def without_empty_groups(self) -> "Votes":
         """Leave out the classes that no row has shown yet."""
-        kept = self.tally.support.any(axis=1)
+        kept = np.asarray(self.tally.support.any(axis=1))
         if kept.all():
             return self
         groups = np.cumsum(kept)[self.sample.groups] - 1
-        tally = Tally(*(sums[kept] for sums in self.tally))
-        return Votes(tally, self.sample._replace(groups=groups), self.labels[kept])
+        sample = self.sample._replace(groups=groups)
+        return Votes(take(self.tally, kept), sample, self.labels[kept])
 
 
 def vote(

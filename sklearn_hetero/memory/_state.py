@@ -9,7 +9,7 @@ from ._answer.cases import rows_by_case, stand_ins, view_sets
 from ._answer.kernel_ridge import KernelRegression
 from ._answer.least_squares import Examples
 from ._answer.stacking import Answer, HeldOut, Regression, Stacking, Term
-from ._rows import PackedRows, pack_layers
+from ._rows import pack_layers
 
 # Parameters that earlier versions lack, with the values that keep their behaviour.
 ADDED_PARAMETERS = {
@@ -149,4 +149,4 @@ def as_examples(state: dict[str, Any], targets: np.ndarray) -> Examples:
     )
     bits = np.hstack([np.hsplit(half, 2)[0] for half in (up, down)])
     labels = state["_archetype_labels"]
-    return Examples(*PackedRows(bits, labels, np.ones(len(labels))), targets)
+    return Examples(bits, labels, np.ones(len(labels)), targets)

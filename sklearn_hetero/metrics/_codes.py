@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from sklearn.utils import check_consistent_length, column_or_1d
 
 from .._utils.blocks import row_blocks
+from .._utils.linalg import group_sums
 from .._utils.validation import check_numbers, check_size
 from ._patterns import read_codes, read_finite, unit_rows
 
@@ -237,11 +237,8 @@ def _class_sums(codes: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
     counts = np.bincount(classes)
     sums = np.zeros((len(counts), spins.shape[1]))
     for rows in row_blocks(len(spins), 24 * spins.shape[1]):
-        present, positions = np.unique(classes[rows], return_inverse=True)
-        cells = positions, np.arange(len(positions))
-        sums[present] += (
-            sparse.csr_array((np.ones(len(positions)), cells)) @ spins[rows]
-        )
+        present, own = group_sums(spins[rows], classes[rows], np.ones(len(spins[rows])))
+        sums[present] += own
     return sums, counts
 
 

@@ -1,7 +1,8 @@
 """Features that place each epoch within its recording."""
 
 from bisect import insort
-from collections.abc import Iterator, Sequence, Sized
+from collections.abc import Sequence, Sized
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -100,21 +101,16 @@ def add_context(
         scores = np.apply_along_axis(_robust_scores, 0, raw, chosen[rows], causal)
         if keep_raw:
             features[np.ix_(rows, first)] = raw
-        blocks = _blocks(np.tanh(scores), shifts, windows, causal)
+        bounded = np.tanh(scores)
+        blocks = chain(
+            [bounded],
+            (neighbours(bounded, shift) for shift in shifts),
+            (_running_mean(bounded, window, causal) for window in windows),
+        )
         for index, block in enumerate(blocks, start=int(keep_raw)):
             block[np.isnan(scores)] = np.nan
             features[np.ix_(rows, first + index * stride)] = block
     return features
-
-
-def _blocks(
-    scores: np.ndarray, shifts: list[int], windows: list[int], causal: bool
-) -> Iterator[np.ndarray]:
-    yield scores
-    for shift in shifts:
-        yield neighbours(scores, shift)
-    for window in windows:
-        yield _running_mean(scores, window, causal)
 
 
 def _count(name: str, lengths: Any) -> int:

@@ -71,9 +71,8 @@ class StackedReadout(BaseEstimator):
         return self._readout is None or self._readout.is_stacked
 
     def measure(self, layers: list[Layer], spins: np.ndarray) -> Cues:
-        return (Cues.counted if self._readout is None else Cues.from_spins)(
-            layers, spins
-        )
+        measure = Cues.counted if self._readout is None else Cues.from_spins
+        return measure(layers, spins)
 
     def logits(self, stored: Stored, cues: Cues) -> np.ndarray:
         """Return log-probabilities, up to a constant for each row."""
@@ -81,7 +80,7 @@ class StackedReadout(BaseEstimator):
         for lacked in np.unique(self.lacks[self.lacks.any(axis=1)], axis=0):
             classes, rows = (self.lacks == lacked).all(axis=1), cues.shares @ lacked > 0
             # The rivals against which the class's odds are held.
-            rivals = ~self.lacks.any(axis=1)
+            rivals = self.lacks.sum(axis=1) == 0
             rivals = rivals if rivals.any() else ~classes
             if rows.any() and rivals.any():
                 others = Block(stored, cues._replace(shares=cues.shares * ~lacked))
@@ -128,9 +127,9 @@ class FixedSets:
 
     def hold_out(self, case: Case, masks: np.ndarray) -> np.ndarray:
         sets = view_sets(masks.shape[1])
-        return (
-            self.scores[:, sets.index(case)] if case in sets else 0 * self.scores[:, 0]
-        )
+        if case in sets:
+            return self.scores[:, sets.index(case)]
+        return 0 * self.scores[:, 0]
 
     def fit(
         self, case: Case, archetypes: list[np.ndarray], n_jobs: int
@@ -154,10 +153,10 @@ class FixedSets:
         for part in row_blocks(len(rows.bits), row_bytes, min_rows=256):
             block = Block(stored, Cues.from_packed(stored.layers, take(rows, part)))
             for k, views in enumerate(sets):
-                if (have := block.cues.shares[:, views].all(axis=1)).any():
-                    scores[part][have, k] = self.score(
-                        [], views, block.select(have, views)
-                    )
+                have = np.asarray(block.cues.shares[:, views].all(axis=1))
+                if have.any():
+                    own = block.select(have, views)
+                    scores[part][have, k] = self.score([], views, own)
         return scores
 
     def forget_rows(self) -> None:

@@ -9,8 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._utils.blocks import run_tasks
-from ..._utils.linalg import kernel, solve
-from .._archetypes import group_sums
+from ..._utils.linalg import group_sums, kernel, solve
 from .._rows import PackedRows, merge, observed_layers, take, unpack
 from .cases import Case, can_stand_for, draw_masks, views_of
 

@@ -13,7 +13,8 @@ from sklearn.linear_model import LogisticRegression
 
 from ..._utils.blocks import row_blocks, run_tasks
 from ..._utils.exact import product, round_matrix
-from .._archetypes import Tally, Votes, group_sums
+from ..._utils.linalg import group_sums
+from .._archetypes import Tally, Votes
 from .._field.dynamics import first_response
 from .._field.network import Layer
 from .._field.rules import Overlaps
