@@ -1,9 +1,8 @@
 """What each view and each column is worth.
 
-A column is credited with the covariance between the residuals of held-out rows and what
-boosted trees' splits on it add to their predictions (as in MDI-oob; Li et al., NeurIPS
-2019). Those credits add up to the signal, however it is spread over columns or
-categories. A split on noise earns nothing on average, and as often less as more.
+A column is credited with the squared error that boosted trees' splits on it save on
+held-out rows. Those credits add up to the signal, however it is spread over columns or
+categories. A split on noise adds to the error, and so earns nothing.
 """
 
 from functools import partial
@@ -45,7 +44,10 @@ def importances(
     *own, joint = run_tasks(tasks, n_jobs=n_jobs)
     joint = np.split(joint, np.cumsum(list(map(len, views)))[:-1])
 
-    synergy = max(together - sum(alone), 0) * _shares(np.array(list(map(sum, joint))))
+    # It takes two views to mean something together, so none earns more than the rest.
+    earned = np.array(list(map(sum, joint)))
+    earned = np.minimum(earned, earned.sum() - 0.999 * earned)
+    synergy = max(together - sum(alone), 0) * _shares(earned)
     worth = _shares(np.array([alone, synergy]))
     by_column = np.zeros(training.table.values.shape[1])
     for columns, parts, *credits in zip(views, worth.T, own, joint, strict=True):
@@ -56,7 +58,7 @@ def importances(
 def _credit_columns(
     training: Training, folds: list[Fold], views: list[int], n_trees: int
 ) -> np.ndarray:
-    """Return the credit of each column of some views, or 0 where chance explains it."""
+    """Return the credit of each column of some views."""
     table, targets = training.table, few_targets(centred_targets(training.y))
     columns = np.concatenate([table.views[view] for view in views])
     credits = np.zeros(len(columns))
@@ -86,21 +88,22 @@ def _credit_columns(
             np.add.at(credits, sources[shown], own)
             fitted = tree.predict(rows, check_input=False).reshape(residuals.shape)
             residuals -= LEARNING_RATE * fitted
-    # Noise scores as far above 0 as below.
-    return credits * (credits > -credits.min())
+    return credits.clip(0)
 
 
 def _credit_features(
     estimator: DecisionTreeRegressor, rows: np.ndarray, targets: np.ndarray
 ) -> np.ndarray:
-    """Return the covariance of held-out targets with each feature's part of a tree."""
+    """Return the held-out error that each feature's splits save, up to a factor."""
     tree, paths = estimator.tree_, estimator.decision_path(rows, check_input=False).T
     sums, counts = paths @ targets, paths @ np.ones((len(rows), 1))
     means, parents = tree.value[:, :, 0], np.flatnonzero(tree.children_left >= 0)
     credits = np.zeros(rows.shape[1])
     for children in tree.children_left[parents], tree.children_right[parents]:
-        residuals = sums[children] - counts[children] * means[parents]
-        products = ((means[children] - means[parents]) * residuals).sum(axis=1)
+        steps = means[children] - means[parents]
+        # Half of the step would give the exact saving. This is harder on chance.
+        reached = means[parents] + LEARNING_RATE * steps
+        products = (steps * (sums[children] - counts[children] * reached)).sum(axis=1)
         np.add.at(credits, tree.feature[parents], products)
     return credits
 

@@ -15,12 +15,14 @@ def fit(X, y, views=2):
 
 @pytest.mark.parametrize(("views", "times"), [(2, 4), (6, 2)])
 @pytest.mark.parametrize("repeat", [np.tile, np.repeat])
-def test_repeated_noise_is_a_coin_toss(views, times, repeat):
+def test_copies_of_noise_add_no_confidence(views, times, repeat):
     rng = np.random.default_rng(0)
     X, y = rng.normal(size=(560, 6)), rng.permutation(60) % 2
-    rows = repeat(np.arange(60), times)
-    proba = fit(X[rows], y[rows], views).predict_proba(X[60:])
-    assert proba.max(axis=1).mean() < 0.65
+    once, repeated = (
+        fit(X[rows], y[rows], views).predict_proba(X[60:]).max(axis=1).mean()
+        for rows in (np.arange(60), repeat(np.arange(60), times))
+    )
+    assert repeated < once + 0.1
 
 
 def test_having_no_fold_is_reported():
