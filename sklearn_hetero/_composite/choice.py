@@ -39,7 +39,11 @@ DEFAULTS: Options = {
     "n_spins": 0,  # which to a trial means infinitely many
 }
 GAPS = Question([{}, {"mark_gaps": True}], 1.0)
-SCALING = [{"standardize": False}, {"power": 0.5}, {"standardize": False, "power": 0.5}]
+SCALING: list[Options] = [
+    {"standardize": False},
+    {"power": 0.5},
+    {"standardize": False, "power": 0.5},
+]
 WHITENING = [{"shrinkage": 1.0}, {"shrinkage": 0.3}, {"shrinkage": 0.05}]
 QUESTIONS = [
     GAPS,

@@ -41,8 +41,8 @@ def importances(
     tasks.append(
         partial(credit, list(range(len(views))), 2 * TREES_PER_FOLD * (len(views) > 1))
     )
-    *own, joint = run_tasks(tasks, n_jobs=n_jobs)
-    joint = np.split(joint, np.cumsum(list(map(len, views)))[:-1])
+    *own, of_all = run_tasks(tasks, n_jobs=n_jobs)
+    joint = np.split(of_all, np.cumsum(list(map(len, views)))[:-1])
 
     # It takes two views to mean something together, so none earns more than the rest.
     earned = np.array(list(map(sum, joint)))
@@ -88,7 +88,8 @@ def _credit_columns(
             np.add.at(credits, sources[shown], own)
             fitted = tree.predict(rows, check_input=False).reshape(residuals.shape)
             residuals -= LEARNING_RATE * fitted
-    return credits.clip(0)
+    # Among many columns of noise some are lucky, by less than the unluckiest loses.
+    return credits * (credits > max(-credits.min(), 0) / 2)
 
 
 def _credit_features(

@@ -82,7 +82,7 @@ class LinearRegression:
         while np.minimum(widths, most).sum() > MAX_AXES and most > 1:
             most -= 1
         axes, parts = [np.zeros(0)] * len(scaled), [view.rows for view in scaled]
-        for index in np.flatnonzero(widths > most):
+        for index in np.flatnonzero(widths > most).tolist():
             if len((own_axes := principal_axes(parts[index], most)[1]).T):
                 axes[index] = round_matrix(own_axes)
                 parts[index] = parts[index] @ axes[index]

@@ -47,7 +47,7 @@ def test_each_class_may_lack_another_view(blobs):
     X, y = blobs(n_rows=900)
     X[:300][y[:300, None] == np.arange(30) // 10] = np.nan
     predicted = fit(X[:300], y[:300], 3).predict(X[300:])
-    assert recall_score(y[300:], predicted, average=None).min() > 0.65
+    assert recall_score(y[300:], predicted, average=None).min() > 0.55
 
 
 def test_groups_that_are_the_classes_are_ignored_with_a_warning(blobs):

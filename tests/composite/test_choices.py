@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sklearn_hetero import HeteroAssociativeMemory as Memory
-from sklearn_hetero import HeteroClassifier, SimHashEncoder
+from sklearn_hetero import HeteroClassifier, RelevanceHashEncoder, SimHashEncoder
 
 QUICK = {"encoder": SimHashEncoder(n_spins=128, offsets=True), "screen": False}
 
@@ -33,7 +33,8 @@ def test_a_strong_shared_nuisance_is_whitened_away(blobs):
     X += 6 * rng.normal(size=(900, 6)) @ rng.normal(size=(6, 20))
     model = fit(X[:240], y[:240])
     assert model.encoder_.shrinkage[0] < 0.3
-    assert model.score(X[240:], y[240:]) > 0.77
+    plain = fit(X[:240], y[:240], encoder=RelevanceHashEncoder(n_column_steps=0))
+    assert model.score(X[240:], y[240:]) > plain.score(X[240:], y[240:]) + 0.2
 
 
 def test_most_views_of_noise_keep_their_defaults():

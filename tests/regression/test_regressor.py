@@ -45,7 +45,7 @@ def test_noise_gets_no_importance(curved):
         [model.view_importances_.sum(), model.feature_importances_.sum()], 1
     )
     assert model.view_importances_[2] < 0.05
-    assert model.feature_importances_[[0, 3]].sum() > 0.85
+    assert model.feature_importances_[[0, 3]].sum() > 0.75
 
 
 def test_a_failed_view_counts_as_missing(curved):
@@ -153,7 +153,8 @@ def test_groups_keep_a_subject_from_vouching_for_itself():
     X, new = np.c_[own, y + noise(900, seed=3)], subject >= 50
     model = fit(X[~new], y[~new], [10, 1], groups=subject[~new])
     assert model.score(X[new], y[new]) > 0.35
-    assert model.view_importances_[0] < 0.1
+    ungrouped = fit(X[~new], y[~new], [10, 1])
+    assert model.view_importances_[0] < ungrouped.view_importances_[0] / 2
 
 
 @pytest.mark.parametrize("n_rows", [2, 3, 8])

@@ -205,7 +205,8 @@ class HeldOutClasses(NamedTuple):
         self, terms: np.ndarray, have: np.ndarray, masks: np.ndarray, start: np.ndarray
     ) -> Weighing:
         """Fit a logistic regression to the rows that have every term."""
-        if (rows := have.all(axis=1) & masks.any(axis=1)).any():
+        rows = np.asarray(have.all(axis=1) & masks.any(axis=1))
+        if rows.any():
             loss = self.loss(rows, masks)
             start = loss.fit(terms[rows], start, FACTOR_PRECISION, 0 * start)
         return Weighing(start, 0.0, np.zeros(1 + masks.shape[1]))

@@ -138,7 +138,7 @@ class Stacking:
         for case in singles:
             self.answers[case], own = self._weigh(case, *fits[case])
             evidence.append(own)
-        self.held_out = self.held_out._replace(evidence=np.float32(evidence))
+        self.held_out = self.held_out._replace(evidence=np.array(evidence, "f"))
         worths = np.stack([self.answers[case].worth for case in singles], axis=1)
         self.pool = np.array([*worths, np.full(worths[0].shape, 0.5)])
         for output in range(len(self.held_out.outputs)):
@@ -171,7 +171,7 @@ class Stacking:
             lost = np.column_stack([np.ones(rows.sum()), ~observed[rows]])
             variances[rows] = (lost[:, :, None] * answer.variances).sum(axis=1)
         for view in np.flatnonzero(factors.any(axis=(0, 2))).tolist():
-            rows = factors[:, view].any(axis=1)
+            rows = np.asarray(factors[:, view].any(axis=1))
             own = self._own_evidence(self.answers[view,], block, rows, (view,))
             total[rows] += factors[rows, view] * own
         return total, variances
