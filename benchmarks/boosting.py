@@ -2,6 +2,7 @@
 
 import argparse
 import time
+import tracemalloc
 from functools import partial
 
 import _tasks
@@ -67,13 +68,29 @@ def measure(task: _tasks.Task, method: str) -> str:
     )
 
 
+def very_large(n_rows: int) -> str:
+    """Fit noisy copies of the rows of `covertype`, and return the time and memory."""
+    task, rng = _tasks.large("covertype"), np.random.default_rng(0)
+    rows = rng.integers(len(task.y), size=n_rows)
+    X = task.X[rows] + 0.1 * task.X.std(axis=0) * rng.normal(size=task.X[rows].shape)
+    tracemalloc.start()
+    start = time.perf_counter()
+    HeteroClassifier(views=task.widths, random_state=0).fit(X, task.y[rows])
+    seconds, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return f"{n_rows:,} rows: fit {seconds:.0f} s, at most {peak / 1e9:.2f} GB"
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tables", nargs="+", default=_tasks.LARGE)
+    parser.add_argument("--tables", nargs="*", default=_tasks.LARGE)
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS)
+    parser.add_argument("--many-rows", nargs="*", type=int, default=[200_000])
     options = parser.parse_args()
     print_machine()
     for name in options.tables:
         print(f"{name}: accuracy or R² in % (log-loss)")
         for method in options.methods:
             print(f"  {method:17}", measure(_tasks.large(name), method), flush=True)
+    for n_rows in options.many_rows:
+        print(very_large(n_rows))
