@@ -10,10 +10,10 @@ from sklearn.utils import Bunch
 from .._utils.validation import check_option, check_real, check_result_size
 from .._utils.warn import warn_user
 from ._epochs import EPOCH, whole_epochs
-from ._recordings.edf import check_rate, microvolts_per, read_signal, sampling_rate
-from ._recordings.header import Header, read_header
+from ._recordings.edf import check_rate, microvolts_per, read_signal
+from ._recordings.header import read_header
 from ._recordings.labels import Derivation, describe, find_derivation
-from ._recordings.recording import PathLike, as_path, from_edf
+from ._recordings.recording import PathLike, Recording, as_path, from_edf
 from ._scorings.hypnogram import (
     SCHEMES,
     cut_into_epochs,
@@ -135,8 +135,15 @@ def read_sleep_edf(
 
     header = read_header(as_path("psg", psg))
     recording = from_edf(header, allow_pauses=False)
-    found = _find_channels(header, names, allow_missing=missing_channels == "nan")
-    sfreq = _shared_rate(header, found.values())
+    found = _find_channels(recording, names, allow_missing=missing_channels == "nan")
+    signals = [header.channels[i] for each in found.values() for i in each.indices]
+    if len({signal.n_samples for signal in signals}) > 1:
+        rates = ", ".join(f"{x.name!r} at {header.rate(x):g} Hz" for x in signals)
+        raise ValueError(
+            f"The channels of {header.path} have different sampling rates: {rates}. "
+            "Nothing is resampled: read the channels of each rate in a separate call."
+        )
+    sfreq = header.rate(signals[0])
     check_rate(header, sfreq)
 
     scoring = line_up(recording, hypnogram, request, hypnogram_offset)
@@ -183,42 +190,29 @@ def read_sleep_edf(
 
 
 def _find_channels(
-    header: Header, names: list[str], *, allow_missing: bool
+    psg: Recording, names: list[str], *, allow_missing: bool
 ) -> dict[int, Derivation]:
     """Map the position of each name that the file can give to its derivation."""
-    labels = header.labels
+    labels = psg.labels
     found: dict[int, Derivation] = {}
     for position, name in enumerate(names):
-        derivation = find_derivation(name, labels, str(header.path))
+        derivation = find_derivation(name, labels, psg.name)
         if derivation is None:
             continue
         if derivation in found.values():
             raise ValueError(
                 f"channels={names} names the channel {describe(derivation, labels)!r} "
-                f"of {header.path} twice. Name each channel once."
+                f"of {psg.name} twice. Name each channel once."
             )
         found[position] = derivation
     missing = [name for i, name in enumerate(names) if i not in found]
-    lack = f"{header.path} lacks the channel(s) {missing}. It has {labels}."
+    lack = f"{psg.name} lacks the channel(s) {missing}. It has {labels}."
     if missing and not (found and allow_missing):
         hint = ", or pass missing_channels='nan' to load NaN" if found else ""
         raise ValueError(f"{lack} Choose among these{hint}.")
     if missing:
         warn_user(f"{lack} What it lacks is left empty, as NaN.")
     return found
-
-
-def _shared_rate(header: Header, derivations: Iterable[Derivation]) -> float:
-    """Return the rate in Hz that the signals of all these derivations share."""
-    signals = [header.channels[i] for each in derivations for i in each.indices]
-    if len({signal.n_samples for signal in signals}) > 1:
-        rates = (f"{x.name!r} at {sampling_rate(header, x):g} Hz" for x in signals)
-        raise ValueError(
-            f"The channels of {header.path} have different sampling rates: "
-            f"{', '.join(rates)}. Nothing is resampled: read the channels of each rate "
-            "in a separate call."
-        )
-    return sampling_rate(header, signals[0])
 
 
 def check_options(

@@ -5,7 +5,7 @@ that are taken for one, and the scoring of another night.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.signal import correlate
@@ -30,6 +30,9 @@ _LEAST_KAPPA, _LEAST_EPOCHS = 0.35, 120
 # A shift is worth a warning if it raises kappa by this much, to at least that much.
 # It must compare half of the scored epochs too.
 _KAPPA_GAIN, _GOOD_KAPPA = 0.1, 0.5
+
+# Each reason to leave statistics empty, with those that stand nevertheless.
+_Doubts = dict[str, set[str]]
 
 
 def sleep_statistics(
@@ -137,13 +140,21 @@ def supported_statistics(
     edges = (edges - edges[0]) / 60
     statistics = _count(stages, edges)
     minutes = np.diff(edges)
-    in_bed = stages[minutes > 0], minutes[minutes > 0]
-    doubts = _several_nights(*in_bed) + _gaps(*in_bed, (off, on), beyond)
+    in_bed, minutes = stages[minutes > 0], minutes[minutes > 0]
+    doubts: _Doubts = {}
+    if (n_nights := count_nights(in_bed, minutes.max())) > 1:
+        reason = (
+            f"There are {n_nights} main sleeps, more than {_LONGEST_BREAK // 60} hours "
+            "apart, so the statistics of one night are left empty. Give the lights of "
+            "each night, or mark them in the recording."
+        )
+        doubts[reason] = {"minutes_unstaged"}
+    doubts |= _gaps(in_bed, minutes, (off, on), beyond)
     if predicted is not None:
-        doubts += of_another_night(stages, predicted)
-    for doubt in doubts:
-        statistics |= dict.fromkeys(statistics.keys() - doubt.spared, math.nan)
-    return statistics, [doubt.reason for doubt in doubts]
+        doubts |= of_another_night(stages, predicted)
+    for spared in doubts.values():
+        statistics |= dict.fromkeys(statistics.keys() - spared, math.nan)
+    return statistics, list(doubts)
 
 
 def _count(stages: np.ndarray, edges: np.ndarray) -> dict[str, float]:
@@ -165,22 +176,22 @@ def _count(stages: np.ndarray, edges: np.ndarray) -> dict[str, float]:
         rem_latency = edges[dreaming[0]] - onset
 
     # A night without any stage is not one without sleep.
-    is_staged = any(in_stage)
-    wholes = [in_bed * is_staged, sleep, sleep, sleep, sleep]
+    staged = in_bed if any(in_stage) else math.nan
+    by_stage = dict(zip(STAGE_NAMES, in_stage, strict=True))
     statistics = {
         "time_in_bed": in_bed,
         "total_sleep_time": sleep,
-        "sleep_efficiency": _percent(sleep, in_bed * is_staged),
+        "sleep_efficiency": 100 * sleep / staged,
         "sleep_latency": onset,
         "rem_latency": rem_latency,
         "sleep_period": period,
         "waso": waso,
+        **{f"minutes_{name}": part for name, part in by_stage.items()},
+        "minutes_unstaged": unstaged,
     }
-    for name, part in zip(STAGE_NAMES, in_stage, strict=True):
-        statistics[f"minutes_{name}"] = part
-    statistics["minutes_unstaged"] = unstaged
-    for name, part, whole in zip(STAGE_NAMES, in_stage, wholes, strict=True):
-        statistics[f"percent_{name}"] = _percent(part, whole)
+    for name, part in by_stage.items():
+        whole = staged if name == "W" else sleep or math.nan
+        statistics[f"percent_{name}"] = 100 * part / whole
     statistics["n_awakenings"] = n_awakenings
     return {name: float(value) for name, value in statistics.items()}
 
@@ -203,18 +214,7 @@ def check_stages(stages: Any, name: str = "stages") -> np.ndarray:
     )
 
 
-def _percent(part: float, whole: float) -> float:
-    return 100 * part / whole if whole else math.nan
-
-
-class Doubt(NamedTuple):
-    """Why statistics are left empty, and which of them stand nevertheless."""
-
-    reason: str
-    spared: set[str]
-
-
-def of_another_night(stages: np.ndarray, others: np.ndarray) -> list[Doubt]:
+def of_another_night(stages: np.ndarray, others: np.ndarray) -> _Doubts:
     """Return a doubt if two hypnograms agree too little to be those of one night."""
     # Any two days would agree on their hours of wake, so only sleep is compared.
     compared = np.zeros(len(stages), dtype=bool)
@@ -223,13 +223,13 @@ def of_another_night(stages: np.ndarray, others: np.ndarray) -> list[Doubt]:
     counts = count_pairs(stages[compared], others[compared])
     value = float(kappa(counts)) if counts.sum() >= _LEAST_EPOCHS else math.nan
     if not value < _LEAST_KAPPA:
-        return []
+        return {}
     reason = (
         f"Its sleep agrees with the predicted stages at a kappa of only {value:.2f}, "
         "too little for one night, so its statistics are left empty. Check that the "
         "scoring is that of this recording, and what its values mean."
     )
-    return [Doubt(reason, set())]
+    return {reason: set()}
 
 
 def find_sleeps(stages: np.ndarray, epoch_minutes: float = 0.5) -> list[slice]:
@@ -247,21 +247,9 @@ def count_nights(stages: np.ndarray, epoch_minutes: float = 0.5) -> int:
     return sum(minutes >= _MAIN_SLEEP for minutes in slept)
 
 
-def _several_nights(stages: np.ndarray, minutes: np.ndarray) -> list[Doubt]:
-    n_nights = count_nights(stages, minutes.max())
-    if n_nights < 2:
-        return []
-    reason = (
-        f"There are {n_nights} main sleeps, more than {_LONGEST_BREAK // 60} hours "
-        "apart, so the statistics of one night are left empty. Give the lights of each "
-        "night, or mark them in the recording."
-    )
-    return [Doubt(reason, {"minutes_unstaged"})]
-
-
 def _gaps(
     stages: np.ndarray, minutes: np.ndarray, lights: Lights, beyond: float
-) -> list[Doubt]:
+) -> _Doubts:
     """Doubt each statistic that depends on a stretch with too much time unstaged."""
     # The minutes in bed `beyond` the last epoch count as one more, without a stage.
     stages, minutes = np.append(stages, UNSCORED), np.append(minutes, beyond)
@@ -273,7 +261,7 @@ def _gaps(
         gaps[:first] *= np.cumsum(awake[:first][::-1])[::-1] < before
         gaps[last:] *= np.cumsum(awake[last:]) < after
     if gaps.sum() <= _LONGEST_GAP:
-        return []
+        return {}
 
     unstaged = {
         "time_in_bed": beyond,
@@ -288,7 +276,7 @@ def _gaps(
     )
     if None in lights:
         reason += " If that time was not spent in bed, give the lights."
-    return [Doubt(reason, {x for x, gap in unstaged.items() if gap <= _LONGEST_GAP})]
+    return {reason: {x for x, gap in unstaged.items() if gap <= _LONGEST_GAP}}
 
 
 def count_pairs(scored: np.ndarray, staged: np.ndarray) -> np.ndarray:
@@ -298,33 +286,25 @@ def count_pairs(scored: np.ndarray, staged: np.ndarray) -> np.ndarray:
 
 def accuracy(counts: np.ndarray) -> np.ndarray:
     """Return the share of agreeing epochs, for matrices along the first two axes."""
-    return np.asarray(np.trace(counts) / counts.sum(axis=(0, 1)))
+    return np.trace(counts) / counts.sum(axis=(0, 1))
 
 
 def kappa(counts: np.ndarray) -> np.ndarray:
     """Return Cohen's kappa likewise, or NaN if all epochs have one stage."""
     by_chance = (counts.sum(axis=0) * counts.sum(axis=1)).sum(axis=0)
     chance = by_chance / counts.sum(axis=(0, 1)) ** 2
-    return np.asarray(
-        (accuracy(counts) - chance) / np.where(chance < 1, 1 - chance, np.nan)
-    )
+    return (accuracy(counts) - chance) / np.where(chance < 1, 1 - chance, np.nan)
 
 
 def better_shift(scored: np.ndarray, staged: np.ndarray) -> tuple[int, float] | None:
     """Return the delay in epochs at which a scoring fits far better, and its kappa."""
-    counts = np.rint(
-        [
-            [correlate(ours * 1.0, theirs * 1.0) for ours in _one_hot(staged)]
-            for theirs in _one_hot(scored)
-        ]
-    )
+    ours, theirs = 1.0 * _one_hot(staged), 1.0 * _one_hot(scored)
+    counts = np.rint([[correlate(own, other) for own in ours] for other in theirs])
     shifts = np.arange(1 - len(scored), len(staged))
     enough = counts.sum(axis=(0, 1)) >= max(_LEAST_EPOCHS, np.sum(scored >= 0) / 2)
     kappas = np.nan_to_num(kappa(counts[..., enough]))
-    needed = max(
-        _GOOD_KAPPA, np.nan_to_num(kappa(count_pairs(scored, staged))) + _KAPPA_GAIN
-    )
-    if not np.any(kappas >= needed):
+    unshifted = np.nan_to_num(kappa(count_pairs(scored, staged)))
+    if not np.any(kappas >= max(_GOOD_KAPPA, unshifted + _KAPPA_GAIN)):
         return None
     return int(shifts[enough][kappas.argmax()]), float(kappas.max())
 

@@ -39,9 +39,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         "statistics.",
         epilog="This is research software, not a medical device.",
     )
-    _add_recordings(stage)
-    _add_results(stage)
-    _add_scorings(stage)
+    _add_arguments(stage)
     options = parser.parse_args(arguments)
     try:
         _complete(options)
@@ -50,7 +48,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     return options
 
 
-def _add_recordings(parser: argparse.ArgumentParser) -> None:
+def _add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("recordings").add_argument
     add(
         "files",
@@ -77,8 +75,6 @@ def _add_recordings(parser: argparse.ArgumentParser) -> None:
         "else in its scoring)",
     )
 
-
-def _add_results(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("results").add_argument
     add(
         "-o",
@@ -107,8 +103,6 @@ def _add_results(parser: argparse.ArgumentParser) -> None:
     )
     add("--overwrite", action="store_true", help="replace results that exist")
 
-
-def _add_scorings(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("comparing with a scoring").add_argument
     add(
         "--scoring",

@@ -67,24 +67,26 @@ def summary_rows(night: Bunch, scored: np.ndarray | None) -> list[dict[str, Any]
         "channels": " + ".join(dict.fromkeys(filter(None, night.channels))),
         "corrections": " ".join(correction.message for correction in night.corrections),
     }
-    pairs = night.lights_by_night or [None]
+    pairs = night.lights_by_night or [(None, None)]
     # Each night is compared with its scoring up to the middle of the day.
     noons = [int((one[1] + next_[0]) / 2 / EPOCH) for one, next_ in pairwise(pairs)]
     is_light = np.ones(len(night.stages), dtype=bool)
-    for off, on in (lights or (None, None) for lights in pairs):
+    for off, on in pairs:
         is_light &= (night.onset < (off or 0)) | (night.onset >= (on or math.inf))
     if count_nights(night.stages * is_light):
         warn_user("A main sleep lies outside the lights, and has no row. Check them.")
     rows = []
     for lights, (first, last) in zip(pairs, pairwise([0, *noons, None]), strict=True):
         statistics, reasons = _statistics(night.stages, lights)
-        off, on = lights or (None, None)
-        row = {**shared, **statistics, "lights_off": off, "lights_on": on}
+        row = {**shared, **statistics, "lights_off": lights[0], "lights_on": lights[1]}
         if scored is not None:
             own = np.full(len(scored), UNSCORED)
             own[first:last] = night.stages[first:last]
             statistics, more = _statistics(scored, lights, own)
-            row |= _agreement(count_pairs(scored, own))
+            counts = count_pairs(scored, own)
+            row["epochs_compared"] = int(counts.sum())
+            if counts.any():
+                row.update(accuracy=float(accuracy(counts)), kappa=float(kappa(counts)))
             row |= {f"scored_{name}": value for name, value in statistics.items()}
             reasons += [f"In the scoring: {reason}" for reason in more]
         rows.append(row | {"warnings": reasons})
@@ -93,15 +95,10 @@ def summary_rows(night: Bunch, scored: np.ndarray | None) -> list[dict[str, Any]
 
 def describe_night(night: Bunch, rows: list[dict[str, Any]]) -> list[str]:
     """Return lines that give the channels, the corrections and the statistics."""
-    lines = [
-        (
-            role[0].upper() + role[1:],
-            f"{name}, usable in {usable.mean():.1%} of epochs" if name else "none",
-        )
-        for role, name, usable in zip(
-            ROLES, night.channels, night.usable.T, strict=True
-        )
-    ]
+    lines = []
+    for role, name, usable in zip(ROLES, night.channels, night.usable.T, strict=True):
+        text = f"{name}, usable in {usable.mean():.1%} of epochs" if name else "none"
+        lines.append((role[0].upper() + role[1:], text))
     messages = [correction.message for correction in night.corrections]
     if (n_more := len(messages) - _MOST_CORRECTIONS) > 1:
         messages[_MOST_CORRECTIONS:] = [f"and {n_more} more, which --summary lists"]
@@ -109,24 +106,17 @@ def describe_night(night: Bunch, rows: list[dict[str, Any]]) -> list[str]:
     for row in rows:
         lights = row["lights_off"], row["lights_on"]
         lines.append(("Lights", _describe_lights(lights, night.start)))
-        lines += _describe_statistics(row)
+        for title, name, form in _PRINTED:
+            if not math.isnan(row[name]):
+                lines.append((title, form.format(row[name])))
+        if not math.isnan(row["total_sleep_time"]):
+            names = STAGE_NAMES + ("unstaged",) * bool(row["minutes_unstaged"])
+            each = [f"{name} {row[f'minutes_{name}']:.1f}" for name in names]
+            lines.append(("Minutes by stage", ", ".join(each)))
     slept = np.sum(night.stages > WAKE) * EPOCH / 60
     if round(outside := slept - sum(row["total_sleep_time"] for row in rows), 1) > 0:
         lines.append(("Not counted", f"{outside:.1f} min of sleep with the lights on"))
     return [f"{title:18}{text}" for title, text in lines]
-
-
-def _describe_statistics(row: dict[str, Any]) -> list[tuple[str, str]]:
-    lines = [
-        (title, form.format(row[name]))
-        for title, name, form in _PRINTED
-        if not math.isnan(row[name])
-    ]
-    if not math.isnan(row["total_sleep_time"]):
-        names = [*STAGE_NAMES, "unstaged"] if row["minutes_unstaged"] else STAGE_NAMES
-        each = [f"{name} {row[f'minutes_{name}']:.1f}" for name in names]
-        lines.append(("Minutes by stage", ", ".join(each)))
-    return lines
 
 
 def describe_agreement(counts: np.ndarray) -> list[str]:
@@ -143,20 +133,14 @@ def describe_agreement(counts: np.ndarray) -> list[str]:
     ]
 
 
-def _agreement(counts: np.ndarray) -> dict[str, float]:
-    if not counts.any():
-        return {"epochs_compared": 0}
-    scores = {"accuracy": float(accuracy(counts)), "kappa": float(kappa(counts))}
-    return {"epochs_compared": int(counts.sum()), **scores}
-
-
 def _statistics(
-    stages: np.ndarray, lights: Lights | None, predicted: np.ndarray | None = None
+    stages: np.ndarray, lights: Lights, predicted: np.ndarray | None = None
 ) -> tuple[dict[str, float], list[str]]:
     """Return the supported statistics, less those that unknown lights would falsify."""
-    off, on = lights or (None, None)
+    off, on = lights
     unknown = _NEED_OFF + _NEED_BOTH if off is None else _NEED_BOTH * (on is None)
-    statistics, reasons = supported_statistics(stages, lights, predicted=predicted)
+    known = None if off is on is None else lights
+    statistics, reasons = supported_statistics(stages, known, predicted=predicted)
     return statistics | dict.fromkeys(unknown, math.nan), reasons
 
 

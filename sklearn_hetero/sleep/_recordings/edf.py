@@ -53,7 +53,7 @@ def check_has_signals(header: Header) -> None:
             f"{header.path} has a damaged header: its data records last 0 s, so its "
             "sampling rate is unknown. Download or export the file again."
         )
-    check_rate(header, max(sampling_rate(header, x) for x in header.channels))
+    check_rate(header, max(map(header.rate, header.channels)))
 
 
 def check_rate(header: Header, sfreq: float) -> None:
@@ -63,11 +63,6 @@ def check_rate(header: Header, sfreq: float) -> None:
             f"The channels of {header.path} are sampled at {sfreq:g} Hz, less than "
             "once an epoch. Choose others, or export the file again."
         )
-
-
-def sampling_rate(header: Header, signal: Signal) -> float:
-    # Rounding undoes the error of a division such as 7 / 0.07.
-    return round(signal.n_samples / header.record_duration, 9)
 
 
 def microvolts_per(unit: str) -> float | None:
@@ -137,13 +132,12 @@ def _scale(
             f"The channel {signal.name!r} of {header.path} has an empty or unreadable "
             "physical or digital range, so its scale is unknown. Export the file again."
         )
-    unit = decode(signal.unit)
-    microvolts = microvolts_per(unit) or microvolts_per(assume_unit or "")
+    microvolts = microvolts_per(signal.unit) or microvolts_per(assume_unit or "")
     if microvolts is None:
         raise ValueError(
-            f"The channel {signal.name!r} of {header.path} has the unit {unit!r}, "
-            "which is not V, mV, uV or nV. If you know its unit, pass it as "
-            "assume_unit; 'uV' takes the values as they are."
+            f"The channel {signal.name!r} of {header.path} has the unit "
+            f"{signal.unit!r}, which is not V, mV, uV or nV. If you know its unit, "
+            "pass it as assume_unit; 'uV' takes the values as they are."
         )
     low, high, digital_low, digital_high = signal.ranges
     step = (high - low) / (digital_high - digital_low)
@@ -156,13 +150,6 @@ class Annotation(NamedTuple):
     onset: float
     duration: float
     text: str
-
-
-class Stretch(NamedTuple):
-    """Data records that follow each other without a gap, and when they begin."""
-
-    onset: float
-    records: range
 
 
 def read_annotations(
@@ -190,8 +177,8 @@ def read_annotations(
 
 def find_stretches(
     header: Header, record_starts: np.ndarray, *, allow_pauses: bool
-) -> list[Stretch]:
-    """Return the runs of records without a gap. Only EDF+D may have more than one."""
+) -> list[tuple[float, range]]:
+    """Return the onset and the records of each run between the pauses of EDF+D."""
     is_stamped = ~np.isnan(record_starts)
     if header.is_discontinuous and not is_stamped.all():
         raise ValueError(
@@ -222,7 +209,7 @@ def find_stretches(
             "it as a continuous file (EDF+C), or as one file per stretch."
         )
     runs = map(range, firsts, [*firsts[1:], header.n_records])
-    return list(map(Stretch, onsets.tolist(), runs))
+    return list(zip(onsets.tolist(), runs, strict=True))
 
 
 def _annotation_bytes(header: Header) -> Iterator[tuple[int, int, bytes]]:

@@ -9,10 +9,8 @@ import math
 import os
 import re
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import accumulate
 from pathlib import Path
+from typing import NamedTuple
 
 from ..._utils.warn import warn_user
 
@@ -33,22 +31,18 @@ _SIGNAL_FIELDS = {
 _RANGES = ("physical minimum", "physical maximum", "digital minimum", "digital maximum")
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _STARTDATE = re.compile(r"startdate (\d\d?)-([a-z]{3})-(\d{4})\b")
+_BDF = b"\xffBIOSEMI"
 _GET_AGAIN = "Download or export the file again."
 
 
-@dataclass(frozen=True)
-class Signal:
-    """One signal of a file. Its label and unit are the bytes written."""
+class Signal(NamedTuple):
+    """One signal of a file."""
 
-    label: bytes
-    unit: bytes
+    name: str
+    unit: str
     n_samples: int  # per data record
     position: int  # of its first sample in a data record
     ranges: tuple[float, ...]  # physical, then digital, minimum and maximum
-
-    @property
-    def name(self) -> str:
-        return decode(self.label)
 
     @property
     def is_calibrated(self) -> bool:
@@ -62,46 +56,31 @@ class Signal:
         return self.name.lower() in ("edf annotations", "bdf annotations")
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     """What a file says of itself. A date or time that it hides is None."""
 
     path: Path
-    is_bdf: bool
     is_discontinuous: bool
     is_unfinished: bool  # its recorder was not stopped
     patient: str
     date: datetime.date | None
-    time: int | None  # in seconds after midnight
+    time: float | None  # in seconds after midnight
     n_records: int
     record_duration: float
     record_rounding: float  # by how much the written duration may be off
+    n_header_bytes: int
+    n_sample_bytes: int
+    n_record_bytes: int
     signals: list[Signal]
-
-    @cached_property
-    def channels(self) -> list[Signal]:
-        """The signals that hold samples. A derivation's indices count these."""
-        return [signal for signal in self.signals if not signal.holds_annotations]
-
-    @property
-    def labels(self) -> list[str]:
-        return [signal.name for signal in self.channels]
+    channels: list[Signal]  # the signals that hold samples, and not annotations
 
     @property
     def duration(self) -> float:
         return self.n_records * self.record_duration
 
-    @property
-    def n_header_bytes(self) -> int:
-        return _BLOCK * (1 + len(self.signals))
-
-    @property
-    def n_sample_bytes(self) -> int:
-        return 3 if self.is_bdf else 2
-
-    @cached_property
-    def n_record_bytes(self) -> int:
-        return self.n_sample_bytes * sum(signal.n_samples for signal in self.signals)
+    def rate(self, signal: Signal) -> float:
+        # Rounding undoes the error of a division such as 7 / 0.07.
+        return round(signal.n_samples / self.record_duration, 9)
 
 
 def decode(field: bytes) -> str:
@@ -121,13 +100,13 @@ def seconds_after_midnight(clock: datetime.time | datetime.datetime) -> float:
 
 def has_edf_version(start: bytes) -> bool:
     """Tell whether a file's first eight bytes are those of EDF or BDF."""
-    return start.startswith(b"\xffBIOSEMI") or decode(start[:8]) == "0"
+    return start.startswith(_BDF) or decode(start[:8]) == "0"
 
 
 def is_edf(start: bytes) -> bool:
     """Tell the first 256 bytes of an EDF or BDF file from those of a text."""
-    is_plain = decode(start[:8]) == "0" and re.fullmatch(rb"[^\r\n]{88}", start[168:])
-    return start.startswith(b"\xffBIOSEMI") or bool(is_plain)
+    is_one_line = re.fullmatch(rb"[^\r\n]{88}", start[168:]) is not None
+    return start.startswith(_BDF) or (has_edf_version(start) and is_one_line)
 
 
 def read_header(path: Path) -> Header:
@@ -135,7 +114,6 @@ def read_header(path: Path) -> Header:
     with path.open("rb") as file:
         size = os.fstat(file.fileno()).st_size
         main = file.read(_BLOCK)
-        is_bdf = main.startswith(b"\xffBIOSEMI")
         if not has_edf_version(main):
             cause = f"it begins with {main[:16]!r}" if main else "it is empty"
             raise ValueError(f"{path} is not an EDF or BDF file: {cause}. {_GET_AGAIN}")
@@ -150,15 +128,22 @@ def read_header(path: Path) -> Header:
             name: [file.read(width) for _ in range(n_signals)]
             for name, width in _SIGNAL_FIELDS.items()
         }
-    signals = _read_signals(path, fields)
-    record_bytes = (3 if is_bdf else 2) * sum(signal.n_samples for signal in signals)
+    signals, position = [], 0
+    for i in range(n_signals):
+        n_samples = _count(path, "number of samples", fields["number of samples"][i])
+        name, unit = decode(fields["label"][i]), decode(fields["unit"][i])
+        ranges = tuple(_to_float(fields[key][i]) for key in _RANGES)
+        signals.append(Signal(name, unit, n_samples, position, ranges))
+        position += n_samples
+    channels = [signal for signal in signals if not signal.holds_annotations]
+    sample_bytes = 3 if main.startswith(_BDF) else 2
+    record_bytes = sample_bytes * position
     n_records, is_unfinished = _n_records(
         path, main[236:244], size, n_header_bytes, record_bytes
     )
-    record_duration, record_rounding = _record_duration(path, main[244:252], signals)
+    record_duration, record_rounding = _record_duration(path, main[244:252], channels)
     return Header(
         path=path,
-        is_bdf=is_bdf,
         is_discontinuous=main[192:197].upper() in (b"EDF+D", b"BDF+D"),
         is_unfinished=is_unfinished,
         patient=decode(main[8:88]),
@@ -167,7 +152,11 @@ def read_header(path: Path) -> Header:
         n_records=n_records,
         record_duration=record_duration,
         record_rounding=record_rounding,
+        n_header_bytes=n_header_bytes,
+        n_sample_bytes=sample_bytes,
+        n_record_bytes=record_bytes,
         signals=signals,
+        channels=channels,
     )
 
 
@@ -179,20 +168,6 @@ def warn_if_unfinished(header: Header) -> None:
             f"its data records. The {header.n_records:,} whole ones are read, which "
             f"last {header.duration:g} s."
         )
-
-
-def _read_signals(path: Path, fields: dict[str, list[bytes]]) -> list[Signal]:
-    counts = [_count(path, "number of samples", n) for n in fields["number of samples"]]
-    return [
-        Signal(
-            label=fields["label"][i].strip(),
-            unit=fields["unit"][i].strip(),
-            n_samples=counts[i],
-            position=end - counts[i],
-            ranges=tuple(_to_float(fields[name][i]) for name in _RANGES),
-        )
-        for i, end in enumerate(accumulate(counts))
-    ]
 
 
 def _n_records(
@@ -214,19 +189,20 @@ def _n_records(
 
 
 def _record_duration(
-    path: Path, field: bytes, signals: list[Signal]
+    path: Path, field: bytes, channels: list[Signal]
 ) -> tuple[float, float]:
     """Return a record's duration, and by how much the field may have rounded it.
 
     Eight characters cannot hold 1/30 s. If a duration within the last digit of
     "0.033333" gives a whole sampling rate, that is the one meant.
     """
-    written = _number(path, "record duration", field, minimum=0)
+    if not 0 <= (written := _to_float(field)) < math.inf:
+        raise _damaged(path, "record duration", field)
     decimals = re.fullmatch(r"\d*[.,](\d{4,})", decode(field))
     if not decimals or not written:
         return written, 0.0
     rounding = 10.0 ** -len(decimals[1])
-    n_samples = max(0 if s.holds_annotations else s.n_samples for s in signals)
+    n_samples = max((signal.n_samples for signal in channels), default=0)
     meant = n_samples / max(round(n_samples / written), 1)
     return meant if abs(meant - written) < 0.99 * rounding else written, rounding
 
@@ -246,16 +222,9 @@ def _to_float(field: bytes) -> float:
         return math.nan
 
 
-def _number(path: Path, name: str, field: bytes, minimum: float) -> float:
-    value = _to_float(field)
-    if not math.isfinite(value) or value < minimum:
-        raise _damaged(path, name, field)
-    return value
-
-
 def _count(path: Path, name: str, field: bytes, minimum: int = 0) -> int:
-    value = _number(path, name, field, minimum)
-    if not value.is_integer():
+    value = _to_float(field)
+    if not value.is_integer() or value < minimum:
         raise _damaged(path, name, field)
     return int(value)
 
@@ -280,10 +249,8 @@ def _read_date(field: str, recording: str) -> datetime.date | None:
     return None if date == HIDDEN_DATE else date
 
 
-def _read_time(field: str) -> int | None:
-    try:
+def _read_time(field: str) -> float | None:
+    with suppress(ValueError):
         hour, minute, second = map(int, re.findall(r"\d+", field))
-        datetime.time(hour, minute, second)
-    except ValueError:
-        return None
-    return 3600 * hour + 60 * minute + second
+        return seconds_after_midnight(datetime.time(hour, minute, second))
+    return None

@@ -57,17 +57,6 @@ _HIGHEST = defaultdict(lambda: 12, a=2, e=2)
 _SLOWEST_ECG = 50
 
 
-class Electrodes(NamedTuple):
-    """The two ends of a channel, in lower case.
-
-    The reference is an electrode, a word such as "linked" or "average", or "" for
-    the recorder's common reference.
-    """
-
-    active: str
-    reference: str
-
-
 class Derivation(NamedTuple):
     """A channel as the sum of one or two recorded signals, each times its sign."""
 
@@ -88,9 +77,10 @@ def kind_and_site(label: str) -> tuple[str, str]:
     return kind, _EOG_SITES.get(site, site) if kind == "eog" else site
 
 
-def parse_electrodes(label: str, *, aliases: bool = True) -> Electrodes | None:
-    """Return the electrodes of an EEG or EOG label, or None if it is anything else.
+def parse_electrodes(label: str, *, aliases: bool = True) -> tuple[str, ...] | None:
+    """Return the electrode and the reference of an EEG or EOG label, or else None.
 
+    The reference may be a word such as "linked", and is "" for the recorder's own.
     "EEG C4-A1", "C4:M1" and "C4M1" give ("c4", "m1"); "C4" and "EEG C4-Ref" give
     ("c4", ""); "LOC" and "EOG(L)" give ("e1", ""). "C4 Impedance", "EMG C4" and a
     plain "EEG" give None. Without `aliases`, A1 stays "a1" and LOC stays "loc".
@@ -110,7 +100,7 @@ def parse_electrodes(label: str, *, aliases: bool = True) -> Electrodes | None:
         return None
     shared = next((name for name in ("linked", "average") if match[name]), "")
     ends = match["active"], match["reference"] or match["other"] or shared
-    return Electrodes(*(_ALIASES.get(end, end) if aliases else end for end in ends))
+    return tuple(_ALIASES.get(end, end) if aliases else end for end in ends)
 
 
 def find_derivation(name: str, labels: Sequence[str], source: str) -> Derivation | None:
@@ -174,7 +164,7 @@ def _likeness(name: str, label: str) -> int:
 
 def _by_electrodes(name: str, labels: Sequence[str], aliases: bool) -> list[Derivation]:
     wanted = parse_electrodes(name, aliases=aliases)
-    if wanted is None or wanted.active == wanted.reference:
+    if wanted is None or wanted[0] == wanted[1]:
         return []
     parsed = [parse_electrodes(label, aliases=aliases) for label in labels]
     # A recorded signal is better than a derived one, even under an alias.
@@ -235,13 +225,9 @@ def is_other_sensor(label: str) -> bool:
 
 def find_ecg(labels: Sequence[str], rates: Sequence[float]) -> int | None:
     """Return the index of the first ECG lead, if there is one."""
-    for index, (label, rate) in enumerate(zip(labels, rates, strict=True)):
-        text = label.casefold()
-        if (
-            re.search("e[ck]g", text)
-            and rate >= _SLOWEST_ECG
-            and not _NO_SIGNAL.search(text)
-        ):
+    for index, text in enumerate(map(str.casefold, labels)):
+        is_lead = re.search("e[ck]g", text) and not _NO_SIGNAL.search(text)
+        if is_lead and rates[index] >= _SLOWEST_ECG:
             return index
     return None
 

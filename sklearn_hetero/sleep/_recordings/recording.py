@@ -5,7 +5,6 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,13 +19,11 @@ from .edf import (
     find_stretches,
     read_annotations,
     read_signal,
-    sampling_rate,
 )
 from .header import (
     HIDDEN_DATE,
     Header,
     Signal,
-    decode,
     has_edf_version,
     read_header,
     seconds_after_midnight,
@@ -50,7 +47,6 @@ MAX_RATE = 100_000
 # A pause costs the file no bytes, but costs staging as much time as a signal does.
 MAX_PAUSED_DAYS = 7
 
-_NO_OFFSET = datetime.timedelta()
 _NUMBERED = re.compile(r"(ch|chan|channel|signal)?[\W_]*\d*", re.IGNORECASE)
 
 PathLike = str | os.PathLike[str]
@@ -66,14 +62,16 @@ class Recording(NamedTuple):
     meanings: list[str]
     rates: list[float]
     # From (signal, start, stop) to a new array in µV, with NaN for what is missing.
-    read: Callable[[int, int, int], np.ndarray]
-    annotations: Sequence[Annotation] = ()  # in seconds from the first sample
-    path: Path | None = None
-    patient: str = ""
+    read_samples: Callable[[int, int, int], np.ndarray]
+    annotations: list[Annotation]  # in seconds from the first sample
+    # The marks of bad stretches, each with the labels that it is for; none means all.
+    bad: list[tuple[Annotation, Sequence[str]]]
+    path: Path | None
+    patient: str
     # The start that the file states, and the seconds from then to the first sample.
-    date: datetime.date | None = None
-    time: float | None = None  # in seconds after midnight
-    first_sample: float = 0.0
+    date: datetime.date | None
+    time: float | None  # in seconds after midnight
+    first_sample: float
     utc_offset: datetime.timedelta = datetime.timedelta()  # of that clock from MNE's
 
     @property
@@ -84,22 +82,20 @@ class Recording(NamedTuple):
         midnight = datetime.datetime.combine(self.date or HIDDEN_DATE, datetime.time())
         return midnight + datetime.timedelta(seconds=self.time + self.first_sample)
 
+    def read(self, index: int, start: int, stop: int) -> np.ndarray:
+        """Return samples of one signal in µV, with NaN where they are marked as bad."""
+        samples = self.read_samples(index, start, stop)
+        for (onset, duration, _), labels in self.bad:
+            if not len(labels) or self.labels[index] in labels:
+                edges = self.rates[index] * np.array([onset, onset + duration])
+                first, last = (edges.round() - start).clip(0, len(samples)).astype(int)
+                samples[first:last] = np.nan
+        return samples
+
 
 def _may_be_voltage(signal: Signal) -> bool:
     """Tell whether a signal of an EDF file can be an electrode's."""
-    return signal.is_calibrated and not _NO_VOLTAGE.search(decode(signal.unit))
-
-
-def _undecorated(label: str) -> str:
-    """Return a label without the device before it or the unit after it."""
-    return _DECORATION.sub("", label)
-
-
-def _blank(samples: np.ndarray, start: int, rate: float, spans: np.ndarray) -> None:
-    """Write NaN over the samples, from number `start` on, within spans of seconds."""
-    edges = (np.rint(spans * rate) - start).clip(0, len(samples)).astype(int)
-    for first, last in edges[edges[:, 0] < edges[:, 1]]:
-        samples[first:last] = np.nan
+    return signal.is_calibrated and not _NO_VOLTAGE.search(signal.unit)
 
 
 def as_recording(source: Any) -> Recording:
@@ -116,7 +112,16 @@ def as_recording(source: Any) -> Recording:
             "recording must be the path of a recording, or an MNE Raw; got "
             f"{type(source).__name__}. Wrap an array in mne.io.RawArray."
         )
-    _check_limits(recording)
+    if len(recording.labels) > MAX_SIGNALS:
+        raise ValueError(
+            f"{recording.name} has {len(recording.labels):,} signals, above the limit "
+            f"of {MAX_SIGNALS:,}. Keep only its EEG and EOG."
+        )
+    if max(recording.rates) > MAX_RATE:
+        raise ValueError(
+            f"{recording.name} is sampled at {max(recording.rates):,.0f} Hz, above the "
+            f"limit of {MAX_RATE:,} Hz. Resample it; 100 Hz is enough."
+        )
     return recording
 
 
@@ -144,38 +149,23 @@ def _by_mne(path: Path) -> Recording:
     return _from_raw(raw, str(path))
 
 
-def _check_limits(recording: Recording) -> None:
-    if len(recording.labels) > MAX_SIGNALS:
-        raise ValueError(
-            f"{recording.name} has {len(recording.labels):,} signals, above the limit "
-            f"of {MAX_SIGNALS:,}. Keep only its EEG and EOG."
-        )
-    if max(recording.rates) > MAX_RATE:
-        raise ValueError(
-            f"{recording.name} is sampled at {max(recording.rates):,.0f} Hz, above the "
-            f"limit of {MAX_RATE:,} Hz. Resample it; 100 Hz is enough."
-        )
-
-
 def from_edf(header: Header, *, allow_pauses: bool = True) -> Recording:
     """Wrap a file. Its pauses, and what it marks as "BAD_", are read as NaN."""
     check_has_signals(header)
     annotations, record_starts = read_annotations(header)
     stretches = find_stretches(header, record_starts, allow_pauses=allow_pauses)
     warn_if_unfinished(header)
-    first_sample, last = stretches[0].onset, stretches[-1]
-    paused = last.onset - first_sample - last.records.start * header.record_duration
+    first_sample, (resumed, rest) = stretches[0][0], stretches[-1]
+    paused = resumed - first_sample - rest.start * header.record_duration
     if paused > MAX_PAUSED_DAYS * DAY:
         raise ValueError(
             f"{header.path} pauses for {paused / DAY:,.1f} days, above the limit of "
             f"{MAX_PAUSED_DAYS}. Export one file for each night."
         )
     annotations = [x._replace(onset=x.onset - first_sample) for x in annotations]
-    rates = [sampling_rate(header, signal) for signal in header.channels]
-
-    @cache
-    def bad_spans(index: int) -> np.ndarray:
-        return _bad_spans(annotations, header.channels[index].name)
+    rates = list(map(header.rate, header.channels))
+    # MNE's export writes "BAD_x", or "BAD_x@@C4" for one channel.
+    marks = [(x, x.text.partition("@@")[2]) for x in annotations]
 
     def read(index: int, start: int, stop: int) -> np.ndarray:
         samples = np.full(stop - start, np.nan)
@@ -189,36 +179,26 @@ def from_edf(header: Header, *, allow_pauses: bool = True) -> Recording:
                 samples[low - start : high - start] = read_signal(
                     header, header.channels[index], low + skip, high + skip, "uV"
                 )
-        _blank(samples, start, rates[index], bad_spans(index))
         return samples
 
     return Recording(
         name=str(header.path),
         duration=header.duration + paused,
-        labels=header.labels,
+        labels=[signal.name for signal in header.channels],
         meanings=[
-            _undecorated(signal.name) if _may_be_voltage(signal) else ""
+            _DECORATION.sub("", signal.name) if _may_be_voltage(signal) else ""
             for signal in header.channels
         ],
         rates=rates,
-        read=read,
+        read_samples=read,
         annotations=annotations,
+        bad=[(x, [own] if own else []) for x, own in marks if _BAD_MARK.match(x.text)],
         path=header.path,
         patient=header.patient,
         date=header.date,
         time=header.time,
         first_sample=first_sample,
     )
-
-
-def _bad_spans(annotations: list[Annotation], label: str) -> np.ndarray:
-    """Return what MNE's export marks as bad: "BAD_x", or "BAD_x@@C4" for a channel."""
-    spans = [
-        (onset, onset + duration)
-        for onset, duration, text in annotations
-        if _BAD_MARK.match(text) and text.partition("@@")[2] in ("", label)
-    ]
-    return np.reshape(spans, (-1, 2))
 
 
 def _from_raw(raw: Any, name: str = "the Raw") -> Recording:
@@ -232,34 +212,30 @@ def _from_raw(raw: Any, name: str = "the Raw") -> Recording:
     path = Path(raw.filenames[0]) if raw.filenames and raw.filenames[0] else None
     # MNE calls every signal of an EDF file a voltage, and gives all the fastest rate.
     header, signals = _edf_origin(raw, path)
-    if header and header.is_discontinuous:
+    if header:
         _warn_of_pauses(header)
-    for index, signal in signals.items():
-        assert header is not None
-        if not _may_be_voltage(signal):
-            meanings[index] = ""
-        if (rate := signal.n_samples / header.record_duration) < max(MIN_RATES):
-            rates[index] = min(rate, sfreq)
+        for index, signal in signals.items():
+            if not _may_be_voltage(signal):
+                meanings[index] = ""
+            if (rate := signal.n_samples / header.record_duration) < max(MIN_RATES):
+                rates[index] = min(rate, sfreq)
+
+    def read(index: int, start: int, stop: int) -> np.ndarray:
+        if rates[index] == sfreq:
+            return 1e6 * raw.get_data([index], start, stop, verbose="error")[0]
+        places = sfreq / rates[index] * np.arange(start, stop)
+        first, last = int(places[0]), min(int(places[-1]) + 2, raw.n_times)
+        volts = raw.get_data([index], first, last, verbose="error")[0]
+        return 1e6 * np.interp(places, np.arange(first, last), volts)
 
     marks = raw.annotations
     onsets, durations = marks.onset - raw.first_time, np.nan_to_num(marks.duration)
-    texts = list(map(str, marks.description))
-
-    @cache
-    def bad_spans(index: int) -> np.ndarray:
-        is_bad = [
-            (text.upper().startswith("BAD") or bool(_BAD_MARK.match(text)))
-            and (not len(own) or labels[index] in own)
-            for text, own in zip(texts, marks.ch_names, strict=True)
-        ]
-        return np.column_stack([onsets, onsets + durations])[is_bad]
-
-    def read(index: int, start: int, stop: int) -> np.ndarray:
-        samples = 1e6 * _volts(raw, index, start, stop, sfreq / rates[index])
-        _blank(samples, start, rates[index], bad_spans(index))
-        return samples
-
-    utc_offset = _utc_offset(raw.info.get("utc_offset"))
+    texts = map(str, marks.description)
+    annotations = list(map(Annotation, onsets.tolist(), durations.tolist(), texts))
+    utc_offset = datetime.timedelta()
+    with suppress(ValueError):  # MNE gives "-0500" or "+05:30" for a start in UTC.
+        zone = datetime.datetime.strptime(raw.info.get("utc_offset") or "", "%z")
+        utc_offset = zone.utcoffset() or utc_offset
     began = raw.info["meas_date"] and raw.info["meas_date"] + utc_offset
     return Recording(
         name=name,
@@ -267,8 +243,13 @@ def _from_raw(raw: Any, name: str = "the Raw") -> Recording:
         labels=labels,
         meanings=meanings,
         rates=rates,
-        read=read,
-        annotations=list(map(Annotation, onsets.tolist(), durations.tolist(), texts)),
+        read_samples=read,
+        annotations=annotations,
+        bad=[
+            (mark, own)
+            for mark, own in zip(annotations, marks.ch_names, strict=True)
+            if mark.text.upper().startswith("BAD") or _BAD_MARK.match(mark.text)
+        ],
         path=path,
         patient=header.patient if header else "",
         date=began.date() if began and began.date() != HIDDEN_DATE else None,
@@ -278,15 +259,10 @@ def _from_raw(raw: Any, name: str = "the Raw") -> Recording:
     )
 
 
-def _utc_offset(text: str | None) -> datetime.timedelta:
-    """Read "-0500" or "+05:30", as MNE gives it for a start that it holds in UTC."""
-    with suppress(ValueError):
-        return datetime.datetime.strptime(text or "", "%z").utcoffset() or _NO_OFFSET
-    return _NO_OFFSET
-
-
 def _warn_of_pauses(header: Header) -> None:
     """Point out that MNE has closed the pauses of an EDF+D file."""
+    if not header.is_discontinuous:
+        return
     with suppress(ValueError):  # MNE has read past annotations that are damaged.
         starts = read_annotations(header)[1]
         paused = starts[-1] - starts[0] + header.record_duration - header.duration
@@ -300,7 +276,7 @@ def _warn_of_pauses(header: Header) -> None:
 
 def _meaning(label: str, kind: str) -> str:
     """Add a Raw's channel type to a label that does not state it."""
-    label = _undecorated(label)
+    label = _DECORATION.sub("", label)
     if kind == "eog":
         return label if kind_and_site(label)[0] == "eog" else f"EOG {label}"
     # MNE types every signal of an EDF file as EEG, so there the label still decides.
@@ -325,16 +301,6 @@ def _edf_origin(raw: Any, path: Path | None) -> tuple[Header | None, dict[int, S
         }
     except (AttributeError, LookupError, TypeError, OSError, ValueError):
         return None, {}
-
-
-def _volts(raw: Any, index: int, start: int, stop: int, step: float) -> np.ndarray:
-    """Return a channel's samples, of which each stands for `step` of the Raw's."""
-    if step == 1:
-        return raw.get_data([index], start, stop, verbose="error")[0]
-    places = step * np.arange(start, stop)
-    first, last = int(places[0]), min(int(places[-1]) + 2, raw.n_times)
-    samples = raw.get_data([index], first, last, verbose="error")[0]
-    return np.interp(places, np.arange(first, last), samples)
 
 
 def as_path(name: str, path: Any) -> Path:

@@ -51,6 +51,7 @@ class Channel(NamedTuple):
 
     name: str
     derivation: Derivation
+    rate: float
 
 
 def find_candidates(recording: Recording, channels: Any) -> list[list[Channel]]:
@@ -58,20 +59,20 @@ def find_candidates(recording: Recording, channels: Any) -> list[list[Channel]]:
     if channels is not None:
         chosen = _as_asked(recording, _check_channels(channels))
         for role, channel in enumerate(chosen):
-            if channel and not _is_fast(recording, channel, role):
-                raise _too_slow(recording, channel, role)
+            if channel and channel.rate < MIN_RATES[role]:
+                raise _too_slow(recording, channel)
         return [[channel] if channel else [] for channel in chosen]
 
     found = [_search(recording, role) for role in range(len(ROLES))]
     _refuse_a_numbered_cap(recording, found[0])
     fast = [
-        [channel for channel in options if _is_fast(recording, channel, role)]
+        [channel for channel in options if channel.rate >= MIN_RATES[role]]
         for role, options in enumerate(found)
     ]
     # To fall back on the EOG unasked would hide that the EEG was of no use.
     for role, options in enumerate(found):
         if options and not any(fast[: max(role + 1, EOG)]):
-            raise _too_slow(recording, options[0], role)
+            raise _too_slow(recording, options[0])
     if not any(fast):
         raise ValueError(
             f"No EEG or EOG was recognised in {recording.name}, which has "
@@ -100,7 +101,8 @@ def _refuse_a_numbered_cap(recording: Recording, eegs: list[Channel]) -> None:
 
 
 def _search(recording: Recording, role: int) -> list[Channel]:
-    meanings = _places(recording)
+    numbered = numbered_electrodes(recording.meanings)
+    meanings = ["" if numbered[i] else m for i, m in enumerate(recording.meanings)]
     # A slow signal may bear an electrode's name, but must not hide the electrode.
     fast = [
         label if rate >= MIN_RATES[role] else ""
@@ -133,8 +135,8 @@ def _standard(
             continue
         with suppress(ValueError):  # Derivable in two ways: pass on to the next.
             derivation = find_derivation(name, distinct, recording.name)
-            if derivation and len(_rates(recording, derivation)) == 1:
-                yield Channel(name, derivation)
+            if derivation and len(rates := _rates(recording, derivation)) == 1:
+                yield Channel(name, derivation, *rates)
 
 
 def _check_channels(channels: Any) -> list[str | None]:
@@ -155,10 +157,9 @@ def _check_channels(channels: Any) -> list[str | None]:
 def _as_asked(recording: Recording, names: list[str | None]) -> list[Channel | None]:
     """Give three names their roles by position, and fewer by their labels."""
     chosen = [_find(recording, name) if name else None for name in names]
-    regions = [_region(recording, channel) for channel in chosen]
-    is_eye = [region in EYE_REGIONS for region in regions]
+    regions = [_region(recording, channel) if channel else None for channel in chosen]
     if len(names) == len(ROLES):
-        if any(is_eye[:EOG]):
+        if any(region in EYE_REGIONS for region in regions[:EOG]):
             raise ValueError(
                 f"channels={names} has an EOG in the place of an EEG. The order is "
                 "frontal EEG, posterior EEG, EOG."
@@ -208,18 +209,10 @@ def _find(recording: Recording, name: str) -> Channel:
         )
     if len(derivation.indices) == 1:
         return _recorded(recording, derivation.indices[0])
-    return Channel(name, derivation)
+    return Channel(name, derivation, *rates)
 
 
-def _places(recording: Recording) -> list[str]:
-    """Return the meanings of the labels, less those that are only numbers on a cap."""
-    numbered = numbered_electrodes(recording.meanings)
-    return ["" if n else m for m, n in zip(recording.meanings, numbered, strict=True)]
-
-
-def _region(recording: Recording, channel: Channel | None) -> str | None:
-    if channel is None:
-        return None
+def _region(recording: Recording, channel: Channel) -> str | None:
     first, *rest = channel.derivation.indices
     if numbered_electrodes(recording.meanings)[first]:
         return None
@@ -228,21 +221,18 @@ def _region(recording: Recording, channel: Channel | None) -> str | None:
 
 
 def _recorded(recording: Recording, index: int) -> Channel:
-    return Channel(recording.labels[index], Derivation((index,), (1,)))
+    label, rate = recording.labels[index], recording.rates[index]
+    return Channel(label, Derivation((index,), (1,)), rate)
 
 
 def _rates(recording: Recording, derivation: Derivation) -> set[float]:
     return {recording.rates[index] for index in derivation.indices}
 
 
-def _is_fast(recording: Recording, channel: Channel, role: int) -> bool:
-    return min(_rates(recording, channel.derivation)) >= MIN_RATES[role]
-
-
-def _too_slow(recording: Recording, channel: Channel, role: int) -> ValueError:
+def _too_slow(recording: Recording, channel: Channel) -> ValueError:
     return ValueError(
         f"The channel {channel.name!r} of {recording.name} is sampled at "
-        f"{min(_rates(recording, channel.derivation)):g} Hz, but staging needs "
-        f"{MIN_RATES[0]} Hz for an EEG and {MIN_RATES[EOG]} Hz for an EOG. Export it "
-        "at a higher rate, or name another in channels."
+        f"{channel.rate:g} Hz, but staging needs {MIN_RATES[0]} Hz for an EEG and "
+        f"{MIN_RATES[EOG]} Hz for an EOG. Export it at a higher rate, or name another "
+        "in channels."
     )

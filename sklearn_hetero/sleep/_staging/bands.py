@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from sklearn.utils import Bunch
@@ -10,18 +10,9 @@ from sklearn.utils import Bunch
 from .._epochs import EOG, EPOCH, ROLES, runs, whole_epochs
 from .._recordings.recording import Recording, as_recording
 from .._recordings.roles import Channel, find_candidates
-from .noise import steady_noise
 from .repair import Fault, faults_in
-from .spectra import (
-    BAND_EDGES,
-    N_BANDS,
-    RANGES,
-    find_sweat,
-    measure_spectra,
-    remove_sweat,
-)
+from .spectra import N_BANDS, RANGES, Spectra, find_sweat, measure_spectra, remove_sweat
 
-_EOG_CUTOFF = 15
 # A lesser channel becomes the main one if it works for this much more of the night.
 _WORTH_A_CHANGE = 0.1
 _MOST_TRIES = 8
@@ -32,27 +23,7 @@ _CONTEXT, _LEAST_OVERLAP = 120, 10
 # A fault that lets up for no longer than this is reported as one.
 _LONGEST_LULL = 40
 
-
-class Powers(NamedTuple):
-    """A night's band powers, and for each role its main channel and corrections."""
-
-    values: np.ndarray
-    names: list[str | None]
-    corrections: list[list[Bunch]]
-
-
-class _Measured(NamedTuple):
-    """One channel over the whole night, with NaN outside the epochs asked for."""
-
-    name: str
-    powers: np.ndarray
-    lost: np.ndarray
-    had_heartbeat: np.ndarray
-    had_gaps: np.ndarray
-
-    @property
-    def works(self) -> np.ndarray:
-        return ~np.isnan(self.powers[:, 0]) & ~self.lost
+_Measure = Callable[[Channel, range], Spectra]
 
 
 def band_powers(recording: Any, *, channels: Any = None) -> np.ndarray:
@@ -96,11 +67,13 @@ def band_powers(recording: Any, *, channels: Any = None) -> np.ndarray:
     array([[False,  True, False],
            [False,  True, False]])
     """
-    return read_powers(as_recording(recording), channels).values
+    return read_powers(as_recording(recording), channels)[0]
 
 
-def read_powers(recording: Recording, channels: Any) -> Powers:
-    """Choose and measure the channels of each role, and fill the main one's gaps."""
+def read_powers(
+    recording: Recording, channels: Any
+) -> tuple[np.ndarray, list[str | None], list[list[Bunch]]]:
+    """Return the band powers, and for each role its main channel and corrections."""
     candidates = find_candidates(recording, channels)
     night = range(len(whole_epochs(0, recording.duration)))
     if not night:
@@ -108,7 +81,7 @@ def read_powers(recording: Recording, channels: Any) -> Powers:
             f"Staging needs a whole epoch of {EPOCH:g} s, but {recording.name} lasts "
             f"{recording.duration:g} s. Check that it is the recording meant."
         )
-    measure_any = cache(partial(_measure, recording, len(night)))
+    measure_any = cache(partial(measure_spectra, recording))
     values = np.full((len(night), len(ROLES), len(RANGES)), np.nan)
     lost = np.zeros(values.shape[:2], dtype=bool)
     names: list[str | None] = [None] * len(ROLES)
@@ -133,37 +106,10 @@ def read_powers(recording: Recording, channels: Any) -> Powers:
     sweaty = find_sweat(np.where(lost[..., None], np.nan, values))
     for name, own, epochs in zip(names, corrections, sweaty.T, strict=True):
         own += [fault.of(name) for fault in faults_in("sweat", epochs) if name]
-    return Powers(remove_sweat(values, sweaty)[..., :N_BANDS], names, corrections)
+    return remove_sweat(values, sweaty)[..., :N_BANDS], names, corrections
 
 
-def _measure(
-    recording: Recording, n_epochs: int, role: int, channel: Channel, epochs: range
-) -> _Measured:
-    def over_the_night(values: np.ndarray, fill: float) -> np.ndarray:
-        whole = np.full((n_epochs, *values.shape[1:]), fill, values.dtype)
-        whole[epochs] = values
-        return whole
-
-    cutoff = _EOG_CUTOFF if role == EOG else BAND_EDGES[-1]
-    spectra = measure_spectra(recording, channel.derivation, epochs, cutoff)
-    powers = over_the_night(spectra.powers, np.nan)
-    lost = steady_noise(powers[:, :N_BANDS], role)
-    if len(channel.derivation.indices) > 1:
-        # The reference's own signal would hide from the stager that contact is lost.
-        hidden = steady_noise(spectra.electrode_powers[:, :N_BANDS], role)
-        hidden = over_the_night(hidden, False)
-        powers[hidden & ~lost] = np.nan
-        lost |= hidden
-    had_heartbeat = over_the_night(spectra.had_heartbeat, False)
-    had_gaps = over_the_night(spectra.had_gaps, False)
-    return _Measured(channel.name, powers, lost, had_heartbeat, had_gaps)
-
-
-def _choose(
-    options: list[Channel],
-    measure: Callable[[Channel, range], _Measured],
-    covered: np.ndarray,
-) -> int:
+def _choose(options: list[Channel], measure: _Measure, covered: np.ndarray) -> int:
     """Return the index of the first option that works for nearly as long as any."""
     weights = 2 - covered  # An epoch that no other role covers counts twice.
     best, to_beat = 0, -1.0
@@ -177,9 +123,7 @@ def _choose(
 
 
 def _fill_gaps(
-    main: _Measured,
-    others: list[Channel],
-    measure: Callable[[Channel, range], _Measured],
+    main: Spectra, others: list[Channel], measure: _Measure
 ) -> tuple[np.ndarray, list[Bunch]]:
     """Return the main channel's powers with its failures replaced, and the switches."""
     powers, switches = np.where(main.works[:, None], main.powers, np.nan), []
@@ -203,14 +147,14 @@ def _fill_gaps(
     return powers if switches else main.powers, switches
 
 
-def _failures(channel: _Measured) -> list[Bunch]:
+def _failures(channel: Spectra) -> list[Bunch]:
     dead = runs(~channel.works & ~channel.lost, _SHORTEST_FAILURE)
     found = [Fault("no signal", run) for run in dead]
     found += faults_in("lost contact", channel.lost)
     return [fault.of(channel.name) for fault in found]
 
 
-def _repairs(channel: _Measured, used: np.ndarray) -> list[Bunch]:
+def _repairs(channel: Spectra, used: np.ndarray) -> list[Bunch]:
     """Describe what was done to a channel's samples, in the epochs that were used."""
     found = faults_in("heartbeat", channel.had_heartbeat & used, _LONGEST_LULL)
     found += faults_in("gaps", channel.had_gaps & used, _LONGEST_LULL)

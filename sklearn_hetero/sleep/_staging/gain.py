@@ -26,7 +26,8 @@ _LEAST_SLEEP = 30
 # standard errors. Both were set on the 123 training nights, and four reach them. A
 # step that another channel has placed was not searched for, and needs half as much.
 _LEAST_SIZE, _LEAST_ERRORS = 0.65, 4.5
-_LEAST_LEAP = 4.0  # No clean channel changes so much, even on waking.
+# A leap, such as a change of unit, is more than any clean channel shows on waking.
+LEAST_LEAP = 4.0
 # A passing bump can look like a step from nearby, so the whole night must show this.
 _LEAST_OVERALL = 0.45
 # The regression is fitted to differences over these lags, so that a step touches
@@ -41,11 +42,6 @@ class Step(NamedTuple):
     channel: int
     epoch: int
     size: float
-
-
-def find_leaps(powers: np.ndarray) -> list[Step]:
-    """Return the steps that are too large for wake to explain, as a change of unit."""
-    return find_steps(powers, ~np.isnan(powers[..., 0]), _LEAST_LEAP)
 
 
 def find_steps(
@@ -88,7 +84,10 @@ class _Track:
         self.cuts: list[int] = []
         # The outer bands vary most within a stage.
         level = bands[:, 1:-1].mean(axis=1)
-        table = np.column_stack([_shape_terms(bands), level])
+        # The shape is the differences between neighbouring bands, and their products.
+        shape = np.diff(bands, axis=1)
+        left, right = np.triu_indices(shape.shape[1])
+        table = np.column_stack([shape, shape[:, left] * shape[:, right], level])
         sleep = table[asleep]
         changes = np.concatenate([sleep[lag:] - sleep[:-lag] for lag in _LAGS])
         changes = changes[np.abs(changes[:, -1]) < _LARGEST_CHANGE]
@@ -123,13 +122,6 @@ class _Track:
 
     def _cut(self, values: np.ndarray) -> list[np.ndarray]:
         return np.split(values, np.searchsorted(self.epochs, self.cuts))
-
-
-def _shape_terms(bands: np.ndarray) -> np.ndarray:
-    """Return the differences between neighbouring bands, and their products."""
-    slopes = np.diff(bands, axis=1)
-    left, right = np.triu_indices(slopes.shape[1])
-    return np.column_stack([slopes, slopes[:, left] * slopes[:, right]])
 
 
 def _contrasts(values: np.ndarray, spans: tuple[int, ...]) -> np.ndarray:

@@ -92,19 +92,19 @@ def _pulse(
     samples: np.ndarray, sfreq: float, significance: float = _SIGNIFICANCE
 ) -> np.ndarray | None:
     """Return the beats of a block, or None unless they are a significant pulse."""
-    beats = _find_beats(_whiten(_changes(samples), sfreq), sfreq)
+    beats = _find_beats(_whiten(samples, sfreq), sfreq)
     return beats if _pulse_p_value(beats, sfreq) < significance else None
 
 
 def _fit_heartbeat(samples: np.ndarray, beats: np.ndarray, sfreq: float) -> np.ndarray:
     """Fit the beats, then ectopic ones in what is left, then the first kind again."""
-    whitened = _whiten(_changes(samples), sfreq)
+    whitened = _whiten(samples, sfreq)
     rest = samples - _fit_beats(samples, whitened, beats, sfreq, _N_COMPONENTS)
-    whitened = _whiten(_changes(rest), sfreq, _ECTOPIC_BAND)
+    whitened = _whiten(rest, sfreq, _ECTOPIC_BAND)
     wide = _find_beats(whitened, sfreq)
     ectopic = _fit_beats(rest, whitened, wide, sfreq, _N_ECTOPIC_COMPONENTS)
     samples = samples - ectopic
-    whitened = _whiten(_changes(samples), sfreq, background=_changes(rest - ectopic))
+    whitened = _whiten(samples, sfreq, background=rest - ectopic)
     beats = _find_beats(whitened, sfreq)
     return ectopic + _fit_beats(samples, whitened, beats, sfreq, _N_COMPONENTS)
 
@@ -143,8 +143,8 @@ def _predict_from_lead(
     """Return the lead through the linear filter that best predicts the samples."""
     length = 2 * round(_FILTER_LENGTH * sfreq / 2)
     own, heart = (
-        sliding_window_view(_changes(x), length)[:: length // 2] * np.hanning(length)
-        for x in (samples, lead)
+        sliding_window_view(changes, length)[:: length // 2] * np.hanning(length)
+        for changes in (np.diff(x, prepend=x[0]) for x in (samples, lead))
     )
     weights = _robust_weights(own) * _robust_weights(heart)
     own, heart = fft.rfft(weights * own), fft.rfft(weights * heart)
@@ -165,10 +165,6 @@ def _robust_weights(rows: np.ndarray) -> np.ndarray:
     return (limit / np.maximum(sizes, limit)) ** 2
 
 
-def _changes(samples: np.ndarray) -> np.ndarray:
-    return np.diff(samples, prepend=samples[0])
-
-
 def _bridge(samples: np.ndarray) -> np.ndarray:
     """Fill each gap with the sample before it, so that it has no changes."""
     if (known := np.isfinite(samples)).all():
@@ -178,18 +174,19 @@ def _bridge(samples: np.ndarray) -> np.ndarray:
 
 
 def _whiten(
-    changes: np.ndarray,
+    samples: np.ndarray,
     sfreq: float,
     band: tuple[float, ...] = _QRS_BAND,
     background: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Return the analytic signal of differenced samples, whitened within a band.
+    """Return the analytic signal of the samples' changes, whitened within a band.
 
-    `background`, differenced likewise, sets the spectrum in place of the signal itself.
+    `background` sets the spectrum in place of the signal itself.
     """
-    background = changes if background is None else background
+    changes = np.diff(samples, prepend=samples[0])
+    rest = changes if background is None else np.diff(background, prepend=background[0])
     length = round(_WINDOW * sfreq)
-    windows = background[: len(background) // length * length].reshape(-1, length)
+    windows = rest[: len(rest) // length * length].reshape(-1, length)
     power = np.abs(fft.rfft(windows[windows.any(axis=1)] * np.hanning(length))) ** 2
     if not len(power):
         return np.zeros(len(changes), dtype=complex)

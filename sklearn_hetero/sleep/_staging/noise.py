@@ -35,6 +35,7 @@ _LIKE_THE_NOISE, _CAP = 15, 30
 _LONGEST_BRIDGE = 2  # epochs, as where one kind of noise gives way to another
 
 _DELTA, _THETA = range(2)
+_TOP_BANDS = (-1, -1, -2)  # the highest that each role's filter lets through
 # A floor is sought in windows of this many epochs, and needs as many off it to compare.
 _FLOOR_WINDOW = 40
 # In sampling errors: how wide a floor is, and how far below it no noisy epoch lies.
@@ -115,33 +116,26 @@ class _Evidence(NamedTuple):
 _LEAST = _Evidence(persistence=85, rise=0.85, tilt=0.7, swing=0.8)
 
 
-class Noise(NamedTuple):
-    """A stretch of one channel that has noise on it."""
-
-    channel: int
-    epochs: slice
-
-
-def find_noise(powers: np.ndarray) -> list[Noise]:
-    """Return the stretches of a night's channels that have a floor of noise."""
+def find_noise(powers: np.ndarray) -> list[tuple[int, slice]]:
+    """Return the role and the epochs of each stretch that has a floor of noise."""
     suspects = [
-        (Noise(role, epochs), strength)
+        (role, epochs, strength)
         for role in range(powers.shape[1])
         for epochs, strength in _floors(powers[:, role], role)
     ]
     sure = np.zeros(len(powers), dtype=bool)
-    for noise, strength in suspects:
-        sure[noise.epochs] |= strength >= 1
+    for _, epochs, strength in suspects:
+        sure[epochs] |= strength >= 1
     found, taken = [], np.zeros(powers.shape[:2], dtype=bool)
-    for noise, strength in sorted(suspects, key=lambda suspect: -suspect[1]):
-        own = taken[noise.epochs, noise.channel]
-        if strength >= 0.5 and sure[noise.epochs].mean() > 0.5 and not own.any():
+    for role, epochs, strength in sorted(suspects, key=lambda suspect: -suspect[2]):
+        own = taken[epochs, role]
+        if strength >= 0.5 and sure[epochs].mean() > 0.5 and not own.any():
             own[:] = True
-            found.append(noise)
+            found.append((role, epochs))
     return found
 
 
-def remove_noise(powers: np.ndarray, found: list[Noise]) -> np.ndarray:
+def remove_noise(powers: np.ndarray, found: list[tuple[int, slice]]) -> np.ndarray:
     """Return the powers that the noisy stretches would most likely have had."""
     clean = ~np.isnan(powers[..., 0])
     for role, epochs in found:
@@ -154,23 +148,17 @@ def remove_noise(powers: np.ndarray, found: list[Noise]) -> np.ndarray:
     return restored
 
 
-def _top_band(role: int) -> int:
-    """Return the highest band that the role's filter lets through."""
-    return -2 if role == EOG else -1
-
-
 def _floors(bands: np.ndarray, role: int) -> list[tuple[slice, float]]:
     """Return each stretch that stays on or above a floor, and its weakest evidence."""
     known = np.flatnonzero(~np.isnan(bands[:, 0]))
     if len(known) < 2 * _FLOOR_WINDOW:
         return []
     bands = bands[known]
-    top = bands[:, _top_band(role)]
-    error = _sampling_errors(bands[0], role)[_top_band(role)]
+    top = bands[:, _TOP_BANDS[role]]
+    error = _sampling_errors(bands[0], role)[_TOP_BANDS[role]]
     ranked = np.sort(sliding_window_view(top, _FLOOR_WINDOW))
-    low, level, high = ranked[
-        :, (_FLOOR_WINDOW * np.array([0.1, 0.35, 0.6])).astype(int)
-    ].T
+    ranks = (_FLOOR_WINDOW * np.array([0.1, 0.35, 0.6])).astype(int)
+    low, level, high = ranked[:, ranks].T
     is_raised = level > np.sort(top)[_FLOOR_WINDOW] + _LEAST.rise / 2
     stretches = {}
     for starts in runs((high - low < _WIDTH / 2 * error) & is_raised):
@@ -190,7 +178,7 @@ def _floors(bands: np.ndarray, role: int) -> list[tuple[slice, float]]:
 
 def _evidence(bands: np.ndarray, run: slice, role: int, error: float) -> _Evidence:
     inside, others = bands[run], np.delete(bands, run, axis=0)
-    top = inside[:, _top_band(role)]
+    top = inside[:, _TOP_BANDS[role]]
     ranked = np.sort(top)
     counts = np.searchsorted(ranked, ranked + _WIDTH * error) - np.arange(len(top))
     bottom = ranked[counts.argmax()]
@@ -199,8 +187,8 @@ def _evidence(bands: np.ndarray, run: slice, role: int, error: float) -> _Eviden
     delta = median_filter(on_floor[:, _DELTA], 9, mode="mirror")
     return _Evidence(
         persistence=len(on_floor) ** 2 / len(inside),
-        rise=rises[_top_band(role)],
-        tilt=rises[_top_band(role)] - rises[_THETA],
+        rise=rises[_TOP_BANDS[role]],
+        tilt=rises[_TOP_BANDS[role]] - rises[_THETA],
         swing=np.ptp(np.quantile(delta, [0.1, 0.9])),
     )
 
@@ -212,7 +200,7 @@ def _restore(noisy: np.ndarray, clean: np.ndarray, role: int) -> np.ndarray:
     drowns. So the noise is added to the clean epochs, and a linear regression learns to
     undo that, drawing on the bands that survive.
     """
-    band = _top_band(role)
+    band = _TOP_BANDS[role]
     floor = np.nanquantile(noisy[:, band], _QUIET)
     # Hours of loud wake would otherwise decide both the noise and the regression.
     ceiling = max(floor + 1, np.sort(clean[:, band])[_FLOOR_WINDOW - 1])

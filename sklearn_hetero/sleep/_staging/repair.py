@@ -8,9 +8,9 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from .._epochs import EPOCH, runs
-from .gain import Step, find_leaps, find_steps, remove_steps
+from .gain import LEAST_LEAP, find_steps, remove_steps
 from .model import sleep_seen
-from .noise import Noise, find_noise, lost_contact, remove_noise
+from .noise import find_noise, lost_contact, remove_noise
 
 # How each kind of fault is told, after the channel's name.
 _MESSAGES = {
@@ -73,17 +73,22 @@ def repair(
     powers = np.where(lost[..., None], np.nan, powers)
     found = [faults_in("lost contact", role) for role in lost.T]
 
-    leaps = find_leaps(powers)
+    leaps = find_steps(powers, ~np.isnan(powers[..., 0]), LEAST_LEAP)
     powers = remove_steps(powers, leaps)
 
-    def find_gain_steps(powers: np.ndarray) -> tuple[np.ndarray, list[Step]]:
-        first = first_pass(powers)
-        return first, find_steps(powers, sleep_seen(powers, first))
-
-    first, steps = find_gain_steps(powers)
-    if noises := _noise_beside(steps, powers):
+    first = first_pass(powers)
+    steps = find_steps(powers, sleep_seen(powers, first))
+    # A step raises the floor too, so it is taken out before noise is believed. But a
+    # step just where the noise begins or ends may be that noise itself.
+    noises = find_noise(powers)
+    edges = np.array([[epochs.start, epochs.stop] for _, epochs in noises])
+    apart = [step for step in steps if (np.abs(edges - step.epoch) > _SAME_TIME).all()]
+    if noises and apart:
+        noises = find_noise(remove_steps(powers, apart))
+    if noises:
         powers = remove_noise(powers, noises)
-        first, steps = find_gain_steps(powers)
+        first = first_pass(powers)
+        steps = find_steps(powers, sleep_seen(powers, first))
     if steps:
         powers = remove_steps(powers, steps)
         first = first_pass(powers)
@@ -92,28 +97,10 @@ def repair(
         found[role].append(Fault("noise", epochs))
     for role, own in enumerate(found):
         own_steps = [step for step in leaps + steps if step.channel == role]
-        own += _gain_faults(own_steps, len(powers))
+        # Each step lasts until the next.
+        starts = sorted({step.epoch for step in own_steps})
+        for start, stop in pairwise([*starts, len(powers)]):
+            log_power = sum(step.size for step in own_steps if step.epoch == start)
+            ratio = float(f"{np.exp(log_power / 2):.2g}")
+            own.append(Fault("step", slice(start, stop), f"{ratio:g}"))
     return powers, first, found
-
-
-def _noise_beside(steps: list[Step], powers: np.ndarray) -> list[Noise]:
-    """Return the noise that the steps of gain cannot explain.
-
-    A step raises the floor too, so it is taken out before noise is believed. But a step
-    just where the noise begins or ends may be that noise itself.
-    """
-    noises = find_noise(powers)
-    edges = np.array([[n.epochs.start, n.epochs.stop] for n in noises])
-    apart = [step for step in steps if (np.abs(edges - step.epoch) > _SAME_TIME).all()]
-    return find_noise(remove_steps(powers, apart)) if noises and apart else noises
-
-
-def _gain_faults(steps: list[Step], n_epochs: int) -> list[Fault]:
-    """Describe one channel's steps, each of which lasts until the next."""
-    edges = sorted({step.epoch for step in steps} | {n_epochs})
-    faults = []
-    for start, stop in pairwise(edges):
-        log_power = sum(step.size for step in steps if step.epoch == start)
-        ratio = float(f"{np.exp(log_power / 2):.2g}")
-        faults.append(Fault("step", slice(start, stop), f"{ratio:g}"))
-    return faults

@@ -18,16 +18,19 @@ from scipy.ndimage import median_filter
 
 from ..._utils.blocks import run_tasks
 from ...preprocessing import blank_dead_signals
-from .._epochs import EOG, EPOCH, runs
+from .._epochs import EOG, EPOCH, runs, whole_epochs
 from .._recordings.labels import Derivation, find_ecg
 from .._recordings.recording import Recording
+from .._recordings.roles import Channel
 from .heart import shows_a_pulse, subtract_heartbeat
+from .noise import steady_noise
 
 BAND_EDGES = (0.5, 4, 8, 12, 16, 30)
 N_BANDS = len(BAND_EDGES) - 1
 # In Hz. Two further ranges are measured after the stager's bands, to tell sweat by.
 RANGES = (*pairwise(BAND_EDGES), (0.25, 0.5), (1.25, 4))
 DELTA, SUB_DELTA, UPPER_DELTA = 0, N_BANDS, N_BANDS + 1
+_EOG_CUTOFF = 15  # Hz
 _WINDOW = 4  # seconds
 # A gap of up to this many seconds touches few of an epoch's windows, and their median
 # passes over those. Beyond this share of an epoch, too little of it is real.
@@ -47,71 +50,81 @@ _USUAL_DELTA = (0.7, 1.0)
 
 
 class Spectra(NamedTuple):
-    """What was measured in each epoch of a channel."""
+    """One channel over the whole night, with NaN outside the epochs asked for."""
 
+    name: str
     powers: np.ndarray  # logarithms; NaN where the channel is dead
-    electrode_powers: np.ndarray  # of a derived channel's first electrode, or the same
+    lost: np.ndarray  # whether it holds only steady noise
     had_heartbeat: np.ndarray
     had_gaps: np.ndarray
 
+    @property
+    def works(self) -> np.ndarray:
+        return ~np.isnan(self.powers[:, 0]) & ~self.lost
+
 
 def measure_spectra(
-    recording: Recording, derivation: Derivation, epochs: range, cutoff: float
+    recording: Recording, role: int, channel: Channel, epochs: range
 ) -> Spectra:
     """Measure some epochs of a channel, reading a stretch of it at a time."""
-    sfreq = recording.rates[derivation.indices[0]]
+    name, derivation, sfreq = channel
     n_samples, n_times = round(recording.duration * sfreq), int(EPOCH * sfreq + 1e-6)
     n_times = min(n_times, n_samples)
-    onsets = np.rint(np.array(epochs) * EPOCH * sfreq).astype(int)
+    n_epochs = len(whole_epochs(0, recording.duration))
+    onsets = np.rint(np.arange(n_epochs) * EPOCH * sfreq).astype(int)
     onsets = onsets.clip(max=n_samples - n_times)
-    kernel = _band_pass(sfreq, cutoff)
+    kernel = _band_pass(sfreq, _EOG_CUTOFF if role == EOG else BAND_EDGES[-1])
     margin = len(kernel) // 2
-
-    def log_powers(samples: np.ndarray, starts: np.ndarray) -> np.ndarray:
-        known = np.where(np.isnan(samples), 0, samples)
-        filtered = signal.oaconvolve(known, kernel, "valid")
-        return _log_powers(sliding_window_view(filtered, n_times)[starts], sfreq)
+    # A derived channel's first electrode is measured too, and comes before it.
+    powers = np.full((len(derivation.indices), n_epochs, len(RANGES)), np.nan)
+    had_heartbeat, had_gaps = np.zeros((2, n_epochs), dtype=bool)
 
     def measure(
         stretch: list[np.ndarray], offset: int, has_pulse: bool, part: np.ndarray
-    ) -> Spectra:
-        first, last = part[0] - margin, part[-1] + n_times + margin
+    ) -> None:
+        first, last = onsets[part[0]] - margin, onsets[part[-1]] + n_times + margin
         signals = [samples[first - offset : last - offset] for samples in stretch]
-        starts = part - part[0]
+        starts = onsets[part] - onsets[part[0]]
 
         def by_epoch(samples: np.ndarray) -> np.ndarray:
             return sliding_window_view(samples, n_times)[starts + margin]
 
         missing = by_epoch(np.isnan(signals[-1])).sum(axis=1)
         dead = missing > _MOST_FILLED * n_times
-        had_heartbeat = np.zeros(len(part), dtype=bool)
         signals = [_fill_short_gaps(samples, sfreq) for samples in signals]
         # This comes first, since a strong heartbeat can pass for white noise.
         if has_pulse:
             lead = _read_ecg(recording, first, last, sfreq)
             signals[-1], had_beats = subtract_heartbeat(signals[-1], sfreq, lead)
-            had_heartbeat = had_beats[starts + margin + n_times // 2]
+            had_heartbeat[part] = had_beats[starts + margin + n_times // 2]
         for samples in signals:
             blanked = blank_dead_signals(
                 by_epoch(samples)[:, None], sfreq=sfreq, max_clipped=_MOST_CLIPPED
             )
             dead |= np.isnan(blanked).any(axis=(1, 2))
-        powers = [
-            np.where(dead[:, None], np.nan, log_powers(x, starts)) for x in signals
-        ]
-        return Spectra(powers[-1], powers[0], had_heartbeat, (missing > 0) & ~dead)
+        for own, samples in zip(powers, signals, strict=True):
+            known = np.where(np.isnan(samples), 0, samples)
+            filtered = signal.oaconvolve(known, kernel, "valid")
+            windows = sliding_window_view(filtered, n_times)
+            own[part] = _log_powers(windows[starts], sfreq)
+        powers[:, part[dead]] = np.nan
+        had_gaps[part] = (missing > 0) & ~dead
 
-    measured, has_pulse = [], False
-    for some in _split(onsets, _SAMPLES_READ // n_times):
-        first, last = some[0] - margin, some[-1] + n_times + margin
+    has_pulse = False
+    for some in _split(np.array(epochs), _SAMPLES_READ // n_times):
+        first, last = onsets[some[0]] - margin, onsets[some[-1]] + n_times + margin
         stretch = _read_padded(recording, derivation, first, last, n_samples)
         has_pulse = has_pulse or shows_a_pulse(
             _fill_short_gaps(stretch[-1], sfreq), sfreq
         )
         parts = _split(some, _SAMPLES_IN_CACHE // n_times)
         tasks = [partial(measure, stretch, first, has_pulse, part) for part in parts]
-        measured += run_tasks(tasks, n_jobs=None)
-    return Spectra(*map(np.concatenate, zip(*measured, strict=True)))
+        run_tasks(tasks, n_jobs=None)
+
+    lost = [steady_noise(own[:, :N_BANDS], role) for own in powers]
+    # The reference's own signal would hide from the stager that contact is lost.
+    powers[-1, lost[0] & ~lost[-1]] = np.nan
+    return Spectra(name, powers[-1], lost[0] | lost[-1], had_heartbeat, had_gaps)
 
 
 def _fill_short_gaps(samples: np.ndarray, sfreq: float) -> np.ndarray:
