@@ -79,12 +79,10 @@ def check_count(count: int, request: Request) -> None:
         )
 
 
-def read_bouts(
-    annotations: list[Annotation], name: str, names: dict[str, str], epoch: float
-) -> list[Bout]:
+def read_bouts(annotations: list[Annotation], request: Request) -> list[Bout]:
     """Return the stretches of one stage in time order, the unscored ones too."""
-    meanings = translate([entry.text for entry in annotations], names, name)
-    known = {text: read_label(new) for text, new in meanings.items()}
+    name, epoch = request.name, request.epoch
+    known = translate([entry.text for entry in annotations], request.labels, name)
     # Beside the numbered stages, "Light" is the lamp and "Deep" a breath.
     own = {text: label for text, label in known.items() if text == label.text}
     for key, finer in {"light": {N1, N2}, "deep": {N3}}.items():
@@ -141,12 +139,8 @@ def _with_durations(labels: list[Label], step: float) -> list[Label]:
     phases = Counter(round(label.onset % step, 1) % step for label in named)
     phase = phases.most_common(1)[0][0]
     origin = min(named, key=lambda label: abs(remainder(label.onset - phase, step)))
-    on_grid = [
-        label for label in named if is_multiple(label.onset - origin.onset, step)
-    ]
-    if len(on_grid) < 0.75 * len(named) or any(
-        _is_long(label, step) for label in on_grid
-    ):
+    on_grid = [x for x in named if is_multiple(x.onset - origin.onset, step)]
+    if len(on_grid) < 0.75 * len(named) or any(_is_long(x, step) for x in on_grid):
         return labels
     epochs = defaultdict(list)
     for label in labels:
@@ -208,17 +202,20 @@ def _split_off_events(
 
 def _as_bout(label: Label, name: str) -> Bout:
     if label.stage is None:
-        raise ValueError(
-            f"{name} has the unknown sleep stage {label.text!r} at "
-            f"{label.onset:g} s. Say what it means with labels: "
-            f"{{{label.text!r}: '?'}} if it is unscored, or else its stage."
-        )
+        raise unknown(label.text, f"at {label.onset:g} s", name)
     if not label.duration:
         raise ValueError(
             f"{name} gives no duration for the sleep stage at {label.onset:g} s, so "
             "its end is unknown. Export the hypnogram with durations."
         )
     return Bout(label.onset, label.onset + label.duration, label.stage)
+
+
+def unknown(text: str, where: str, name: str) -> ValueError:
+    return ValueError(
+        f"{name} has the unknown sleep stage {text!r} {where}. Say what it means with "
+        f"labels: {{{text!r}: '?'}} if it is unscored, or else its stage."
+    )
 
 
 def join_bouts(marks: list[Bout], name: str) -> list[Bout]:

@@ -101,7 +101,7 @@ def split_table(
     for i, name in enumerate(names):
         counts = Counter(filter(None, (kinds[row.cells[i]] for row in rows[first:])))
         cells = [row.cells[i] for row in data]
-        columns.append(Column(i, name, cells, counts, _role(name)))
+        columns.append(Column(i, name, cells, counts, role_of(name)))
     return [" ".join(row.cells) for row in rows[:first]], data, columns
 
 
@@ -164,30 +164,21 @@ def _agree(column: Column, other: Column, request: Request) -> bool:
     return n_events <= _MOST_EVENTS * len(column.cells)
 
 
-def rises(column: Column) -> bool:
-    """Tell whether a column's numbers go up from row to row, as times do."""
-    return _rise(np.diff(column.numbers))
-
-
-def is_monotonic(numbers: Any) -> bool:
-    """Tell whether numbers run like the times of a table, forwards or backwards."""
+def rises(numbers: Any) -> bool:
+    """Tell whether numbers go up from row to row, as times do."""
     steps = np.diff(numbers)
-    return not len(steps) or _rise(steps) or _rise(-steps)
-
-
-def _rise(steps: np.ndarray) -> bool:
     return bool(len(steps) and (steps >= 0).mean() > 0.9 and (steps > 0).mean() > 0.5)
 
 
 def _holds_codes(column: Column) -> bool:
     if column.kind != "number":
         return False
-    codes = {to_number(cell) for cell in set(column.cells)} - {None}
-    is_small = all(n is not None and n.is_integer() for n in codes)
+    codes = set(column.numbers)
+    is_whole = all(n.is_integer() for n in codes)
     if column.role == "stage":
-        return is_small and len(codes) <= _MOST_CODES
-    counts_rows = len(codes) == len(column.cells) and rises(column)
-    return is_small and not counts_rows and all(abs(n or 0) < 10 for n in codes)
+        return is_whole and len(codes) <= _MOST_CODES
+    counts_rows = len(codes) == len(column.cells) and rises(column.numbers)
+    return is_whole and not counts_rows and all(abs(n) < 10 for n in codes)
 
 
 def _kind(cell: str, request: Request) -> str:
@@ -241,7 +232,7 @@ def _header_rank(
 ) -> tuple[bool, int, int]:
     """Rank a row by how many columns it names. All zeros: it is no header."""
     names = [cell for cell in cells if cell and cell[0] not in "[("]
-    n_known = sum(bool(_role(name)) for name in names)
+    n_known = sum(bool(role_of(name)) for name in names)
     # One cell above several columns is a title. Pandas leaves an index unnamed.
     is_title = len(names) == 1 and (not n_known or (len(cells) > 1 and cells[0] != ""))
     if (
@@ -269,17 +260,13 @@ def _after_titles(rows: list[Row], first: int) -> int:
     return first
 
 
-def names_a_column(text: str) -> bool:
-    """Tell whether a text has a word by which tables name their columns."""
-    return bool(_role(text))
-
-
 def _words(name: str) -> str:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", without_accents(name))
     return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
-def _role(name: str) -> str:
+def role_of(name: str) -> str:
+    """Return the key of `_ROLES` that a column's name fits, if any."""
     words = _words(name)
     return next((role for role, key in _ROLES.items() if re.search(key, words)), "")
 
@@ -351,13 +338,10 @@ def _read_dates(texts: set[str]) -> list[dict[str, datetime.date]]:
 
     Read in the wrong order, the two dates of a night lie a month or a year apart.
     """
-    readings = []
+    bare = {text: " ".join(re.findall(r"\w+", text)) for text in texts}
+    readings, parse = [], datetime.datetime.strptime
     for form in _DATE_FORMATS:
         with suppress(ValueError):
-            readings.append({text: _to_date(text, form) for text in texts})
+            readings.append({x: parse(words, form).date() for x, words in bare.items()})
     spans = [max(dates.values()) - min(dates.values()) for dates in readings]
     return [r for r, span in zip(readings, spans, strict=True) if span == min(spans)]
-
-
-def _to_date(text: str, form: str) -> datetime.date:
-    return datetime.datetime.strptime(" ".join(re.findall(r"\w+", text)), form).date()

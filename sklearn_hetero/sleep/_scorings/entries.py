@@ -8,8 +8,8 @@ import numpy as np
 from ..._utils.warn import warn_user
 from .._epochs import SLACK, UNSCORED
 from .._recordings.edf import Annotation
-from .bouts import Bout, Request, is_multiple, join_bouts, overlaps
-from .stage_names import Label, read_label, translate
+from .bouts import Bout, Request, Scoring, is_multiple, join_bouts, overlaps, unknown
+from .stage_names import Label, translate
 
 # The epochs of any laboratory, in seconds. Beyond these, times are in another unit.
 SHORTEST_EPOCH, LONGEST_EPOCH = 2, 600
@@ -19,7 +19,7 @@ _FEW = 10
 
 def from_sequence(
     texts: Sequence[str], request: Request, lines: Sequence[int] | None = None
-) -> list[Bout]:
+) -> Scoring:
     """Read one stage an epoch. Each entry must be one, or later ones would shift."""
     stages = {
         text: UNSCORED if label.is_blank else label.stage
@@ -29,9 +29,9 @@ def from_sequence(
     for i, text in enumerate(texts):
         if (stage := stages[text]) is None:
             where = f"on line {lines[i]}" if lines else f"as entry {i + 1}"
-            raise ValueError(_unknown(text, where, request))
+            raise unknown(text[:40], where, request.name)
         marks.append(Bout(i * request.epoch, (i + 1) * request.epoch, stage))
-    return join_bouts(marks, request.name)
+    return Scoring(join_bouts(marks, request.name), is_timed=False)
 
 
 def from_events(
@@ -73,8 +73,7 @@ def from_events(
 
 
 def _read_labels(texts: Sequence[str], request: Request) -> dict[str, Label]:
-    names = translate(texts, request.labels, request.name)
-    labels = {text: read_label(name) for text, name in names.items()}
+    labels = translate(texts, request.labels, request.name)
     has_names = any(x.names_stage and x.is_scored for x in labels.values())
     numbers = sorted(text for text, label in labels.items() if label.is_number)
     if numbers and not has_names:
@@ -193,18 +192,10 @@ def _check_fillers(fillers: list[Label], others: list[Label], request: Request) 
             or not has_events
             or 1 < as_stage[row.text] == counts[row.text]
         ):
-            raise ValueError(_unknown(row.text, f"at {row.onset:g} s", request))
+            raise unknown(row.text[:40], f"at {row.onset:g} s", request.name)
     if strangers:
         warn_user(
             f"{request.name} labels some epochs only as {sorted(as_stage)[:10]}, which "
             "names no known sleep stage. They count as unscored, unless labels says "
             "otherwise."
         )
-
-
-def _unknown(text: str, where: str, request: Request) -> str:
-    text = text[:40]
-    return (
-        f"{request.name} has the unknown sleep stage {text!r} {where}. Say what it "
-        f"means with labels: {{{text!r}: '?'}} if it is unscored, or else its stage."
-    )

@@ -4,7 +4,6 @@ import codecs
 import csv
 import json
 import re
-from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
 from xml.etree import ElementTree
@@ -15,7 +14,7 @@ from ..._utils.warn import warn_user
 from .._recordings.edf import read_annotations
 from .._recordings.header import is_edf, read_header, warn_if_unfinished
 from .bouts import MAX_BYTES, MAX_ENTRIES, Request, Scoring, check_count
-from .columns import Row, names_a_column, to_number
+from .columns import Row, role_of, to_number
 from .entries import from_sequence
 from .objects import check_width, read_annotated, read_object, read_sequence
 from .stage_names import plain, read_label
@@ -30,6 +29,9 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# How these texts begin. "[Header]" is a title, and "[ 0," is JSON.
+_JSON = re.compile(r'\{|\[\s*(?:[]["{]|-?[\d.]+\s*[],]|null|NaN)')
+_XML = re.compile(r"<(?![Nn][Aa]>)")
 # A spreadsheet's #N/A or #VALUE! is a cell.
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")
 # Excel's hint at the delimiter, and the fence of text that was pasted as Markdown.
@@ -55,12 +57,11 @@ def read_file(path: Path, request: Request) -> Scoring:
             "Check that it is the scoring, with one stage an epoch."
         )
     text = _decode_text(content, request.name)
-    if path.suffix.lower() == ".json":
+    if path.suffix.lower() == ".json" or _JSON.match(text.lstrip()):
         return _json(text, request)
-    read = next(
-        read for start, read in _TEXTS.items() if re.match(start, text.lstrip())
-    )
-    return read(text, request)
+    if _XML.match(text.lstrip()):
+        return _xml(text, request)
+    return _delimited(text, request)
 
 
 def _edf(path: Path, request: Request) -> Scoring:
@@ -108,8 +109,7 @@ def _xml(text: str, request: Request) -> Scoring:
             )
         names = _PROFUSION | request.labels
         texts = [names.get(plain(stage.text or ""), "?") for stage in stages]
-        bouts = from_sequence(texts, request._replace(epoch=epoch, labels={}))
-        return Scoring(bouts, is_timed=False)
+        return from_sequence(texts, request._replace(epoch=epoch, labels={}))
     fields = ("Start", "Duration", "EventConcept")
     events = [
         [event.findtext("{*}" + field, "").strip() for field in fields]
@@ -126,7 +126,7 @@ def _xml(text: str, request: Request) -> Scoring:
 
 def _delimited(text: str, request: Request) -> Scoring:
     """Read a table, one stage a line, or all stages on one line."""
-    rows = split_rows(text, request)
+    rows = _split_rows(text, request)
     if len(rows) == 1:
         cells = list(rows[0].cells[: MAX_ENTRIES + 2])
         labels = [read_label(plain(cell)) for cell in set(cells)]
@@ -135,14 +135,6 @@ def _delimited(text: str, request: Request) -> Scoring:
             return read_sequence(cells if cells[-1] else cells[:-1], request)
     check_width(max((len(row.cells) for row in rows), default=0), request)
     return read_table(rows, request)
-
-
-# Text, by how it begins. "[Header]" is a title, and "[ 0," is JSON.
-_TEXTS: dict[str, Callable[[str, Request], Scoring]] = {
-    r"<(?![Nn][Aa]>)": _xml,
-    r'\{|\[\s*(?:[]["{]|-?[\d.]+\s*[],]|null|NaN)': _json,
-    r"": _delimited,
-}
 
 
 def _decode_text(content: bytes, name: str) -> str:
@@ -169,7 +161,7 @@ def _decode_text(content: bytes, name: str) -> str:
     return text
 
 
-def split_rows(text: str, request: Request) -> list[Row]:
+def _split_rows(text: str, request: Request) -> list[Row]:
     """Split text into its rows that are not empty, by whichever delimiter it uses."""
     text = re.sub("\r\r?\n|\r", "\n", text).rstrip()
     check_count(text.count("\n"), request)
@@ -179,7 +171,7 @@ def split_rows(text: str, request: Request) -> list[Row]:
             lines[i] = ""
         elif _COMMENT.match(line):
             # Above the data, a comment may be the header.
-            is_header = not has_begun and names_a_column(line)
+            is_header = not has_begun and role_of(line)
             lines[i] = line.lstrip(" #") if is_header else ""
         elif line.strip():
             has_begun = True
@@ -199,25 +191,21 @@ def _split_csv(lines: list[str], delimiter: str, request: Request) -> list[Row]:
     reader = csv.reader(
         (line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True
     )
-    rows: list[Row] = []
+    rows, done = [], 0
     try:
         for cells in reader:
-            line = rows[-1].line + 1 if rows else 1
+            own = lines[done : reader.line_num]
             # A quotation that is never closed would swallow the rows below it.
-            if reader.line_num - line > 5 or (
-                reader.line_num > line
-                and "".join(lines[line - 1 : reader.line_num]).count('"') % 2
-            ):
+            if len(own) > 6 or (len(own) > 1 and "".join(own).count('"') % 2):
                 raise csv.Error("a quotation is not closed")
             cells = [" ".join(cell.split()).strip("'") for cell in cells]
             # Pandas writes a missing value that stands alone as "".
-            rows.append(
-                Row(reader.line_num, ["?"] if lines[line - 1] == '""' else cells)
-            )
+            rows.append(Row(reader.line_num, ["?"] if own[0] == '""' else cells))
+            done = reader.line_num
     except csv.Error as error:
         raise ValueError(
-            f"{request.name} cannot be read as a table from line "
-            f"{rows[-1].line + 1 if rows else 1} on: {error}. Save it again as CSV."
+            f"{request.name} cannot be read as a table from line {done + 1} on: "
+            f"{error}. Save it again as CSV."
         ) from error
     return rows
 

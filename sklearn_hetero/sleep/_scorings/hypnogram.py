@@ -144,7 +144,7 @@ def read_hypnogram(
     elif hypnogram_offset is not None:
         raise ValueError("hypnogram_offset needs a recording, but none is given.")
     else:
-        stages, onset = _stages_alone(read_scoring(source, request), request)
+        stages, onset = _stages_alone(_read_scoring(source, request), request)
     return Bunch(target=stages, target_names=list(STAGE_NAMES), onset=onset)
 
 
@@ -154,13 +154,19 @@ def line_up(
     """Read a scoring, or the PSG's own if `source` is None, onto the PSG's clock."""
     if offset is not None:
         check_real("hypnogram_offset", offset, minimum=-np.inf)
-    if source is None:
-        if offset is not None:
+        if source is None:
             raise ValueError("hypnogram_offset needs a hypnogram, but none is given.")
-        return _own_scoring(psg, request)
-    if is_path(source) and _is_read_by_mne(Path(request.name), psg):
-        return _own_scoring(psg, request, offset or 0)
-    scoring = read_scoring(source, request)
+    real = os.path.realpath
+    is_psg = is_path(source) and psg.path and real(request.name) == real(psg.path)
+    # Any other format than EDF holds its scoring where only MNE can read it.
+    if source is None or (is_psg and not is_edf_file(Path(request.name))):
+        bouts = read_bouts(psg.annotations, request._replace(name=psg.name))
+        if not any(bout.is_scored for bout in bouts):
+            warn_of_unread_stages(psg.annotations, psg.name)
+            bouts = []
+        offset = offset or 0
+        return LinedUp(psg.name, Scoring(bouts).shifted(offset).bouts, [], offset)
+    scoring = _read_scoring(source, request)
     shift = find_shift(psg, scoring, request.name, offset)
     moved = scoring.shifted(shift)
     return LinedUp(
@@ -181,21 +187,6 @@ def stages_for(psg: Recording, scoring: LinedUp) -> np.ndarray:
             f"{psg.duration:g} s. Check that these are the files meant."
         )
     return to_classes(stages, "aasm", scoring.name)
-
-
-def _is_read_by_mne(path: Path, psg: Recording) -> bool:
-    """Tell whether a path is the PSG itself, in a format that is no scoring's."""
-    is_psg = psg.path and os.path.realpath(path) == os.path.realpath(psg.path)
-    return bool(is_psg) and not is_edf_file(path)
-
-
-def _own_scoring(psg: Recording, request: Request, offset: float = 0) -> LinedUp:
-    annotations = list(psg.annotations)
-    bouts = read_bouts(annotations, psg.name, request.labels, request.epoch)
-    if not any(bout.is_scored for bout in bouts):
-        warn_of_unread_stages(annotations, psg.name)
-        bouts = []
-    return LinedUp(psg.name, Scoring(bouts).shifted(offset).bouts, [], offset)
 
 
 def _stages_alone(scoring: Scoring, request: Request) -> tuple[np.ndarray, np.ndarray]:
@@ -234,7 +225,7 @@ def make_request(
     )
 
 
-def read_scoring(source: Any, request: Request) -> Scoring:
+def _read_scoring(source: Any, request: Request) -> Scoring:
     """Read a scoring of any format that scores at least something."""
     if is_path(source):
         scoring = read_file(Path(request.name), request)
@@ -263,8 +254,8 @@ def _stage_of_each(bouts: list[Bout], onsets: np.ndarray, epoch: float) -> np.nd
 
     Time outside the bouts counts as unscored.
     """
-    if not len(onsets) or not bouts:
-        return np.full(len(onsets), UNSCORED)
+    if not len(onsets):
+        return np.full(0, UNSCORED)
     starts, stops, stages = np.array(bouts).T
     edges = np.column_stack([starts, stops]).ravel()
     edges = np.maximum.accumulate(edges.clip(onsets[0], onsets[-1] + epoch))
@@ -274,9 +265,8 @@ def _stage_of_each(bouts: list[Bout], onsets: np.ndarray, epoch: float) -> np.nd
     for stage in range(LIGHT + 1):
         inside = np.column_stack([stages == stage, np.zeros(len(stages))]).ravel()
         so_far = np.append(0, np.cumsum(np.diff(edges) * inside[:-1]))
-        seconds.append(
-            np.interp(ends, edges, so_far) - np.interp(onsets, edges, so_far)
-        )
+        at_onsets, at_ends = np.interp([onsets, ends], edges, so_far)
+        seconds.append(at_ends - at_onsets)
     unscored = ends - onsets - np.sum(seconds, axis=0)
     return np.argmax([unscored, *seconds], axis=0) - 1
 
@@ -286,9 +276,8 @@ def _grid_start(bouts: list[Bout], epoch: float, earliest: float) -> float:
     starts = [bout.start for bout in bouts if bout.is_scored]
     phases = [round(start % epoch, 1) % epoch for start in starts]
     usual, count = Counter(phases).most_common(1)[0]
-    anchor = (
-        starts[phases.index(usual)] if count > 0.6 * len(starts) else bouts[0].start
-    )
+    is_usual = count > 0.6 * len(starts)
+    anchor = starts[phases.index(usual)] if is_usual else bouts[0].start
     return earliest + (anchor - earliest + SLACK) % epoch - SLACK
 
 

@@ -1,7 +1,7 @@
-"""Scorings in memory, or out of JSON: a function for each kind, in one table."""
+"""Scorings in memory, or out of JSON: lists, tables and annotations."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
@@ -22,9 +22,29 @@ _LEAST_STEP = 10
 
 def read_object(source: Any, request: Request) -> Scoring:
     """Read a scoring that is in memory, or came out of JSON."""
-    for fits, read in _OBJECTS:
-        if fits(source):
-            return read(source, request)
+    if isinstance(source, Bunch) and "target_names" in source:  # of `read_hypnogram`
+        names = np.take([*source.target_names, "?"], source.target)
+        return _columns({"onset (s)": source.onset, "stage": names}, request)
+    if hasattr(type(source), "hypno"):  # YASA's Hypnogram
+        request = request._replace(epoch=1 / source.sampling_frequency)
+        return _mapping({"stages": list(source.hypno), "start": source.start}, request)
+    # The index of a pandas table or Series may tell the time.
+    index: Any = getattr(source, "index", None)
+    last = {}
+    if hasattr(index, "dtype"):
+        if index.name is not None or index.dtype.kind in "mM":
+            source = source.rename_axis(index.name or "time").reset_index()
+        elif _holds_times(index):
+            last = {"": index}  # The columns keep their positions.
+            source = source if hasattr(source, "columns") else source.to_frame("stage")
+    if hasattr(source, "columns"):
+        return _columns({name: source[name] for name in source.columns} | last, request)
+    if hasattr(source, "orig_time"):
+        return _mne_annotations(source, request)
+    if isinstance(source, Mapping):
+        return _mapping(source, request)
+    if _is_list(source) or isinstance(source, Iterator):
+        return read_sequence(source, request)
     raise ValueError(
         f"{request.name} must be a path, a list of stages, a table or MNE "
         f"annotations; got {type(source).__name__}."
@@ -32,26 +52,20 @@ def read_object(source: Any, request: Request) -> Scoring:
 
 
 def _mne_annotations(source: Any, request: Request) -> Scoring:
-    check_count(len(source.onset), request)
     times = np.array([source.onset, np.nan_to_num(source.duration)], dtype=float)
     if not np.isfinite(times).all():
         raise ValueError(f"{request.name} has onsets that are not finite. Drop them.")
     annotations = map(Annotation, *times.tolist(), map(str, source.description))
     scoring = read_annotated(list(annotations), request)
-    if (origin := getattr(source, "orig_time", None)) is None:
+    if (origin := source.orig_time) is None:
         return scoring
     start = Start(seconds_after_midnight(origin), (origin.date(),), is_utc=True)
     return scoring._replace(start=start)
 
 
-def _yasa_hypnogram(source: Any, request: Request) -> Scoring:
-    request = request._replace(epoch=1 / source.sampling_frequency)
-    return _mapping({"stages": list(source.hypno), "start": source.start}, request)
-
-
 def read_annotated(annotations: list[Annotation], request: Request) -> Scoring:
     check_count(len(annotations), request)
-    bouts = read_bouts(annotations, request.name, request.labels, request.epoch)
+    bouts = read_bouts(annotations, request)
     if not any(bout.is_scored for bout in bouts):
         texts = sorted({annotation.text for annotation in annotations})
         cause = (
@@ -79,7 +93,7 @@ def read_sequence(source: Iterable[Any], request: Request) -> Scoring:
         check_width(max(map(len, items)), request)
         rows = [Row(i, [*map(_to_cell, item)]) for i, item in enumerate(items, 1)]
         return read_table(rows, request)
-    return Scoring(from_sequence([*map(_to_cell, items)], request), is_timed=False)
+    return from_sequence([*map(_to_cell, items)], request)
 
 
 def _mapping(source: Mapping[Any, Any], request: Request) -> Scoring:
@@ -129,31 +143,6 @@ def _parts(parts: dict[Any, Any], request: Request) -> Scoring:
     return read_object(parts[keys[0]], request)
 
 
-def _data_frame(source: Any, request: Request) -> Scoring:
-    """Read a table of pandas or Polars, or a Series whose index tells the time."""
-    last = {}
-    if _has_declared_index(source):
-        source = source.rename_axis(source.index.name or "time").reset_index()
-    elif _has_telling_index(source):
-        last = {"": source.index}  # The columns keep their positions.
-        source = source if hasattr(source, "columns") else source.to_frame("stage")
-    return _columns({name: source[name] for name in source.columns} | last, request)
-
-
-def _has_declared_index(source: Any) -> bool:
-    index: Any = getattr(source, "index", None)
-    return hasattr(index, "dtype") and (
-        index.name is not None or index.dtype.kind in "mM"
-    )
-
-
-def _has_telling_index(source: Any) -> bool:
-    index = getattr(source, "index", None)
-    return _has_declared_index(source) or (
-        hasattr(index, "dtype") and _holds_times(index)
-    )
-
-
 def _holds_times(index: Any) -> bool:
     """Tell an unnamed index of times from one of row numbers, which may have holes."""
     cells = [*map(_to_cell, islice(index, MAX_ENTRIES))]
@@ -164,12 +153,6 @@ def _holds_times(index: Any) -> bool:
         return False
     # Even steps that are too long for an epoch count samples, and add nothing.
     return bool(np.ptp(steps) or steps[0] <= LONGEST_EPOCH)
-
-
-def _result(source: Bunch, request: Request) -> Scoring:
-    """Read what `read_hypnogram` returned."""
-    names = np.take([*source.target_names, "?"], source.target)
-    return _columns({"onset (s)": source.onset, "stage": names}, request)
 
 
 def _columns(columns: Mapping[Any, Any], request: Request) -> Scoring:
@@ -203,14 +186,3 @@ def check_width(width: int, request: Request) -> None:
             f"{request.name} has more than {_MAX_COLUMNS} columns, the limit for a "
             "scoring. Give one night, with a row for each epoch."
         )
-
-
-_OBJECTS: list[tuple[Callable[[Any], bool], Callable[[Any, Request], Scoring]]] = [
-    (lambda source: isinstance(source, Bunch) and "target_names" in source, _result),
-    (lambda source: hasattr(type(source), "hypno"), _yasa_hypnogram),
-    (lambda source: hasattr(source, "columns"), _data_frame),
-    (_has_telling_index, _data_frame),
-    (lambda source: hasattr(source, "orig_time"), _mne_annotations),
-    (lambda source: isinstance(source, Mapping), _mapping),
-    (lambda source: _is_list(source) or isinstance(source, Iterator), read_sequence),
-]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..._utils.warn import warn_user
 from .._epochs import DAY, EPOCH, nearest_day
-from .._recordings.header import HIDDEN_DATE, Header
+from .._recordings.header import HIDDEN_DATE
 from .._recordings.recording import Recording
 from .bouts import Bout, Scoring, Start
 
@@ -37,47 +37,43 @@ def find_shift(
     The scoring starts `offset` seconds after that sample, if the caller says so.
     """
     scored = [bout for bout in scoring.bouts if bout.is_scored]
-    if scoring.header and psg.path:
-        _check_names(psg.path, scoring.header.path)
+    paths = [psg.path, scoring.header.path] if psg.path and scoring.header else []
+    nights = [night for path in paths if (night := night_in_name(path))]
+    if len(set(nights)) > 1:
+        raise ValueError(
+            f"{paths[0]} and {paths[1]} are of different nights. Pair the files whose "
+            "names share their first seven characters."
+        )
     if offset is not None:
         return offset - scoring.first_record
     # A cropped Raw still belongs to the scoring of the recording that it was cut from.
     uncropped = psg._replace(duration=psg.first_sample + psg.duration)
-    if scoring.header:
-        return _header_offset(uncropped, scoring.header, scored) - psg.first_sample
+    if header := scoring.header:
+        offset = _clock_difference(psg, header.date, header.time, name)
+        # Sleep-EDF has nights of different people that start on the same afternoon.
+        if (offset or len(nights) < 2) and _are_two_people(psg.patient, header.patient):
+            raise ValueError(
+                f"{psg.name} and {name} are of different nights: their headers "
+                f"describe different patients. {_REMEDY}"
+            )
+        when = _describe(header.date, header.time)
+        _check_overlap(uncropped, scored, offset, name, when)
+        return offset - psg.first_sample
     shift = 0.0
     if scoring.start:
         offset = _text_offset(uncropped, scoring.start, scored, name)
         # Less than a second is a start that was rounded.
         if max(abs(offset), psg.first_sample) >= 1:
             shift = offset - psg.first_sample
-    _warn_of_other_length(psg, scoring, scored[-1].stop + shift, name)
+    # Stages beyond the recording are suspect, and so is a bare list of far too few.
+    end, is_bare = scored[-1].stop + shift, not (scoring.is_timed or scoring.start)
+    is_short = is_bare and scoring.bouts[-1].stop < 0.9 * psg.duration - _MARGIN
+    if is_short or end > psg.duration + _MARGIN:
+        warn_user(
+            f"{name} scores until {end:g} s, but {psg.name} lasts {psg.duration:g} s. "
+            "Check that they start together, and the length of the scoring's epochs."
+        )
     return shift
-
-
-def _check_names(psg: Path, hypnogram: Path) -> None:
-    """Refuse files that bear the names of two Sleep-EDF nights."""
-    nights = night_in_name(psg), night_in_name(hypnogram)
-    if all(nights) and nights[0] != nights[1]:
-        raise ValueError(
-            f"{psg} and {hypnogram} are of different nights. Pair the files whose "
-            "names share their first seven characters."
-        )
-
-
-def _header_offset(psg: Recording, hypnogram: Header, bouts: list[Bout]) -> float:
-    """Return by how many seconds the hypnogram's header starts after the PSG's."""
-    name = str(hypnogram.path)
-    offset = _clock_difference(psg, hypnogram.date, hypnogram.time, name)
-    # Sleep-EDF has nights of different people that start on the same afternoon.
-    names_agree = psg.path and night_in_name(psg.path) and night_in_name(hypnogram.path)
-    if (offset or not names_agree) and _are_two_people(psg.patient, hypnogram.patient):
-        raise ValueError(
-            f"{psg.name} and {hypnogram.path} are of different nights: their headers "
-            f"describe different patients. {_REMEDY}"
-        )
-    _check_overlap(psg, bouts, offset, name, _describe(hypnogram.date, hypnogram.time))
-    return offset
 
 
 def _text_offset(psg: Recording, start: Start, bouts: list[Bout], name: str) -> float:
@@ -113,20 +109,6 @@ def _text_offset(psg: Recording, start: Start, bouts: list[Bout], name: str) -> 
     return offset
 
 
-def _warn_of_other_length(
-    psg: Recording, scoring: Scoring, end: float, name: str
-) -> None:
-    """Point out stages beyond the recording, or a bare list of far too few."""
-    listed = scoring.bouts[-1].stop
-    is_bare = not (scoring.is_timed or scoring.start)
-    is_short = is_bare and listed < 0.9 * psg.duration - _MARGIN
-    if is_short or end > psg.duration + _MARGIN:
-        warn_user(
-            f"{name} scores until {end:g} s, but {psg.name} lasts {psg.duration:g} s. "
-            "Check that they start together, and the length of the scoring's epochs."
-        )
-
-
 def _check_overlap(
     psg: Recording, bouts: list[Bout], offset: float, name: str, when: str
 ) -> None:
@@ -144,10 +126,7 @@ def _check_overlap(
 
 
 def _clock_difference(
-    psg: Recording,
-    date: datetime.date | None,
-    time: float | None,
-    name: str,
+    psg: Recording, date: datetime.date | None, time: float | None, name: str
 ) -> float:
     if psg.time is not None and time is not None:
         seconds = time - psg.time

@@ -126,13 +126,26 @@ def check_labels(labels: Any) -> dict[str, str]:
 
 def translate(
     texts: Iterable[str], labels: dict[str, str], name: str
-) -> dict[str, str]:
+) -> dict[str, Label]:
     """Return what each text of one scoring stands for, given the caller's labels."""
     spelled = {text: plain(text) for text in set(texts)}
-    if not labels:
-        return _without_lights(
-            {text: own if own.isdigit() else text for text, own in spelled.items()}
-        )
+    if labels:
+        meanings = _by_labels(spelled, labels, name)
+    else:
+        meanings = {text: x if x.isdigit() else text for text, x in spelled.items()}
+    found = {text: read_label(meaning) for text, meaning in meanings.items()}
+    # Luna's "L", for lights on, is unscored. Without N2 it may be light sleep. As a
+    # disturbance, a bare "L" for the left side does not clash with the stages.
+    has_n2 = any(label.stage == N2 for label in found.values())
+    for text, label in found.items():
+        if has_n2 and label.key == "l":
+            found[text] = read_label("?" if label.says_stage else "artefact")
+    return found
+
+
+def _by_labels(
+    spelled: dict[str, str], labels: dict[str, str], name: str
+) -> dict[str, str]:
     labels = {"-1": "?"} | _with_usual_numbers(labels)
     own = {text: _as_stage(text) for text in spelled}
     # "Stage 4" is the number 4, except beside "Stage R", where it is a name.
@@ -154,20 +167,7 @@ def translate(
         if not listed >= {WAKE, N3, REM} or not (LIGHT in listed or listed >= {N1, N2}):
             raise ValueError(f"{lack} Add them; '?' stands for unscored.")
         warn_user(f"{lack} They count as unscored.")
-    return _without_lights(meanings)
-
-
-def _without_lights(meanings: dict[str, str]) -> dict[str, str]:
-    """Leave Luna's "L", for lights on, unscored. Without N2 it may be light sleep."""
-    labels = {text: read_label(meaning) for text, meaning in meanings.items()}
-    if not any(label.stage == N2 for label in labels.values()):
-        return meanings
-    # As a disturbance, a bare "L" for the left side does not clash with the stages.
-    return meanings | {
-        text: "?" if label.says_stage else "artefact"
-        for text, label in labels.items()
-        if label.key == "l"
-    }
+    return meanings
 
 
 def _with_usual_numbers(labels: dict[str, str]) -> dict[str, str]:

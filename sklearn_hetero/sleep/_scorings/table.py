@@ -1,7 +1,6 @@
 """A table of stages, with whatever it gives of their times.
 
-`_find_times` makes every guess at which column says when, before any row is read. A
-name comes first, and only then do the numbers count:
+To tell which column says when, a name comes first, and only then do the numbers count:
 
 - Onsets: numbers named as a start or a time, clock times, numbers named as epochs, or
   else unnamed numbers that rise.
@@ -26,7 +25,6 @@ from .columns import (
     Column,
     Row,
     choose_stages,
-    is_monotonic,
     rises,
     split_table,
     timeline,
@@ -57,16 +55,6 @@ _ROWS_TO_REPEAT = 5
 _Scale = Literal["seconds", "clock", "epochs"]
 
 
-class _Times(NamedTuple):
-    """The columns that say when the rows begin and end; None where there is none."""
-
-    onset: Column | None
-    scale: _Scale  # what the onsets count
-    clock: Column | None  # the time of day, which may stand beside onsets in seconds
-    duration: Column | None = None
-    end: Column | None = None
-
-
 class _Table(NamedTuple):
     """The rows of a table, once its column of stages is known."""
 
@@ -78,6 +66,11 @@ class _Table(NamedTuple):
 
     def find(self, kind: str, *roles: str) -> Column | None:
         return _find(self.columns, kind, *roles)
+
+    @property
+    def clock(self) -> Column | None:
+        """The time of day, which may stand beside onsets in seconds."""
+        return self.find("clock", "start", "time", "epoch", "")
 
     def unnamed(self, kind: str) -> list[Column]:
         return [c for c in self.columns if c.kind == kind and not c.role]
@@ -138,11 +131,11 @@ def read_table(
     ]
     others = _time_columns([c for c in columns if c is not stages], request.epoch)
     table = _Table(rows, stages, np.array(is_stage), others, request)
-    times = _find_times(table)
-    if times.onset:
-        scoring = _read_with_onsets(table.with_time_in(times.onset), times.onset, times)
+    onset, scale = _find_onsets(table)
+    if onset:
+        scoring = _read_with_onsets(table.with_time_in(onset), onset, scale)
     else:
-        scoring = _read_in_turn(table, times, has_lines=names is None)
+        scoring = _read_in_turn(table, has_lines=names is None)
     return with_stated_start(scoring, titles, request.name)
 
 
@@ -150,7 +143,7 @@ def stated_epoch(titles: list[str], request: Request) -> Request:
     """Take the length of an epoch from a line such as "Epoch length: 20 s"."""
     for title in titles:
         if match := _EPOCH_LENGTH.search(title[:200]):
-            unit = _unit_in((match[2] or "s").lower(), _UNITS) or 1
+            unit = {"ms": 1e-3, "min": 60}.get((match[2] or "").lower(), 1)
             if (epoch := (to_number(match[1]) or 0) * unit) >= 1:
                 return request._replace(epoch=epoch)
     return request
@@ -200,7 +193,7 @@ def _role_of_unit(column: Column, onsets: Column | None, epoch: float) -> str:
     if column.kind != "number":
         return as_times
     numbers = column.numbers
-    is_times = is_monotonic(numbers) and (len(numbers) > 1 or not numbers[0])
+    is_times = _is_monotonic(numbers) and (len(numbers) > 1 or not numbers[0])
     # Beside other times, it must keep step with them. A few lengths may well rise.
     if onsets:
         theirs, own = (
@@ -215,35 +208,18 @@ def _role_of_unit(column: Column, onsets: Column | None, epoch: float) -> str:
     return "" if _cannot_be_lengths(numbers) else "duration"
 
 
-def _find_times(table: _Table) -> _Times:
-    """Give each role its column, in the order that this module's docstring states."""
-    clock = table.find("clock", "start", "time", "epoch", "")
-    onset, scale = _find_onsets(table, clock)
-    times = _Times(onset, scale, clock)
-    duration = table.find("number", "duration")
-    if not onset:
-        return times._replace(duration=duration, end=table.find("number", "end"))
-    if duration := duration or table.find("clock", "duration"):
-        return times._replace(duration=duration)
-    if end := table.find(onset.kind, "end") or _unnamed_ends(table, onset):
-        return times._replace(end=end)
-    table = table.with_time_in(onset)
-    onsets = _onsets(table, onset, times)[0]
-    return times._replace(duration=_unnamed_durations(table, onset, onsets))
-
-
-def _find_onsets(table: _Table, clock: Column | None) -> tuple[Column | None, _Scale]:
+def _find_onsets(table: _Table) -> tuple[Column | None, _Scale]:
     """Return the column that says when each row begins, and what it counts."""
     named = table.find("number", "start", "time")
     if named and not _numbers_epochs(named):
         return named, "seconds"
-    if clock:
-        return clock, "clock"
+    if table.clock:
+        return table.clock, "clock"
     if count := named or table.find("number", "epoch"):
         return count, "epochs"
 
     unnamed = table.unnamed("number")
-    rising = [column for column in unnamed if rises(column)]
+    rising = [column for column in unnamed if rises(column.numbers)]
     for column in rising:
         if not _counts_rows(column):
             # From 0 on they are onsets. Otherwise they may as well be the ends.
@@ -258,7 +234,7 @@ def _unnamed_ends(table: _Table, onset: Column) -> Column | None:
     """Return a column of times, at which mostly another row starts."""
     for column in table.unnamed(onset.kind):
         ends = set(column.cells)
-        is_time = onset.kind == "clock" or rises(column)
+        is_time = onset.kind == "clock" or rises(column.numbers)
         meets = 2 * len(ends & set(onset.cells)) >= len(ends)
         if column.position > onset.position and is_time and meets:
             return column
@@ -278,13 +254,13 @@ def _unnamed_durations(
     return None
 
 
-def _read_with_onsets(table: _Table, column: Column, times: _Times) -> Scoring:
+def _read_with_onsets(table: _Table, column: Column, scale: _Scale) -> Scoring:
     """Read rows that each say when they begin."""
-    epoch, scale = table.request.epoch, times.scale
-    onsets, start = _onsets(table, column, times)
-    durations = _durations(table, column, times)
+    epoch = table.request.epoch
+    onsets, start = _onsets(table, column, scale)
+    durations = _durations(table, column, onsets)
     if scale != "clock" and column.role != "start":
-        _check_vague_onsets(table, column, times, onsets, durations)
+        _check_vague_onsets(table, column, scale, onsets, durations)
     if scale == "epochs" and not durations.any():
         # Numbers that skip are unscored epochs, unless the rows are the changes.
         if _counts_rows(column) or not _lists_changes(table.stages):
@@ -294,22 +270,20 @@ def _read_with_onsets(table: _Table, column: Column, times: _Times) -> Scoring:
 
     events = table.events(onsets, durations)
     has_unit = scale != "seconds" or _unit(column, epoch) is not None
-    scoring = Scoring(
-        from_events(events, table.request, has_unit=has_unit), start, annotations=events
-    )
-    if scoring.bouts and start and scale == "clock":
+    bouts = from_events(events, table.request, has_unit=has_unit)
+    scoring = Scoring(bouts, start, annotations=events)
+    if bouts and start and scale == "clock":
         # Clock times count from the first stage, whatever events precede it.
-        zero = scoring.bouts[0].start
-        scoring = scoring.shifted(-zero)
-        return scoring._replace(start=start._replace(time=start.time + zero))
+        start = start._replace(time=start.time + bouts[0].start)
+        return scoring.shifted(-bouts[0].start)._replace(start=start)
     return scoring
 
 
 def _onsets(
-    table: _Table, column: Column, times: _Times
+    table: _Table, column: Column, scale: _Scale
 ) -> tuple[np.ndarray, Start | None]:
     """Return the second at which each row begins, and the clock time of second 0."""
-    name, scale = table.request.name, times.scale
+    name = table.request.name
     if scale == "epochs":
         numbers = np.array(table.read(column, to_number))
         # Programs for scoring count from 1, unless the table shows otherwise.
@@ -318,24 +292,26 @@ def _onsets(
         onsets, start = timeline(table.read(column, to_clock), name)
         return onsets.round(6), start
     onsets = table.seconds(column)
-    clock = times.clock if scale == "seconds" else None
+    clock = table.clock if scale == "seconds" else None
     if first := clock and to_clock(table.rows[0].cells[clock.position]):
         start = timeline([first], name)[1]
         return onsets, start._replace(time=start.time - onsets[0])
     return onsets, None
 
 
-def _durations(table: _Table, onset: Column, times: _Times) -> np.ndarray:
+def _durations(table: _Table, onset: Column, onsets: np.ndarray) -> np.ndarray:
     """Return the length of each row, or 0 where the table gives none."""
     durations = np.zeros(len(table.rows))
-    if times.duration:
-        durations = table.seconds(times.duration, blank=0)
-    elif times.end:
-        durations = table.seconds(times.end, blank=np.nan) - table.seconds(onset)
+    if named := table.find("number", "duration") or table.find("clock", "duration"):
+        durations = table.seconds(named, blank=0)
+    elif end := table.find(onset.kind, "end") or _unnamed_ends(table, onset):
+        durations = table.seconds(end, blank=np.nan) - table.seconds(onset)
         if onset.kind == "clock":
             durations %= DAY
-        elif _numbers_epochs(times.end):  # The last epoch belongs to the stretch.
+        elif _numbers_epochs(end):  # The last epoch belongs to the stretch.
             durations += table.request.epoch
+    elif unnamed := _unnamed_durations(table, onset, onsets):
+        durations = table.seconds(unnamed, blank=0)
     if (is_reversed := (durations < 0) & table.is_stage).any():
         raise ValueError(
             f"{table.request.name} has a stage that ends before it starts, in row "
@@ -347,7 +323,7 @@ def _durations(table: _Table, onset: Column, times: _Times) -> np.ndarray:
 def _check_vague_onsets(
     table: _Table,
     column: Column,
-    times: _Times,
+    scale: _Scale,
     onsets: np.ndarray,
     durations: np.ndarray,
 ) -> None:
@@ -357,16 +333,16 @@ def _check_vague_onsets(
         return
     steps = np.diff(np.sort(onsets)).round(2)
     is_grid = 2 * np.sum(steps == steps.min()) > len(steps) and steps.all()
-    if not (durations.any() or is_grid or is_monotonic(onsets)):
+    if not (durations.any() or is_grid or _is_monotonic(onsets)):
         raise table.in_doubt(column, "They do not rise, as onsets would. ")
-    if times.scale == "seconds" and steps.any() and not times.clock:
+    if scale == "seconds" and steps.any() and not table.clock:
         length = durations[table.is_stage][onsets.argmin()] or steps[steps > 0].min()
         if abs(onsets.min() - length) < SLACK:
             cause = "They begin one stage after 0, so they may be onsets or ends. "
             raise table.in_doubt(column, cause)
 
 
-def _read_in_turn(table: _Table, times: _Times, has_lines: bool) -> Scoring:
+def _read_in_turn(table: _Table, has_lines: bool) -> Scoring:
     """Read rows that follow each other, by their lengths or ends or as epochs."""
     request = table.request
     if table.find("clock", "end"):
@@ -380,12 +356,12 @@ def _read_in_turn(table: _Table, times: _Times, has_lines: bool) -> Scoring:
             # To ignore times that cannot be read would close the gaps.
             table.read(column, lambda cell: None if cell else 0)
 
-    if timing := times.duration:
+    if timing := table.find("number", "duration"):
         durations = table.seconds(timing)
         if _cannot_be_lengths(durations):  # Some programs call an end a duration.
             raise table.in_doubt(timing, "They rise in every row, as ends would. ")
         ends = np.cumsum(durations)
-    elif (end := times.end) and not _adds_nothing(end, request.epoch):
+    elif (end := table.find("number", "end")) and not _adds_nothing(end, request.epoch):
         timing, ends = end, table.seconds(end)
         durations = np.diff(ends, prepend=0)
         # An "offset" is an end to some, and an onset to others.
@@ -396,9 +372,7 @@ def _read_in_turn(table: _Table, times: _Times, has_lines: bool) -> Scoring:
     else:
         _check_rows_are_epochs(table)
         lines = [row.line for row in table.rows] if has_lines else None
-        return Scoring(
-            from_sequence(table.stages.cells, request, lines), is_timed=False
-        )
+        return from_sequence(table.stages.cells, request, lines)
     events = table.events(ends - durations, durations)
     has_unit = _unit(timing, request.epoch) is not None
     return Scoring(from_events(events, request, has_unit=has_unit), is_timed=False)
@@ -445,6 +419,11 @@ def _lists_changes(stages: Column) -> bool:
     return len(stages.cells) >= _ROWS_TO_REPEAT and not repeats
 
 
+def _is_monotonic(numbers: Any) -> bool:
+    """Tell whether numbers run like the times of a table, forwards or backwards."""
+    return len(numbers) < 2 or rises(numbers) or rises(numbers[::-1])
+
+
 def _cannot_be_lengths(numbers: Any) -> bool:
     """Tell whether numbers rise in too many rows for that to be chance."""
     return len(numbers) >= _TOO_MANY_TO_RISE and bool(np.all(np.diff(numbers) > 0))
@@ -454,13 +433,10 @@ def _unit(column: Column, epoch: float) -> float | None:
     """Return the seconds of the unit that a column's name states, if any."""
     if _numbers_epochs(column):
         return epoch
-    return _unit_in(column.words, _UNITS | {"epochs": epoch})
-
-
-def _unit_in(words: str, units: dict[str, float]) -> float | None:
-    return next(
-        (s for key, s in units.items() if re.search(rf"\b({key})\b", words)), None
-    )
+    for pattern, seconds in (_UNITS | {"epochs": epoch}).items():
+        if re.search(rf"\b({pattern})\b", column.words):
+            return seconds
+    return None
 
 
 def _parser(
