@@ -4,7 +4,7 @@ The bundled stager is an .npz file: its arrays, and a JSON outline of the rest.
 """
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from importlib.resources import files
 from typing import IO, Any, Self
 
@@ -153,8 +153,9 @@ class SleepStager(BaseEstimator):
             self.encoders_: list[LearnedHashEncoder] = []
             self.memories_: list[HeteroAssociativeMemory] = []
             for _ in range(n_estimators):
-                groups = [variants(n, rng) if augment else [n] for n in cohort]
-                self._fit_model([list(group) for group in groups], rng)
+                groups = [list(variants(n, rng)) if augment else [n] for n in cohort]
+                self._fit_pass(_FIRST, groups, rng)
+                self._fit_pass(_SECOND, groups, rng)
         return self
 
     def predict_proba(self, night: Any) -> np.ndarray:
@@ -211,30 +212,19 @@ class SleepStager(BaseEstimator):
     def _trained(self, powers: np.ndarray) -> np.ndarray:
         return powers[:, self.trained_channels_]
 
-    def _fit_model(self, groups: list[list[Night]], rng: np.random.Generator) -> None:
-        """Add both passes of one model. A group holds the variants of one night."""
-
-        def local(pieces: list[np.ndarray]) -> np.ndarray:
-            return np.concatenate([local_features(piece) for piece in pieces])
-
-        def anchored(pieces: list[np.ndarray]) -> np.ndarray:
-            ends = np.cumsum([len(piece) for piece in pieces])
-            firsts = np.split(self._classify(-1, local(pieces)), ends[:-1])
-            return np.concatenate(list(map(anchored_features, pieces, firsts)))
-
-        self._fit_pass(local, groups, rng)
-        self._fit_pass(anchored, groups, rng)
-
     def _fit_pass(
-        self,
-        describe: Callable[[list[np.ndarray]], np.ndarray],
-        groups: list[list[Night]],
-        rng: np.random.Generator,
+        self, which: int, groups: list[list[Night]], rng: np.random.Generator
     ) -> None:
+        """Add the next pass of a model. A group holds the variants of one night."""
         n_scored = sum(np.count_nonzero(y >= 0) for group in groups for _, y in group)
         rows, labels = [], []
         for group in groups:
-            features = describe([self._trained(powers) for powers, _ in group])
+            pieces = [self._trained(powers) for powers, _ in group]
+            features = np.concatenate(list(map(local_features, pieces)))
+            if which == _SECOND:
+                ends = np.cumsum([len(piece) for piece in pieces])
+                firsts = np.split(self._classify(-1, features), ends[:-1])
+                features = np.concatenate(list(map(anchored_features, pieces, firsts)))
             y = np.concatenate([stages for _, stages in group])
             kept = (y >= 0) & _usable(features).any(axis=1)
             kept &= rng.random(len(y)) < _MOST_ROWS / n_scored

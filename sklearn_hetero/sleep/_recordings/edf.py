@@ -41,21 +41,6 @@ _JITTER = 5e-3
 MAX_FURTHER_BLOCKS = 2_000_000
 
 
-def check_has_signals(header: Header) -> None:
-    """Refuse a file of annotations alone, or of signals without a rate."""
-    if not header.channels:
-        raise ValueError(
-            f"{header.path} holds annotations but no signals. Pass the PSG first, "
-            "and the hypnogram second."
-        )
-    if not header.record_duration:
-        raise ValueError(
-            f"{header.path} has a damaged header: its data records last 0 s, so its "
-            "sampling rate is unknown. Download or export the file again."
-        )
-    check_rate(header, max(map(header.rate, header.channels)))
-
-
 def check_rate(header: Header, sfreq: float) -> None:
     """Refuse a rate that gives an epoch no sample."""
     if sfreq * EPOCH < 1:
@@ -80,7 +65,23 @@ def read_signal(
 
     Warns if the file's digital step is too coarse for EEG.
     """
-    step, offset = _scale(header, signal, assume_unit)
+    channel = f"The channel {signal.name!r} of {header.path}"
+    if not signal.is_calibrated:
+        raise ValueError(
+            f"{channel} has an empty or unreadable physical or digital range, so its "
+            "scale is unknown. Export the file again."
+        )
+    microvolts = microvolts_per(signal.unit) or microvolts_per(assume_unit or "")
+    if microvolts is None:
+        raise ValueError(
+            f"{channel} has the unit {signal.unit!r}, which is not V, mV, uV or nV. If "
+            "you know its unit, pass it as assume_unit; 'uV' takes the values as they "
+            "are."
+        )
+    low, high, digital_low, digital_high = signal.ranges
+    step = (high - low) / (digital_high - digital_low)
+    step, offset = microvolts * step, microvolts * (low - digital_low * step)
+
     samples, done, spreads = np.zeros(stop - start), 0, []
     for digits in _read_digits(header, signal, start, stop):
         samples[done : done + len(digits)] = digits * step + offset
@@ -90,10 +91,10 @@ def read_signal(
     is_coarse = spreads and np.median(spreads) < _ENOUGH_STEPS
     if is_coarse and kind_and_site(signal.name)[0] != "ecg":
         warn_user(
-            f"The channel {signal.name!r} of {header.path} has a digital step of "
-            f"{abs(step):.3g} µV, so rounding drowns its faster rhythms, and stages "
-            "from it are unreliable. An artefact may have stretched the range: export "
-            "it again with a fixed one, such as ±1000 µV, or as BDF."
+            f"{channel} has a digital step of {abs(step):.3g} µV, so rounding drowns "
+            "its faster rhythms, and stages from it are unreliable. An artefact may "
+            "have stretched the range: export it again with a fixed one, such as "
+            "±1000 µV, or as BDF."
         )
     return samples
 
@@ -123,27 +124,6 @@ def _read_digits(
             yield digits[max(start - before, 0) : stop - before]
 
 
-def _scale(
-    header: Header, signal: Signal, assume_unit: str | None
-) -> tuple[float, float]:
-    """Return the µV of one digital step, and of the digit 0."""
-    if not signal.is_calibrated:
-        raise ValueError(
-            f"The channel {signal.name!r} of {header.path} has an empty or unreadable "
-            "physical or digital range, so its scale is unknown. Export the file again."
-        )
-    microvolts = microvolts_per(signal.unit) or microvolts_per(assume_unit or "")
-    if microvolts is None:
-        raise ValueError(
-            f"The channel {signal.name!r} of {header.path} has the unit "
-            f"{signal.unit!r}, which is not V, mV, uV or nV. If you know its unit, "
-            "pass it as assume_unit; 'uV' takes the values as they are."
-        )
-    low, high, digital_low, digital_high = signal.ranges
-    step = (high - low) / (digital_high - digital_low)
-    return microvolts * step, microvolts * (low - digital_low * step)
-
-
 class Annotation(NamedTuple):
     """A text with its onset and its duration, 0 if it has none, in seconds."""
 
@@ -166,7 +146,14 @@ def read_annotations(
         # Some recorders pad with spaces, as in the header.
         entries = _SEPARATOR.split(content.rstrip(b"\0 "))
         for position, entry in enumerate(filter(None, entries)):
-            onset, duration, texts = _parse_list(header, record, entry)
+            match = _LIST.fullmatch(entry)
+            if not match or not np.isfinite(float(match[1]) + float(match[2] or 0)):
+                raise ValueError(
+                    f"{header.path} has a damaged annotation in data record {record}: "
+                    f"{entry[:60]!r}. Download or export the file again."
+                )
+            onset, duration = float(match[1]), float(match[2] or 0)
+            texts = [decode(text) for text in match[3].split(b"\x14")]
             if signal == position == 0 and not texts[0]:
                 record_starts[record] = onset
             annotations += [Annotation(onset, duration, text) for text in texts if text]
@@ -228,16 +215,3 @@ def _annotation_bytes(header: Header) -> Iterator[tuple[int, int, bytes]]:
             for record in range(header.n_records):
                 file.seek(first + record * record_bytes)
                 yield index, record, file.read(width * signal.n_samples)
-
-
-def _parse_list(
-    header: Header, record: int, entry: bytes
-) -> tuple[float, float, list[str]]:
-    if match := _LIST.fullmatch(entry):
-        onset, duration = float(match[1]), float(match[2] or 0)
-        if np.isfinite(onset + duration):
-            return onset, duration, [decode(text) for text in match[3].split(b"\x14")]
-    raise ValueError(
-        f"{header.path} has a damaged annotation in data record {record}: "
-        f"{entry[:60]!r}. Download or export the file again."
-    )

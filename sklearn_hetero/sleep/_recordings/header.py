@@ -31,6 +31,8 @@ _SIGNAL_FIELDS = {
 _RANGES = ("physical minimum", "physical maximum", "digital minimum", "digital maximum")
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _STARTDATE = re.compile(r"startdate (\d\d?)-([a-z]{3})-(\d{4})\b")
+# An impedance or an oximeter may bear an electrode's name, as "O2" does.
+_NO_VOLTAGE = re.compile("ohm|ω|%|bpm|hg|h2o|bar|pa|/|°|deg|db|lux", re.IGNORECASE)
 _BDF = b"\xffBIOSEMI"
 _GET_AGAIN = "Download or export the file again."
 
@@ -50,6 +52,10 @@ class Signal(NamedTuple):
         return (
             0 < abs(high - low) < math.inf and 0 < digital_high - digital_low < math.inf
         )
+
+    @property
+    def may_be_voltage(self) -> bool:
+        return self.is_calibrated and not _NO_VOLTAGE.search(self.unit)
 
     @property
     def holds_annotations(self) -> bool:

@@ -13,13 +13,7 @@ import numpy as np
 from ..._utils.validation import import_optional
 from ..._utils.warn import warn_user
 from .._epochs import DAY, MIN_RATES
-from .edf import (
-    Annotation,
-    check_has_signals,
-    find_stretches,
-    read_annotations,
-    read_signal,
-)
+from .edf import Annotation, check_rate, find_stretches, read_annotations, read_signal
 from .header import (
     HIDDEN_DATE,
     Header,
@@ -31,8 +25,6 @@ from .header import (
 )
 from .labels import kind_and_site
 
-# An impedance or an oximeter may bear an electrode's name, as "O2" does.
-_NO_VOLTAGE = re.compile("ohm|ω|%|bpm|hg|h2o|bar|pa|/|°|deg|db|lux", re.IGNORECASE)
 # What some exports put around an electrode's name: a device, or the unit.
 _DECORATION = re.compile(r"^(psg|exg|raw|cs)[\W_]+|[\W_]+[uµμm]v\W*$", re.IGNORECASE)
 # MNE's mark of a bad stretch, which BrainVision's files keep as "Comment/BAD_x". The
@@ -93,11 +85,6 @@ class Recording(NamedTuple):
         return samples
 
 
-def _may_be_voltage(signal: Signal) -> bool:
-    """Tell whether a signal of an EDF file can be an electrode's."""
-    return signal.is_calibrated and not _NO_VOLTAGE.search(signal.unit)
-
-
 def as_recording(source: Any) -> Recording:
     """Open a path or wrap a Raw, without reading any samples."""
     if isinstance(source, Recording):
@@ -151,7 +138,18 @@ def _by_mne(path: Path) -> Recording:
 
 def from_edf(header: Header, *, allow_pauses: bool = True) -> Recording:
     """Wrap a file. Its pauses, and what it marks as "BAD_", are read as NaN."""
-    check_has_signals(header)
+    if not header.channels:
+        raise ValueError(
+            f"{header.path} holds annotations but no signals. Pass the PSG first, "
+            "and the hypnogram second."
+        )
+    if not header.record_duration:
+        raise ValueError(
+            f"{header.path} has a damaged header: its data records last 0 s, so its "
+            "sampling rate is unknown. Download or export the file again."
+        )
+    rates = list(map(header.rate, header.channels))
+    check_rate(header, max(rates))
     annotations, record_starts = read_annotations(header)
     stretches = find_stretches(header, record_starts, allow_pauses=allow_pauses)
     warn_if_unfinished(header)
@@ -163,7 +161,6 @@ def from_edf(header: Header, *, allow_pauses: bool = True) -> Recording:
             f"{MAX_PAUSED_DAYS}. Export one file for each night."
         )
     annotations = [x._replace(onset=x.onset - first_sample) for x in annotations]
-    rates = list(map(header.rate, header.channels))
     # MNE's export writes "BAD_x", or "BAD_x@@C4" for one channel.
     marks = [(x, x.text.partition("@@")[2]) for x in annotations]
 
@@ -186,7 +183,7 @@ def from_edf(header: Header, *, allow_pauses: bool = True) -> Recording:
         duration=header.duration + paused,
         labels=[signal.name for signal in header.channels],
         meanings=[
-            _DECORATION.sub("", signal.name) if _may_be_voltage(signal) else ""
+            _DECORATION.sub("", signal.name) if signal.may_be_voltage else ""
             for signal in header.channels
         ],
         rates=rates,
@@ -215,7 +212,7 @@ def _from_raw(raw: Any, name: str = "the Raw") -> Recording:
     if header:
         _warn_of_pauses(header)
         for index, signal in signals.items():
-            if not _may_be_voltage(signal):
+            if not signal.may_be_voltage:
                 meanings[index] = ""
             if (rate := signal.n_samples / header.record_duration) < max(MIN_RATES):
                 rates[index] = min(rate, sfreq)

@@ -3,6 +3,7 @@
 import datetime
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from itertools import compress
 from math import remainder
 from typing import NamedTuple
 
@@ -151,26 +152,17 @@ def _with_durations(labels: list[Label], step: float) -> list[Label]:
         epoch: [label for label in group if label.names_stage] or group
         for epoch, group in epochs.items()
     }
-    if not _marks_every_epoch(marks):
+    # Holes apart, each epoch must have a mark, and not just each change of stage.
+    keys = {i: x.key for i, group in marks.items() for x in group if x.may_be_stage}
+    steps = np.diff(list(keys))
+    repeats = any(keys.get(epoch + 1) == key for epoch, key in keys.items())
+    if not len(steps) or (np.median(steps) if repeats else steps.max()) != 1:
         return labels
     chosen = {label for group in marks.values() for label in group}
     # A strange text that occurs once, such as "Lights on", is a note.
     counts = Counter(label.text for label in chosen)
     chosen = {x for x in chosen if x.may_be_stage or counts[x.text] > 1}
     return [x._replace(duration=step) if x in chosen else x for x in labels]
-
-
-def _marks_every_epoch(marks: dict[int, list[Label]]) -> bool:
-    """Tell a mark for each epoch, holes apart, from a mark for each change of stage."""
-    keys = {
-        epoch: label.key
-        for epoch, group in marks.items()
-        for label in group
-        if label.may_be_stage
-    }
-    steps = np.diff(list(keys))
-    repeats = any(keys.get(epoch + 1) == key for epoch, key in keys.items())
-    return bool(len(steps) and (np.median(steps) if repeats else steps.max()) == 1)
 
 
 def _split_off_events(
@@ -192,12 +184,9 @@ def _split_off_events(
         # So is a longer one of odd length, in time that is scored as "Stage ...".
         return is_multiple(label.duration, epoch) or not is_covered
 
-    scoring: list[Label] = []
-    events: list[Label] = []
     covered = overlaps([label._replace(duration=0) for label in labels], declared)
-    for label, is_covered in zip(labels, covered, strict=True):
-        (scoring if is_scoring(label, is_covered) else events).append(label)
-    return scoring, events
+    scores = np.array(list(map(is_scoring, labels, covered)), dtype=bool)
+    return list(compress(labels, scores)), list(compress(labels, ~scores))
 
 
 def _as_bout(label: Label, name: str) -> Bout:
@@ -242,8 +231,8 @@ def _warn_of_strangers(
     """Point out what looks like scoring, and yet will give no epoch."""
     strangers = {
         event.text
-        for event, is_covered in zip(events, overlaps(events, scoring), strict=True)
-        if not (is_covered or event.is_blank)
+        for event in compress(events, ~overlaps(events, scoring))
+        if not event.is_blank
         and event.duration > SLACK
         and is_multiple(event.duration, epoch)
     }

@@ -154,9 +154,8 @@ def _agree(column: Column, other: Column, request: Request) -> bool:
     n_events = 0
     for cells, count in Counter(zip(column.cells, other.cells, strict=True)).items():
         ours, theirs = (request.label(plain(cell)) for cell in cells)
-        if ours.key == theirs.key or (
-            ours.stage is not None and ours.stage == theirs.stage
-        ):
+        is_one_stage = ours.stage is not None and ours.stage == theirs.stage
+        if is_one_stage or ours.key == theirs.key:
             continue
         if _kind(cells[0], request) != "text":
             return False
@@ -235,11 +234,8 @@ def _header_rank(
     n_known = sum(bool(role_of(name)) for name in names)
     # One cell above several columns is a title. Pandas leaves an index unnamed.
     is_title = len(names) == 1 and (not n_known or (len(cells) > 1 and cells[0] != ""))
-    if (
-        "number" in kinds
-        or "clock" in kinds
-        or (is_title and request.column not in names)
-    ):
+    has_values = "number" in kinds or "clock" in kinds
+    if has_values or (is_title and request.column not in names):
         return False, 0, 0
     return request.column in names, n_known, len(names)
 

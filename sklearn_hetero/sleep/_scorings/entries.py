@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -57,11 +58,8 @@ def from_events(
     else:
         stages, fillers = _with_durations(stages, others, request, has_unit)
     # Whatever fills an epoch that has no stage, stands for one.
-    fillers = [
-        row
-        for row, hidden in zip(fillers, overlaps(fillers, stages), strict=True)
-        if not hidden and not row.is_event
-    ]
+    hidden = overlaps(fillers, stages)
+    fillers = [x for x in compress(fillers, ~hidden) if not x.is_event]
     _check_fillers(fillers, others, request)
     marks = [Bout(x.onset, x.onset + x.duration, UNSCORED) for x in fillers]
     marks += [
@@ -87,13 +85,9 @@ def _read_labels(texts: Sequence[str], request: Request) -> dict[str, Label]:
 
 def _without_notes(stages: list[Label], brief: float, request: Request) -> list[Label]:
     """Drop a brief "awake", or a "?", in time that has its stage."""
-    firm = [row for row in stages if row.duration >= brief and row.is_scored]
-    is_firm = set(firm)
-    kept = [
-        row
-        for row, hidden in zip(stages, overlaps(stages, firm), strict=True)
-        if row in is_firm or not hidden
-    ]
+    is_firm = np.array([row.duration >= brief and row.is_scored for row in stages])
+    hidden = overlaps(stages, list(compress(stages, is_firm)))
+    kept = list(compress(stages, is_firm | ~hidden))
     for row in kept:
         if row.is_scored and not row.duration:
             raise ValueError(
@@ -158,9 +152,9 @@ def _without_strays(marks: list[Label], step: float) -> list[Label]:
         not onsets.isdisjoint(round(mark.onset + s, 1) for s in (-step, step))
         for mark in marks
     ]
-    regular = [mark for mark, fits in zip(marks, in_step, strict=True) if fits]
+    regular = list(compress(marks, in_step))
     hidden = overlaps([mark._replace(duration=0) for mark in marks], regular)
-    return [m for i, m in enumerate(marks) if in_step[i] or not hidden[i]]
+    return list(compress(marks, ~hidden | in_step))
 
 
 def _check_seconds(stages: list[Label], request: Request) -> None:
@@ -187,11 +181,8 @@ def _check_fillers(fillers: list[Label], others: list[Label], request: Request) 
     has_events = len(others) > len(fillers)
     for row in strangers:
         # One among other events may be an event, and so is one that occurs as one.
-        if (
-            row.may_be_stage
-            or not has_events
-            or 1 < as_stage[row.text] == counts[row.text]
-        ):
+        only_fills = 1 < as_stage[row.text] == counts[row.text]
+        if row.may_be_stage or not has_events or only_fills:
             raise unknown(row.text[:40], f"at {row.onset:g} s", request.name)
     if strangers:
         warn_user(

@@ -65,7 +65,9 @@ class _Table(NamedTuple):
     request: Request
 
     def find(self, kind: str, *roles: str) -> Column | None:
-        return _find(self.columns, kind, *roles)
+        """Return the first column of a kind with one of the roles, in their order."""
+        of_kind = [column for column in self.columns if column.kind == kind]
+        return next((c for role in roles for c in of_kind if c.role == role), None)
 
     @property
     def clock(self) -> Column | None:
@@ -129,8 +131,10 @@ def read_table(
     is_stage = [
         labels[x].stage is not None or labels[x].is_number for x in stages.cells
     ]
-    others = _time_columns([c for c in columns if c is not stages], request.epoch)
+    others = [column for column in columns if column is not stages]
+    others = [column for column in others if not _is_date(column, others)]
     table = _Table(rows, stages, np.array(is_stage), others, request)
+    table = table._replace(columns=[c._replace(role=_role(table, c)) for c in others])
     onset, scale = _find_onsets(table)
     if onset:
         scoring = _read_with_onsets(table.with_time_in(onset), onset, scale)
@@ -160,17 +164,6 @@ def with_stated_start(scoring: Scoring, titles: list[str], name: str) -> Scoring
     return scoring
 
 
-def _time_columns(columns: list[Column], epoch: float) -> list[Column]:
-    """Leave out the dates, and give a role to each column that only a unit names."""
-    columns = [column for column in columns if not _is_date(column, columns)]
-    onsets = _find(columns, "clock", "start", "time", "")
-    onsets = onsets or _find(columns, "number", "start")
-    return [
-        c._replace(role=_role_of_unit(c, onsets, epoch)) if c.role == "unit" else c
-        for c in columns
-    ]
-
-
 def _is_date(column: Column, columns: list[Column]) -> bool:
     """Tell a column that reads as times, but changes no more than dates do."""
     clocks = [c for c in columns if c.kind == "clock" and c.role != "duration"]
@@ -187,14 +180,17 @@ def _is_date(column: Column, columns: list[Column]) -> bool:
     return column in rivals and n_values <= 2 and is_outdone
 
 
-def _role_of_unit(column: Column, onsets: Column | None, epoch: float) -> str:
+def _role(table: _Table, column: Column) -> str:
     """Take a column such as "seconds" for times if it runs so, and else for lengths."""
+    if column.role != "unit":
+        return column.role
     as_times = "epoch" if "epochs" in column.words else "time"
     if column.kind != "number":
         return as_times
-    numbers = column.numbers
+    numbers, epoch = column.numbers, table.request.epoch
     is_times = _is_monotonic(numbers) and (len(numbers) > 1 or not numbers[0])
     # Beside other times, it must keep step with them. A few lengths may well rise.
+    onsets = table.find("clock", "start", "time", "") or table.find("number", "start")
     if onsets:
         theirs, own = (
             np.array([*map(_parser(c, epoch), c.cells)], dtype=float)
@@ -390,12 +386,6 @@ def _check_rows_are_epochs(table: _Table) -> None:
         if column.kind == "number" and not column.role and np.ptp(column.numbers) > 1:
             cause = "No stage repeats, so the rows seem not to be epochs. "
             raise table.in_doubt(column, cause)
-
-
-def _find(columns: list[Column], kind: str, *roles: str) -> Column | None:
-    """Return the first column of a kind with one of the roles, in their order."""
-    fitting = (c for role in roles for c in columns if (c.kind, c.role) == (kind, role))
-    return next(fitting, None)
 
 
 def _numbers_epochs(column: Column) -> bool:

@@ -11,7 +11,7 @@ from .._epochs import EOG, EPOCH, ROLES, runs, whole_epochs
 from .._recordings.recording import Recording, as_recording
 from .._recordings.roles import Channel, find_candidates
 from .repair import Fault, faults_in
-from .spectra import N_BANDS, RANGES, Spectra, find_sweat, measure_spectra, remove_sweat
+from .spectra import RANGES, Spectra, measure_spectra, remove_sweat
 
 # A lesser channel becomes the main one if it works for this much more of the night.
 _WORTH_A_CHANGE = 0.1
@@ -103,10 +103,10 @@ def read_powers(
             corrections[role] += [*_failures(channel), change.of(channel.name)]
         corrections[role] += _failures(main) + _repairs(main, main.works) + switches
 
-    sweaty = find_sweat(np.where(lost[..., None], np.nan, values))
+    powers, sweaty = remove_sweat(values, lost)
     for name, own, epochs in zip(names, corrections, sweaty.T, strict=True):
         own += [fault.of(name) for fault in faults_in("sweat", epochs) if name]
-    return remove_sweat(values, sweaty)[..., :N_BANDS], names, corrections
+    return powers, names, corrections
 
 
 def _choose(options: list[Channel], measure: _Measure, covered: np.ndarray) -> int:

@@ -91,9 +91,21 @@ def subtract_heartbeat(
 def _pulse(
     samples: np.ndarray, sfreq: float, significance: float = _SIGNIFICANCE
 ) -> np.ndarray | None:
-    """Return the beats of a block, or None unless they are a significant pulse."""
+    """Return the beats of a block, unless random spikes could be as regular.
+
+    This is a binomial test of how many pauses lie near their median. Under the null
+    hypothesis they are exponential beyond the shortest that can be detected.
+    """
     beats = _find_beats(_whiten(samples, sfreq), sfreq)
-    return beats if _pulse_p_value(beats, sfreq) < significance else None
+    pauses = np.diff(beats) / sfreq
+    typical = np.median(pauses) if len(pauses) else 0
+    if not _SHORTEST_PAUSE < typical < _LONGEST_PAUSE:
+        return None
+    bounds = typical * np.array([1 - _TOLERANCE, 1 + _TOLERANCE])
+    half_lives = (bounds - _SHORTEST_PAUSE).clip(min=0) / (typical - _SHORTEST_PAUSE)
+    n_regular = np.count_nonzero((bounds[0] < pauses) & (pauses < bounds[1]))
+    p_value = binom.sf(n_regular - 1, len(pauses), np.ptp(0.5**half_lives))
+    return beats if p_value < significance else None
 
 
 def _fit_heartbeat(samples: np.ndarray, beats: np.ndarray, sfreq: float) -> np.ndarray:
@@ -217,22 +229,6 @@ def _complexes(whitened: np.ndarray, beats: np.ndarray, sfreq: float) -> np.ndar
     """Return the whitened QRS complex of each beat, as a row."""
     reach = round(_QRS_REACH * sfreq)
     return np.pad(whitened.real, reach)[beats[:, None] + np.arange(2 * reach + 1)]
-
-
-def _pulse_p_value(beats: np.ndarray, sfreq: float) -> float:
-    """Return the chance that random spikes would be as regular as these beats.
-
-    This is a binomial test of how many pauses lie near their median. Under the null
-    hypothesis they are exponential beyond the shortest that can be detected.
-    """
-    pauses = np.diff(beats) / sfreq
-    if not len(pauses) or not _SHORTEST_PAUSE < np.median(pauses) < _LONGEST_PAUSE:
-        return 1.0
-    typical = np.median(pauses)
-    bounds = typical * np.array([1 - _TOLERANCE, 1 + _TOLERANCE])
-    half_lives = (bounds - _SHORTEST_PAUSE).clip(min=0) / (typical - _SHORTEST_PAUSE)
-    n_regular = np.count_nonzero((bounds[0] < pauses) & (pauses < bounds[1]))
-    return float(binom.sf(n_regular - 1, len(pauses), np.ptp(0.5**half_lives)))
 
 
 def _peaks(height: np.ndarray, power: np.ndarray, sfreq: float) -> np.ndarray:

@@ -99,9 +99,8 @@ def _context(powers: np.ndarray) -> np.ndarray:
     ]
     before, after = _moving_means(np.abs(steps[-1]) + np.abs(steps[1]), 4)
     variability = np.log(0.05 + (before + after) / 4)
-    return np.concatenate([*steps.values(), *trends, variability], 2).clip(
-        -_BOUND, _BOUND
-    )
+    context = np.concatenate([*steps.values(), *trends, variability], axis=2)
+    return context.clip(-_BOUND, _BOUND)
 
 
 def _moving_means(values: np.ndarray, span: float) -> list[np.ndarray]:

@@ -63,8 +63,14 @@ def steady_noise(bands: np.ndarray, role: int, window: int | None = None) -> np.
     bands, is_noise = bands[known], np.zeros(len(known), dtype=bool)
     if len(bands) < window:
         return is_noise
+    # The variance of the window that starts at each epoch is tested by chi-square.
+    windows, degrees = sliding_window_view(bands, window, axis=0), window - 1
+    errors = _sampling_errors(windows.mean(axis=2), role)
+    squares = window * windows.var(axis=2) / errors**2
+    is_steady = squares.sum(axis=1) < chi2.isf(_MISSED, degrees * bands.shape[1])
+    is_steady &= squares.max(axis=1) < chi2.isf(_MISSED_IN_A_BAND, degrees)
     found = np.zeros(len(bands), dtype=bool)
-    for starts in runs(_steady_windows(bands, role, window)):
+    for starts in runs(is_steady):
         found[_grow(bands, role, slice(starts.start, starts.stop + window - 1))] = True
     for gap in runs(~found):
         if gap.stop - gap.start <= _LONGEST_BRIDGE:
@@ -80,17 +86,6 @@ def _sampling_errors(level: np.ndarray, role: int) -> np.ndarray:
     if role == EOG:
         errors[..., -1] = _EOG_TOP_ERROR
     return errors
-
-
-def _steady_windows(bands: np.ndarray, role: int, window: int) -> np.ndarray:
-    """Test the variance of the window that starts at each epoch, by chi-square."""
-    windows, degrees = sliding_window_view(bands, window, axis=0), window - 1
-    squares = (
-        window * windows.var(axis=2) / _sampling_errors(windows.mean(2), role) ** 2
-    )
-    return (squares.sum(axis=1) < chi2.isf(_MISSED, degrees * bands.shape[1])) & (
-        squares.max(axis=1) < chi2.isf(_MISSED_IN_A_BAND, degrees)
-    )
 
 
 def _grow(bands: np.ndarray, role: int, seed: slice) -> slice:

@@ -29,7 +29,7 @@ BAND_EDGES = (0.5, 4, 8, 12, 16, 30)
 N_BANDS = len(BAND_EDGES) - 1
 # In Hz. Two further ranges are measured after the stager's bands, to tell sweat by.
 RANGES = (*pairwise(BAND_EDGES), (0.25, 0.5), (1.25, 4))
-DELTA, SUB_DELTA, UPPER_DELTA = 0, N_BANDS, N_BANDS + 1
+_DELTA, _SUB_DELTA, _UPPER_DELTA = 0, N_BANDS, N_BANDS + 1
 _EOG_CUTOFF = 15  # Hz
 _WINDOW = 4  # seconds
 # A gap of up to this many seconds touches few of an epoch's windows, and their median
@@ -45,8 +45,8 @@ _SWEAT_WINDOW = 21
 # whose slow eye movements look much like sweat. A stretch must reach a level that no
 # clean signal of ours does, and extends as far as it exceeds that of clean sleep.
 _SURE, _RAISED = (2.2, 3.3), (0.7, 2.3)
-# The log of all delta power over its upper part, as is usual without sweat.
-_USUAL_DELTA = (0.7, 1.0)
+# The log of all delta power over its upper part, as is usual without sweat, by role.
+_USUAL_DELTA = (0.7, 0.7, 1.0)
 
 
 class Spectra(NamedTuple):
@@ -113,7 +113,7 @@ def measure_spectra(
     has_pulse = False
     for some in _split(np.array(epochs), _SAMPLES_READ // n_times):
         first, last = onsets[some[0]] - margin, onsets[some[-1]] + n_times + margin
-        stretch = _read_padded(recording, derivation, first, last, n_samples)
+        stretch = _read_padded(recording, derivation, first, last)
         has_pulse = has_pulse or shows_a_pulse(
             _fill_short_gaps(stretch[-1], sfreq), sfreq
         )
@@ -155,23 +155,21 @@ def _read_ecg(
     ratio = Fraction(sfreq / rate).limit_denominator(10_000)
     start, stop = round(first / ratio), round(last / ratio) + ratio.denominator
     with suppress(ValueError):  # A lead that cannot be read is done without.
-        n_samples = round(recording.duration * rate)
-        (lead,) = _read_padded(
-            recording, Derivation((index,), (1,)), start, stop, n_samples
-        )
+        (lead,) = _read_padded(recording, Derivation((index,), (1,)), start, stop)
         lead = signal.resample_poly(lead, *ratio.as_integer_ratio(), padtype="edge")
         return lead[: last - first]
     return None
 
 
 def _read_padded(
-    recording: Recording, derivation: Derivation, first: int, last: int, n_samples: int
+    recording: Recording, derivation: Derivation, first: int, last: int
 ) -> list[np.ndarray]:
     """Return the signals that must be alive, mirrored beyond the recording's ends.
 
     The last is the channel. A derived one is preceded by its first electrode, for
     which the reference would otherwise pass. A flat reference does no harm.
     """
+    n_samples = round(recording.duration * recording.rates[derivation.indices[0]])
     start, stop = max(first, 0), min(last, n_samples)
     signals: list[np.ndarray] = []
     for index, sign in zip(derivation.indices, derivation.signs, strict=True):
@@ -221,25 +219,22 @@ def _log_powers(epochs: np.ndarray, sfreq: float) -> np.ndarray:
     return np.log(np.where((powers > 0).all(axis=1, keepdims=True), powers, np.nan))
 
 
-def find_sweat(powers: np.ndarray) -> np.ndarray:
-    """Tell for each epoch and role of a night whether sweat swamps its delta band."""
+def remove_sweat(powers: np.ndarray, lost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a night's bands less any sweat, and which epochs of each role had it."""
     ratios = np.full(powers.shape[:2], np.nan)
     found = np.zeros(ratios.shape, dtype=bool)
     for role, bands in enumerate(powers.swapaxes(0, 1)):
-        ratio = bands[:, SUB_DELTA] - bands[:, UPPER_DELTA]
-        if (known := ~np.isnan(ratio)).sum() < _SWEAT_WINDOW:
+        ratio = bands[:, _SUB_DELTA] - bands[:, _UPPER_DELTA]
+        known = ~np.isnan(ratio) & ~lost[:, role]
+        if known.sum() < _SWEAT_WINDOW:
             continue
         ratios[known, role] = median_filter(ratio[known], _SWEAT_WINDOW, mode="mirror")
         for run in runs(ratios[:, role] > _RAISED[role == EOG]):
             found[run, role] = ratios[run, role].max() > _SURE[role == EOG]
     # Where one channel has sweat, a raised level will do for the others.
-    return found.any(axis=1, keepdims=True) & (ratios > min(_RAISED))
-
-
-def remove_sweat(powers: np.ndarray, sweaty: np.ndarray) -> np.ndarray:
-    """Return the powers, with no more delta in sweat than its upper part suggests."""
-    usual = [_USUAL_DELTA[role == EOG] for role in range(powers.shape[1])]
-    ceiling = np.where(sweaty, powers[..., UPPER_DELTA] + usual, np.inf)
-    cleaned = powers.copy()
-    cleaned[..., DELTA] = np.minimum(powers[..., DELTA], ceiling)
-    return cleaned
+    sweaty = found.any(axis=1, keepdims=True) & (ratios > min(_RAISED))
+    # In sweat, there is no more delta than its upper part suggests.
+    ceiling = np.where(sweaty, powers[..., _UPPER_DELTA] + _USUAL_DELTA, np.inf)
+    cleaned = powers[..., :N_BANDS].copy()
+    cleaned[..., _DELTA] = np.minimum(powers[..., _DELTA], ceiling)
+    return cleaned, sweaty
