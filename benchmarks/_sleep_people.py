@@ -240,11 +240,11 @@ def faulty_people() -> None:
             spoilt = spoil(X, y, rng)
             with mock.patch.object(_stager, "repair", no_repair):
                 plain.append(_pair(y, stager.predict(spoilt)[: len(y)]))
-            probabilities, worked, faults = stager._stage(spoilt)
-            repaired.append(_pair(y, _stager.likeliest(probabilities)[: len(y)]))
-            reported.append(any(f.kind in kinds for own in faults for f in own))
+            staged = stager._stage(spoilt)
+            repaired.append(_pair(y, _stager.likeliest(staged.probabilities)[: len(y)]))
+            reported.append(any(f.kind in kinds for own in staged.faults for f in own))
             # Of what was added after the night, or else of the night.
-            usable.append(worked[len(y) % len(spoilt) :])
+            usable.append(staged.usable[len(y) % len(spoilt) :])
         print(
             f"{case:46}{_accuracy(plain):10.2%}{_accuracy(repaired):10.2%}"
             f"{np.mean(reported):10.1%}{np.concatenate(usable).mean():8.2%}",

@@ -6,7 +6,7 @@ The bundled stager is an .npz file: its arrays, and a JSON outline of the rest.
 import json
 from collections.abc import Iterable
 from importlib.resources import files
-from typing import IO, Any, Self
+from typing import IO, Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -44,6 +44,14 @@ _MOST_ROWS = 150_000
 # has half of that. Its reference levels are uncertain where there is little sleep.
 _SECOND_WEIGHT, _HALF_WEIGHT_EPOCHS = 0.8, 20
 _FIRST, _SECOND = range(2)
+
+
+class Staged(NamedTuple):
+    """A night's probabilities, and for each role when it worked and its faults."""
+
+    probabilities: np.ndarray
+    usable: np.ndarray
+    faults: list[list[Fault]]
 
 
 class SleepStager(BaseEstimator):
@@ -175,7 +183,7 @@ class SleepStager(BaseEstimator):
             NaN in an epoch that has no working channel.
         """
         check_is_fitted(self)
-        return self._stage(_check_night(night, "night"))[0]
+        return self._stage(_check_night(night, "night")).probabilities
 
     def predict(self, night: Any) -> np.ndarray:
         """Return the likeliest stage of each epoch.
@@ -192,10 +200,8 @@ class SleepStager(BaseEstimator):
         """
         return likeliest(self.predict_proba(night))
 
-    def _stage(
-        self, powers: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, list[list[Fault]]]:
-        """Return the probabilities, and for each role when it worked and its faults."""
+    def _stage(self, powers: np.ndarray) -> Staged:
+        """Repair a night's checked band powers, and make both passes over them."""
         powers = np.where(self.trained_channels_[:, None], powers, np.nan)
         powers, first, faults = repair(powers, self._first_pass)
         usable, powers = _usable(powers), self._trained(powers)
@@ -204,7 +210,7 @@ class SleepStager(BaseEstimator):
         weight = (_SECOND_WEIGHT * seen / (seen + _HALF_WEIGHT_EPOCHS))[:, None]
         both = (1 - weight) * first + weight * np.nan_to_num(second)
         both = doubt_early_rem(both, self.early_rem_odds_)
-        return adapt_to_night(both, self.deep_share_), usable, faults
+        return Staged(adapt_to_night(both, self.deep_share_), usable, faults)
 
     def _first_pass(self, powers: np.ndarray) -> np.ndarray:
         return self._average(_FIRST, local_features(self._trained(powers)))

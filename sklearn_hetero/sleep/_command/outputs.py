@@ -7,7 +7,7 @@ import os
 import re
 import sys
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -62,9 +62,9 @@ class Results:
                     f"{target} exists. Pass --overwrite, or write somewhere else."
                 )
 
-    def reserve(self, target: Path) -> None:
-        """Keep other results off a target that is written later."""
-        self._taken.add(os.path.realpath(target))
+    def reserve(self, targets: list[Path]) -> None:
+        """Keep other results off these targets."""
+        self._taken.update(map(os.path.realpath, targets))
 
     @contextmanager
     def drafts(self, targets: list[Path]) -> Iterator[list[Path]]:
@@ -79,16 +79,15 @@ class Results:
             for draft, target in zip(drafts, targets, strict=True):
                 if draft.exists():
                     draft.replace(target)
-                    self.reserve(target)
+                    self.reserve([target])
 
 
 def _write_csv(night: Bunch, path: Path) -> None:
     """Write one line per epoch. One without a usable channel has the stage "?"."""
-    rows = (
-        [onset, stage or "?", *shares, _as_text(channels)]
-        for onset, stage, shares, channels in _epochs(night)
-    )
-    _write_rows(path, [["onset", "stage", *_PROBABILITIES, "channels"], *rows])
+    rows = [["onset", "stage", *_PROBABILITIES, "channels"]]
+    for onset, stage, shares, channels in _epochs(night):
+        rows.append([onset, stage or "?", *shares, _as_text(channels)])
+    _write_rows(path, rows)
 
 
 def _write_bids(night: Bunch, path: Path, sidecar: Path) -> None:
@@ -158,7 +157,7 @@ def _as_text(text: str) -> str:
     return "'" * text.startswith(("=", "+", "-", "@")) + printable(text)
 
 
-def _write_rows(path: Path, rows: Iterable[list[str]]) -> None:
+def _write_rows(path: Path, rows: list[list[str]]) -> None:
     delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
     with path.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file, delimiter=delimiter).writerows(rows)

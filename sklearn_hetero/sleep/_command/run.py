@@ -5,7 +5,7 @@ import signal
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
@@ -43,7 +43,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command. Return 0 if every night was staged, and 1 if any was not."""
     options = parse(arguments)
     try:
-        with _terminating_as_interrupt():
+        with ExitStack() as stack:
+            # A scheduler's SIGTERM unwinds as Ctrl-C does, so that no draft stays.
+            if threading.current_thread() is threading.main_thread():
+                before = signal.signal(signal.SIGTERM, _interrupt)
+                stack.callback(signal.signal, signal.SIGTERM, before)
             return _run_study(options)
     except KeyboardInterrupt as interrupt:
         complain("error", "interrupted")
@@ -59,9 +63,8 @@ def _run_study(options: argparse.Namespace) -> int:
     summaries = [options.summary] if options.summary else []
     # Whatever stands in the summary's way is found before the hours of staging.
     results.check(summaries)
+    results.reserve(summaries)
     with results.drafts(summaries) as drafts:
-        for summary in summaries:
-            results.reserve(summary)
         outcomes = list(_each_night(options, results))
         for draft in drafts:
             columns = summary_columns(with_scorings=bool(options.scoring))
@@ -186,21 +189,8 @@ def _compare(
     return scored
 
 
-@contextmanager
-def _terminating_as_interrupt() -> Iterator[None]:
-    """Let a scheduler's SIGTERM unwind as Ctrl-C does, so that no draft stays."""
-
-    def interrupt(number: int, frame: object) -> NoReturn:
-        raise KeyboardInterrupt(number)
-
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, interrupt)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
+def _interrupt(number: int, frame: object) -> NoReturn:
+    raise KeyboardInterrupt(number)
 
 
 def _explain(error: Exception, path: Path) -> str:

@@ -169,9 +169,8 @@ def line_up(
     scoring = _read_scoring(source, request)
     shift = find_shift(psg, scoring, request.name, offset)
     moved = scoring.shifted(shift)
-    return LinedUp(
-        request.name, moved.bouts, moved.annotations, shift + scoring.first_record
-    )
+    offset = shift + scoring.first_record
+    return LinedUp(request.name, moved.bouts, moved.annotations, offset)
 
 
 def stages_for(psg: Recording, scoring: LinedUp) -> np.ndarray:
