@@ -3,6 +3,7 @@
 import datetime
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from itertools import compress
 from math import remainder
 from typing import NamedTuple
 
@@ -79,12 +80,10 @@ def check_count(count: int, request: Request) -> None:
         )
 
 
-def read_bouts(
-    annotations: list[Annotation], name: str, names: dict[str, str], epoch: float
-) -> list[Bout]:
+def read_bouts(annotations: list[Annotation], request: Request) -> list[Bout]:
     """Return the stretches of one stage in time order, the unscored ones too."""
-    meanings = translate([entry.text for entry in annotations], names, name)
-    known = {text: read_label(new) for text, new in meanings.items()}
+    name, epoch = request.name, request.epoch
+    known = translate([entry.text for entry in annotations], request.labels, name)
     # Beside the numbered stages, "Light" is the lamp and "Deep" a breath.
     own = {text: label for text, label in known.items() if text == label.text}
     for key, finer in {"light": {N1, N2}, "deep": {N3}}.items():
@@ -141,12 +140,8 @@ def _with_durations(labels: list[Label], step: float) -> list[Label]:
     phases = Counter(round(label.onset % step, 1) % step for label in named)
     phase = phases.most_common(1)[0][0]
     origin = min(named, key=lambda label: abs(remainder(label.onset - phase, step)))
-    on_grid = [
-        label for label in named if is_multiple(label.onset - origin.onset, step)
-    ]
-    if len(on_grid) < 0.75 * len(named) or any(
-        _is_long(label, step) for label in on_grid
-    ):
+    on_grid = [x for x in named if is_multiple(x.onset - origin.onset, step)]
+    if len(on_grid) < 0.75 * len(named) or any(_is_long(x, step) for x in on_grid):
         return labels
     epochs = defaultdict(list)
     for label in labels:
@@ -157,26 +152,17 @@ def _with_durations(labels: list[Label], step: float) -> list[Label]:
         epoch: [label for label in group if label.names_stage] or group
         for epoch, group in epochs.items()
     }
-    if not _marks_every_epoch(marks):
+    # Holes apart, each epoch must have a mark, and not just each change of stage.
+    keys = {i: x.key for i, group in marks.items() for x in group if x.may_be_stage}
+    steps = np.diff(list(keys))
+    repeats = any(keys.get(epoch + 1) == key for epoch, key in keys.items())
+    if not len(steps) or (np.median(steps) if repeats else steps.max()) != 1:
         return labels
     chosen = {label for group in marks.values() for label in group}
     # A strange text that occurs once, such as "Lights on", is a note.
     counts = Counter(label.text for label in chosen)
     chosen = {x for x in chosen if x.may_be_stage or counts[x.text] > 1}
     return [x._replace(duration=step) if x in chosen else x for x in labels]
-
-
-def _marks_every_epoch(marks: dict[int, list[Label]]) -> bool:
-    """Tell a mark for each epoch, holes apart, from a mark for each change of stage."""
-    keys = {
-        epoch: label.key
-        for epoch, group in marks.items()
-        for label in group
-        if label.may_be_stage
-    }
-    steps = np.diff(list(keys))
-    repeats = any(keys.get(epoch + 1) == key for epoch, key in keys.items())
-    return bool(len(steps) and (np.median(steps) if repeats else steps.max()) == 1)
 
 
 def _split_off_events(
@@ -198,27 +184,27 @@ def _split_off_events(
         # So is a longer one of odd length, in time that is scored as "Stage ...".
         return is_multiple(label.duration, epoch) or not is_covered
 
-    scoring: list[Label] = []
-    events: list[Label] = []
     covered = overlaps([label._replace(duration=0) for label in labels], declared)
-    for label, is_covered in zip(labels, covered, strict=True):
-        (scoring if is_scoring(label, is_covered) else events).append(label)
-    return scoring, events
+    scores = np.array(list(map(is_scoring, labels, covered)), dtype=bool)
+    return list(compress(labels, scores)), list(compress(labels, ~scores))
 
 
 def _as_bout(label: Label, name: str) -> Bout:
     if label.stage is None:
-        raise ValueError(
-            f"{name} has the unknown sleep stage {label.text!r} at "
-            f"{label.onset:g} s. Say what it means with labels: "
-            f"{{{label.text!r}: '?'}} if it is unscored, or else its stage."
-        )
+        raise unknown(label.text, f"at {label.onset:g} s", name)
     if not label.duration:
         raise ValueError(
             f"{name} gives no duration for the sleep stage at {label.onset:g} s, so "
             "its end is unknown. Export the hypnogram with durations."
         )
     return Bout(label.onset, label.onset + label.duration, label.stage)
+
+
+def unknown(text: str, where: str, name: str) -> ValueError:
+    return ValueError(
+        f"{name} has the unknown sleep stage {text!r} {where}. Say what it means with "
+        f"labels: {{{text!r}: '?'}} if it is unscored, or else its stage."
+    )
 
 
 def join_bouts(marks: list[Bout], name: str) -> list[Bout]:
@@ -245,8 +231,8 @@ def _warn_of_strangers(
     """Point out what looks like scoring, and yet will give no epoch."""
     strangers = {
         event.text
-        for event, is_covered in zip(events, overlaps(events, scoring), strict=True)
-        if not (is_covered or event.is_blank)
+        for event in compress(events, ~overlaps(events, scoring))
+        if not event.is_blank
         and event.duration > SLACK
         and is_multiple(event.duration, epoch)
     }

@@ -2,14 +2,15 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
 from ..._utils.warn import warn_user
 from .._epochs import SLACK, UNSCORED
 from .._recordings.edf import Annotation
-from .bouts import Bout, Request, is_multiple, join_bouts, overlaps
-from .stage_names import Label, read_label, translate
+from .bouts import Bout, Request, Scoring, is_multiple, join_bouts, overlaps, unknown
+from .stage_names import Label, translate
 
 # The epochs of any laboratory, in seconds. Beyond these, times are in another unit.
 SHORTEST_EPOCH, LONGEST_EPOCH = 2, 600
@@ -19,7 +20,7 @@ _FEW = 10
 
 def from_sequence(
     texts: Sequence[str], request: Request, lines: Sequence[int] | None = None
-) -> list[Bout]:
+) -> Scoring:
     """Read one stage an epoch. Each entry must be one, or later ones would shift."""
     stages = {
         text: UNSCORED if label.is_blank else label.stage
@@ -29,9 +30,9 @@ def from_sequence(
     for i, text in enumerate(texts):
         if (stage := stages[text]) is None:
             where = f"on line {lines[i]}" if lines else f"as entry {i + 1}"
-            raise ValueError(_unknown(text, where, request))
+            raise unknown(text[:40], where, request.name)
         marks.append(Bout(i * request.epoch, (i + 1) * request.epoch, stage))
-    return join_bouts(marks, request.name)
+    return Scoring(join_bouts(marks, request.name), is_timed=False)
 
 
 def from_events(
@@ -57,11 +58,8 @@ def from_events(
     else:
         stages, fillers = _with_durations(stages, others, request, has_unit)
     # Whatever fills an epoch that has no stage, stands for one.
-    fillers = [
-        row
-        for row, hidden in zip(fillers, overlaps(fillers, stages), strict=True)
-        if not hidden and not row.is_event
-    ]
+    hidden = overlaps(fillers, stages)
+    fillers = [x for x in compress(fillers, ~hidden) if not x.is_event]
     _check_fillers(fillers, others, request)
     marks = [Bout(x.onset, x.onset + x.duration, UNSCORED) for x in fillers]
     marks += [
@@ -73,8 +71,7 @@ def from_events(
 
 
 def _read_labels(texts: Sequence[str], request: Request) -> dict[str, Label]:
-    names = translate(texts, request.labels, request.name)
-    labels = {text: read_label(name) for text, name in names.items()}
+    labels = translate(texts, request.labels, request.name)
     has_names = any(x.names_stage and x.is_scored for x in labels.values())
     numbers = sorted(text for text, label in labels.items() if label.is_number)
     if numbers and not has_names:
@@ -88,13 +85,9 @@ def _read_labels(texts: Sequence[str], request: Request) -> dict[str, Label]:
 
 def _without_notes(stages: list[Label], brief: float, request: Request) -> list[Label]:
     """Drop a brief "awake", or a "?", in time that has its stage."""
-    firm = [row for row in stages if row.duration >= brief and row.is_scored]
-    is_firm = set(firm)
-    kept = [
-        row
-        for row, hidden in zip(stages, overlaps(stages, firm), strict=True)
-        if row in is_firm or not hidden
-    ]
+    is_firm = np.array([row.duration >= brief and row.is_scored for row in stages])
+    hidden = overlaps(stages, list(compress(stages, is_firm)))
+    kept = list(compress(stages, is_firm | ~hidden))
     for row in kept:
         if row.is_scored and not row.duration:
             raise ValueError(
@@ -159,9 +152,9 @@ def _without_strays(marks: list[Label], step: float) -> list[Label]:
         not onsets.isdisjoint(round(mark.onset + s, 1) for s in (-step, step))
         for mark in marks
     ]
-    regular = [mark for mark, fits in zip(marks, in_step, strict=True) if fits]
+    regular = list(compress(marks, in_step))
     hidden = overlaps([mark._replace(duration=0) for mark in marks], regular)
-    return [m for i, m in enumerate(marks) if in_step[i] or not hidden[i]]
+    return list(compress(marks, ~hidden | in_step))
 
 
 def _check_seconds(stages: list[Label], request: Request) -> None:
@@ -188,23 +181,12 @@ def _check_fillers(fillers: list[Label], others: list[Label], request: Request) 
     has_events = len(others) > len(fillers)
     for row in strangers:
         # One among other events may be an event, and so is one that occurs as one.
-        if (
-            row.may_be_stage
-            or not has_events
-            or 1 < as_stage[row.text] == counts[row.text]
-        ):
-            raise ValueError(_unknown(row.text, f"at {row.onset:g} s", request))
+        only_fills = 1 < as_stage[row.text] == counts[row.text]
+        if row.may_be_stage or not has_events or only_fills:
+            raise unknown(row.text[:40], f"at {row.onset:g} s", request.name)
     if strangers:
         warn_user(
             f"{request.name} labels some epochs only as {sorted(as_stage)[:10]}, which "
             "names no known sleep stage. They count as unscored, unless labels says "
             "otherwise."
         )
-
-
-def _unknown(text: str, where: str, request: Request) -> str:
-    text = text[:40]
-    return (
-        f"{request.name} has the unknown sleep stage {text!r} {where}. Say what it "
-        f"means with labels: {{{text!r}: '?'}} if it is unscored, or else its stage."
-    )

@@ -18,16 +18,19 @@ from scipy.ndimage import median_filter
 
 from ..._utils.blocks import run_tasks
 from ...preprocessing import blank_dead_signals
-from .._epochs import EOG, EPOCH, runs
+from .._epochs import EOG, EPOCH, runs, whole_epochs
 from .._recordings.labels import Derivation, find_ecg
 from .._recordings.recording import Recording
+from .._recordings.roles import Channel
 from .heart import shows_a_pulse, subtract_heartbeat
+from .noise import steady_noise
 
 BAND_EDGES = (0.5, 4, 8, 12, 16, 30)
 N_BANDS = len(BAND_EDGES) - 1
 # In Hz. Two further ranges are measured after the stager's bands, to tell sweat by.
 RANGES = (*pairwise(BAND_EDGES), (0.25, 0.5), (1.25, 4))
-DELTA, SUB_DELTA, UPPER_DELTA = 0, N_BANDS, N_BANDS + 1
+_DELTA, _SUB_DELTA, _UPPER_DELTA = 0, N_BANDS, N_BANDS + 1
+_EOG_CUTOFF = 15  # Hz
 _WINDOW = 4  # seconds
 # A gap of up to this many seconds touches few of an epoch's windows, and their median
 # passes over those. Beyond this share of an epoch, too little of it is real.
@@ -42,76 +45,86 @@ _SWEAT_WINDOW = 21
 # whose slow eye movements look much like sweat. A stretch must reach a level that no
 # clean signal of ours does, and extends as far as it exceeds that of clean sleep.
 _SURE, _RAISED = (2.2, 3.3), (0.7, 2.3)
-# The log of all delta power over its upper part, as is usual without sweat.
-_USUAL_DELTA = (0.7, 1.0)
+# The log of all delta power over its upper part, as is usual without sweat, by role.
+_USUAL_DELTA = (0.7, 0.7, 1.0)
 
 
 class Spectra(NamedTuple):
-    """What was measured in each epoch of a channel."""
+    """One channel over the whole night, with NaN outside the epochs asked for."""
 
+    name: str
     powers: np.ndarray  # logarithms; NaN where the channel is dead
-    electrode_powers: np.ndarray  # of a derived channel's first electrode, or the same
+    lost: np.ndarray  # whether it holds only steady noise
     had_heartbeat: np.ndarray
     had_gaps: np.ndarray
 
+    @property
+    def works(self) -> np.ndarray:
+        return ~np.isnan(self.powers[:, 0]) & ~self.lost
+
 
 def measure_spectra(
-    recording: Recording, derivation: Derivation, epochs: range, cutoff: float
+    recording: Recording, role: int, channel: Channel, epochs: range
 ) -> Spectra:
     """Measure some epochs of a channel, reading a stretch of it at a time."""
-    sfreq = recording.rates[derivation.indices[0]]
+    name, derivation, sfreq = channel
     n_samples, n_times = round(recording.duration * sfreq), int(EPOCH * sfreq + 1e-6)
     n_times = min(n_times, n_samples)
-    onsets = np.rint(np.array(epochs) * EPOCH * sfreq).astype(int)
+    n_epochs = len(whole_epochs(0, recording.duration))
+    onsets = np.rint(np.arange(n_epochs) * EPOCH * sfreq).astype(int)
     onsets = onsets.clip(max=n_samples - n_times)
-    kernel = _band_pass(sfreq, cutoff)
+    kernel = _band_pass(sfreq, _EOG_CUTOFF if role == EOG else BAND_EDGES[-1])
     margin = len(kernel) // 2
-
-    def log_powers(samples: np.ndarray, starts: np.ndarray) -> np.ndarray:
-        known = np.where(np.isnan(samples), 0, samples)
-        filtered = signal.oaconvolve(known, kernel, "valid")
-        return _log_powers(sliding_window_view(filtered, n_times)[starts], sfreq)
+    # A derived channel's first electrode is measured too, and comes before it.
+    powers = np.full((len(derivation.indices), n_epochs, len(RANGES)), np.nan)
+    had_heartbeat, had_gaps = np.zeros((2, n_epochs), dtype=bool)
 
     def measure(
         stretch: list[np.ndarray], offset: int, has_pulse: bool, part: np.ndarray
-    ) -> Spectra:
-        first, last = part[0] - margin, part[-1] + n_times + margin
+    ) -> None:
+        first, last = onsets[part[0]] - margin, onsets[part[-1]] + n_times + margin
         signals = [samples[first - offset : last - offset] for samples in stretch]
-        starts = part - part[0]
+        starts = onsets[part] - onsets[part[0]]
 
         def by_epoch(samples: np.ndarray) -> np.ndarray:
             return sliding_window_view(samples, n_times)[starts + margin]
 
         missing = by_epoch(np.isnan(signals[-1])).sum(axis=1)
         dead = missing > _MOST_FILLED * n_times
-        had_heartbeat = np.zeros(len(part), dtype=bool)
         signals = [_fill_short_gaps(samples, sfreq) for samples in signals]
         # This comes first, since a strong heartbeat can pass for white noise.
         if has_pulse:
             lead = _read_ecg(recording, first, last, sfreq)
             signals[-1], had_beats = subtract_heartbeat(signals[-1], sfreq, lead)
-            had_heartbeat = had_beats[starts + margin + n_times // 2]
+            had_heartbeat[part] = had_beats[starts + margin + n_times // 2]
         for samples in signals:
             blanked = blank_dead_signals(
                 by_epoch(samples)[:, None], sfreq=sfreq, max_clipped=_MOST_CLIPPED
             )
             dead |= np.isnan(blanked).any(axis=(1, 2))
-        powers = [
-            np.where(dead[:, None], np.nan, log_powers(x, starts)) for x in signals
-        ]
-        return Spectra(powers[-1], powers[0], had_heartbeat, (missing > 0) & ~dead)
+        for own, samples in zip(powers, signals, strict=True):
+            known = np.where(np.isnan(samples), 0, samples)
+            filtered = signal.oaconvolve(known, kernel, "valid")
+            windows = sliding_window_view(filtered, n_times)
+            own[part] = _log_powers(windows[starts], sfreq)
+        powers[:, part[dead]] = np.nan
+        had_gaps[part] = (missing > 0) & ~dead
 
-    measured, has_pulse = [], False
-    for some in _split(onsets, _SAMPLES_READ // n_times):
-        first, last = some[0] - margin, some[-1] + n_times + margin
-        stretch = _read_padded(recording, derivation, first, last, n_samples)
+    has_pulse = False
+    for some in _split(np.array(epochs), _SAMPLES_READ // n_times):
+        first, last = onsets[some[0]] - margin, onsets[some[-1]] + n_times + margin
+        stretch = _read_padded(recording, derivation, first, last)
         has_pulse = has_pulse or shows_a_pulse(
             _fill_short_gaps(stretch[-1], sfreq), sfreq
         )
         parts = _split(some, _SAMPLES_IN_CACHE // n_times)
         tasks = [partial(measure, stretch, first, has_pulse, part) for part in parts]
-        measured += run_tasks(tasks, n_jobs=None)
-    return Spectra(*map(np.concatenate, zip(*measured, strict=True)))
+        run_tasks(tasks, n_jobs=None)
+
+    lost = [steady_noise(own[:, :N_BANDS], role) for own in powers]
+    # The reference's own signal would hide from the stager that contact is lost.
+    powers[-1, lost[0] & ~lost[-1]] = np.nan
+    return Spectra(name, powers[-1], lost[0] | lost[-1], had_heartbeat, had_gaps)
 
 
 def _fill_short_gaps(samples: np.ndarray, sfreq: float) -> np.ndarray:
@@ -142,23 +155,21 @@ def _read_ecg(
     ratio = Fraction(sfreq / rate).limit_denominator(10_000)
     start, stop = round(first / ratio), round(last / ratio) + ratio.denominator
     with suppress(ValueError):  # A lead that cannot be read is done without.
-        n_samples = round(recording.duration * rate)
-        (lead,) = _read_padded(
-            recording, Derivation((index,), (1,)), start, stop, n_samples
-        )
+        (lead,) = _read_padded(recording, Derivation((index,), (1,)), start, stop)
         lead = signal.resample_poly(lead, *ratio.as_integer_ratio(), padtype="edge")
         return lead[: last - first]
     return None
 
 
 def _read_padded(
-    recording: Recording, derivation: Derivation, first: int, last: int, n_samples: int
+    recording: Recording, derivation: Derivation, first: int, last: int
 ) -> list[np.ndarray]:
     """Return the signals that must be alive, mirrored beyond the recording's ends.
 
     The last is the channel. A derived one is preceded by its first electrode, for
     which the reference would otherwise pass. A flat reference does no harm.
     """
+    n_samples = round(recording.duration * recording.rates[derivation.indices[0]])
     start, stop = max(first, 0), min(last, n_samples)
     signals: list[np.ndarray] = []
     for index, sign in zip(derivation.indices, derivation.signs, strict=True):
@@ -208,25 +219,22 @@ def _log_powers(epochs: np.ndarray, sfreq: float) -> np.ndarray:
     return np.log(np.where((powers > 0).all(axis=1, keepdims=True), powers, np.nan))
 
 
-def find_sweat(powers: np.ndarray) -> np.ndarray:
-    """Tell for each epoch and role of a night whether sweat swamps its delta band."""
+def remove_sweat(powers: np.ndarray, lost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a night's bands less any sweat, and which epochs of each role had it."""
     ratios = np.full(powers.shape[:2], np.nan)
     found = np.zeros(ratios.shape, dtype=bool)
     for role, bands in enumerate(powers.swapaxes(0, 1)):
-        ratio = bands[:, SUB_DELTA] - bands[:, UPPER_DELTA]
-        if (known := ~np.isnan(ratio)).sum() < _SWEAT_WINDOW:
+        ratio = bands[:, _SUB_DELTA] - bands[:, _UPPER_DELTA]
+        known = ~np.isnan(ratio) & ~lost[:, role]
+        if known.sum() < _SWEAT_WINDOW:
             continue
         ratios[known, role] = median_filter(ratio[known], _SWEAT_WINDOW, mode="mirror")
         for run in runs(ratios[:, role] > _RAISED[role == EOG]):
             found[run, role] = ratios[run, role].max() > _SURE[role == EOG]
     # Where one channel has sweat, a raised level will do for the others.
-    return found.any(axis=1, keepdims=True) & (ratios > min(_RAISED))
-
-
-def remove_sweat(powers: np.ndarray, sweaty: np.ndarray) -> np.ndarray:
-    """Return the powers, with no more delta in sweat than its upper part suggests."""
-    usual = [_USUAL_DELTA[role == EOG] for role in range(powers.shape[1])]
-    ceiling = np.where(sweaty, powers[..., UPPER_DELTA] + usual, np.inf)
-    cleaned = powers.copy()
-    cleaned[..., DELTA] = np.minimum(powers[..., DELTA], ceiling)
-    return cleaned
+    sweaty = found.any(axis=1, keepdims=True) & (ratios > min(_RAISED))
+    # In sweat, there is no more delta than its upper part suggests.
+    ceiling = np.where(sweaty, powers[..., _UPPER_DELTA] + _USUAL_DELTA, np.inf)
+    cleaned = powers[..., :N_BANDS].copy()
+    cleaned[..., _DELTA] = np.minimum(powers[..., _DELTA], ceiling)
+    return cleaned, sweaty
