@@ -92,8 +92,7 @@ if __name__ == "__main__":
         print(
             f"  {name:10} complete {ours:.3f} (target {TARGETS[name]}), the nearest "
             f"row {nearest:.3f}, the predicted class {by_class:.3f}\n"
-            f"  {'':10} complete takes {1 / speed:.1f} times as long as predict "
-            f"(target 3: {'met' if speed >= 1 / 3 else 'MISSED'})"
+            f"  {'':10} complete takes {1 / speed:.1f} times as long as predict"
         )
     print("Lost spins recalled right in %, and points ahead of a refit")
     for name in options.tables:

@@ -73,10 +73,8 @@ def choose_encoder(training: Training, n_jobs: int | None) -> RelevanceHashEncod
     sample = training.sample(int(size))
     options, needs = [DEFAULTS] * n_views, np.full(n_views, MAX_VIEW_SPINS)
     if folds := sample.folds(N_FOLDS) if len(sample.y) >= ROWS_TO_CHOOSE else []:
-        trials, growth = (
-            EncoderTrials(sample, folds, n_jobs),
-            len(table) / len(sample.y),
-        )
+        trials = EncoderTrials(sample, folds, len(table), n_jobs)
+        growth = len(table) / len(sample.y)
         # Splits gain more from further rows than hyperplanes do. So they start as the
         # underdog, and become the favourite as the table outgrows the sample.
         for question in [*QUESTIONS, Question(SPLITS, growth / 2 - 1)]:

@@ -31,9 +31,10 @@ class EncoderTrials:
     """Cross-validates options, and remembers what several trials have in common."""
 
     def __init__(
-        self, training: Training, folds: list[Fold], n_jobs: int | None
+        self, training: Training, folds: list[Fold], n_rows: int, n_jobs: int | None
     ) -> None:
         self.training, self.folds, self.n_jobs = training, folds, n_jobs
+        self.n_rows = n_rows  # of the table, of which `training` is a sample
         self._views: dict[tuple[Any, ...], ScaledView] = {}
         self._splits: dict[int, list[np.ndarray]] = {}
         self._losses: dict[str, np.ndarray] = {}
@@ -49,7 +50,7 @@ class EncoderTrials:
         y, rows = self.training.y, np.concatenate([test for _, test in self.folds])
         views = [self._scaled(view, own) for view, own in enumerate(options)]
         splits = self._split_spins(options) if any(o["splits"] for o in options) else {}
-        predict = partial(_predict_fold, views, y, options, splits)
+        predict = partial(_predict_fold, views, y, options, splits, self.n_rows)
         predictions = np.concatenate(for_each_fold(predict, self.folds, self.n_jobs), 2)
         counted = np.vstack([self.training.usable[rows].T, np.ones(len(rows), bool)])
         losses = np.zeros(counted.shape)
@@ -99,6 +100,7 @@ def _predict_fold(
     y: np.ndarray,
     options: list[Options],
     splits: dict[int, list[np.ndarray]],
+    n_rows: int,
     train: np.ndarray,
     test: np.ndarray,
 ) -> np.ndarray:
@@ -127,7 +129,7 @@ def _predict_fold(
         zip(views, metrics, options, strict=True)
     ):
         points = view.rows @ metric
-        sphere = Sphere.lift(points, train, offset_reach(points[train]))
+        sphere = Sphere.lift(points, train, offset_reach(points[train], n_rows))
         spins = splits[test[0]][index] if own["splits"] else view.rows[:, :0]
         share = own["splits"] if spins.size else 0.0
         if own["n_spins"]:

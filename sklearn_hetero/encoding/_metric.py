@@ -31,6 +31,8 @@ NEGLIGIBLE = 1e-6
 RIDGE = 1.0
 # This many gradients, over all targets, give a steady average.
 N_GRADIENTS, MIN_POINTS = 512, 96
+# Between these numbers of rows, spins become too costly to waste.
+SCARCE_SPINS_ROWS = 1200, 2000
 
 
 def learn_metrics(
@@ -115,15 +117,17 @@ def _weigh_axes(
     return maps
 
 
-def offset_reach(points: np.ndarray) -> float:
+def offset_reach(points: np.ndarray, n_rows: int) -> float:
     """Return how far hyperplanes should be shifted towards the training rows.
 
     With few dimensions they must reach the outermost rows. With many, all rows are
     about equally long, and a hyperplane far from the centre mostly wastes its spin.
+    A small table can afford that, and more of such spins are recalled rightly.
     """
     variances = points.var(axis=0)
     n_dimensions = variances.sum() ** 2 / ((variances**2).sum() or 1)
-    return float(np.clip(n_dimensions, 1, 16) ** -0.25)
+    thrift = np.interp(n_rows, SCARCE_SPINS_ROWS, (0, 1))
+    return float(np.clip(n_dimensions, 1, 16) ** (-thrift / 4))
 
 
 class Sphere(NamedTuple):

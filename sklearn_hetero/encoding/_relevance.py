@@ -56,8 +56,9 @@ class RelevanceHashEncoder(BaseSimHashEncoder):
         The columns of each view, as for :class:`SimHashEncoder`.
     offsets : bool, default=True
         Shift each hyperplane towards a random training row, so that codes keep
-        distance as well as angle: all the way in one dimension, and halfway in 16 or
-        more. The metric is learnt for such codes.
+        distance as well as angle: all the way, or as little as halfway with thousands
+        of rows and many dimensions.
+        The metric is learnt for such codes.
     random_state : int, RandomState, Generator or None, default=None
         Seeds the hyperplanes.
     n_jobs : int, default=None
@@ -187,7 +188,7 @@ class RelevanceHashEncoder(BaseSimHashEncoder):
         self, view: TrainingView, whitening: np.ndarray, points: np.ndarray
     ) -> Hash:
         drawn = super()._hash(view, whitening, points)
-        return drawn._replace(offsets=drawn.offsets * offset_reach(points))
+        return drawn._replace(offsets=drawn.offsets * offset_reach(points, len(points)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({"splits": 0.0} | state)  # which earlier versions lack

@@ -75,13 +75,13 @@ def test_splits_are_thresholds_that_a_monotone_map_does_not_disturb():
     assert (skewed == codes)[:, :64].mean() > 0.99
 
 
-def test_offsets_reach_less_far_in_many_dimensions():
+def test_offsets_reach_less_far_with_many_rows_and_dimensions():
     reaches = []
-    for width in 1, 30:
-        X = np.random.default_rng(0).normal(size=(400, width))
+    for n_rows, width in (2000, 1), (400, 30), (2000, 30):
+        X = np.random.default_rng(0).normal(size=(n_rows, width))
         encoder = RelevanceHashEncoder(n_column_steps=0, n_spins=2048, random_state=0)
-        (points,) = encoder.fit(X, np.arange(400) % 2).whiten(X)
+        (points,) = encoder.fit(X, np.arange(n_rows) % 2).whiten(X)
         reaches.append(
             encoder.offsets_[0].std() / (points @ encoder.hyperplanes_[0]).std()
         )
-    np.testing.assert_allclose(reaches, [1, 0.5], rtol=0.15)
+    np.testing.assert_allclose(reaches, [1, 1, 0.5], rtol=0.15)
