@@ -58,6 +58,21 @@ def one_lost(n_views: int) -> list[tuple[int, ...]]:
     return list(combinations(range(n_views), n_views - 1))[::-1]
 
 
+def draw_losses(
+    task: Task, sizes: tuple[int, int], n_random: int, fewest: int
+) -> tuple[np.ndarray, np.ndarray, list[tuple[int, ...]]]:
+    """Thin the first split, and list each view's loss and then random sets of views."""
+    rng, n_views = np.random.default_rng(0), len(task.widths)
+    train, test = (
+        rows[np.sort(rng.permutation(len(rows))[:size])]
+        for rows, size in zip(task.splits[0], sizes, strict=True)
+    )
+    subsets = one_lost(n_views)
+    for size in rng.integers(fewest, n_views - 1, size=n_random):
+        subsets.append(tuple(sorted(rng.permutation(n_views)[:size].tolist())))
+    return train, test, list(dict.fromkeys(subsets))
+
+
 def band_powers(n_stages: int = 4, *, context: bool = True) -> Task:
     """Twenty sleepers, in five folds by subject."""
     table = np.load(_data_file("sleep-cassette-20-bandpower.npz"))

@@ -57,20 +57,15 @@ def behind_a_refit(name: str, n_rows: int) -> np.ndarray:
     layers, the cue and what is wanted, and so takes no short cut for sets of views.
     """
     task = _tasks.table(name) if name == "mfeat" else _tasks.field(name)
-    rng, n_views = np.random.default_rng(0), len(task.widths)
-    train, test = (
-        rows[np.sort(rng.permutation(len(rows))[:size])]
-        for rows, size in zip(task.splits[0], (n_rows, TEST_ROWS), strict=True)
+    train, test, subsets = _tasks.draw_losses(
+        task, (n_rows, TEST_ROWS), N_RANDOM_SETS, 1
     )
-    subsets = _tasks.one_lost(n_views)
-    for size in rng.integers(1, n_views - 1, size=N_RANDOM_SETS):
-        subsets.append(tuple(sorted(rng.permutation(n_views)[:size].tolist())))
     model = classifier(task).fit(task.X[train], task.y[train])
     stored, truth = (model.encoder_.transform(task.X[rows]) for rows in (train, test))
-    spin_view = np.repeat(range(n_views), model.encoder_.n_spins_)
+    spin_view = np.repeat(range(len(task.widths)), model.encoder_.n_spins_)
 
     results = []
-    for views in dict.fromkeys(subsets):
+    for views in subsets:
         seen = np.isin(spin_view, views)
         refit = clone(model.memory_).set_params(views=[seen, ~seen])
         cues, wanted = np.where(seen, truth, np.nan), ~seen & ~np.isnan(truth)

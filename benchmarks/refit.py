@@ -53,16 +53,9 @@ def fit(task: _tasks.Task, rows: np.ndarray, views: tuple[int, ...]) -> BaseEsti
 
 def compare(task: _tasks.Task, n_rows: int, n_random: int) -> str:
     """Lose each view in turn, and then random sets of them."""
-    rng, n_views = np.random.default_rng(0), len(task.widths)
-    train, test = (
-        rows[np.sort(rng.permutation(len(rows))[:size])]
-        for rows, size in zip(task.splits[0], (n_rows, TEST_ROWS), strict=True)
-    )
-    subsets = _tasks.one_lost(n_views)
-    for size in rng.integers(2, n_views - 1, size=n_random):
-        subsets.append(tuple(sorted(rng.permutation(n_views)[:size].tolist())))
-    model, gaps, covered = fit(task, train, tuple(range(n_views))), [], []
-    for views in dict.fromkeys(subsets):
+    train, test, subsets = _tasks.draw_losses(task, (n_rows, TEST_ROWS), n_random, 2)
+    model, gaps, covered = fit(task, train, tuple(range(len(task.widths)))), [], []
+    for views in subsets:
         X, y = task.frame(test, views), task.y[test]
         refit = fit(task, train, views).score(X.loc[:, task.columns(views)], y)
         gaps.append(100 * (model.score(X, y) - refit))
@@ -93,7 +86,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tables", nargs="*", choices=TABLES, default=TABLES)
     parser.add_argument("--rows", nargs="+", type=int, default=[500, 2000])
-    parser.add_argument("--random-sets", type=int, default=3)
+    parser.add_argument("--random-sets", type=int, default=2)
     parser.add_argument("--timed-views", nargs="*", type=int, default=[16, 128])
     options = parser.parse_args()
     print("Points of accuracy or R² ahead of the refit")
