@@ -4,10 +4,12 @@ The search is greedy: it settles one question after another. Each view answers f
 itself, and keeps what it has unless a candidate is clearly better.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from .._tables import Table
 from ..encoding import RelevanceHashEncoder, columns_with_gaps
 from ..memory import MAX_ARCHETYPES
 from .training import Training
@@ -26,6 +28,16 @@ class Question(NamedTuple):
 
     candidates: list[Options]
     margin: float  # in standard errors, by which a candidate must be better
+    suits: Callable[[Table, int], bool] = lambda table, view: True
+
+
+def _has_gaps(table: Table, view: int) -> bool:
+    return len(columns_with_gaps(table, view)) > 0
+
+
+def _is_narrow(table: Table, view: int) -> bool:
+    """Of more columns than rows, a forest keeps too few: half a point on BBCSport."""
+    return len(table.views[view]) <= len(table)
 
 
 DEFAULTS: Options = {
@@ -38,7 +50,6 @@ DEFAULTS: Options = {
     "splits": 0.0,
     "n_spins": 0,  # which to a trial means infinitely many
 }
-GAPS = Question([{}, {"mark_gaps": True}], 1.0)
 SCALING: list[Options] = [
     {"standardize": False},
     {"power": 0.5},
@@ -46,7 +57,7 @@ SCALING: list[Options] = [
 ]
 WHITENING = [{"shrinkage": 1.0}, {"shrinkage": 0.3}, {"shrinkage": 0.05}]
 QUESTIONS = [
-    GAPS,
+    Question([{}, {"mark_gaps": True}], 1.0, _has_gaps),
     Question([{}, *SCALING], 1.0),
     Question([{}, *WHITENING, {"shrinkage": 1.0, "n_column_steps": 1}], 0.5),
     # The first step finds a direction, and the second quietens the others.
@@ -77,7 +88,7 @@ def choose_encoder(training: Training, n_jobs: int | None) -> RelevanceHashEncod
         growth = len(table) / len(sample.y)
         # Splits gain more from further rows than hyperplanes do. So they start as the
         # underdog, and become the favourite as the table outgrows the sample.
-        for question in [*QUESTIONS, Question(SPLITS, growth / 2 - 1)]:
+        for question in [*QUESTIONS, Question(SPLITS, growth / 2 - 1, _is_narrow)]:
             options = _settle(question, options, trials)
         needs = growth**0.25 * _spins_needed(options, trials)
     chosen: Options = {name: [own[name] for own in options] for name in DEFAULTS}
@@ -88,8 +99,7 @@ def _settle(
     question: Question, options: list[Options], trials: EncoderTrials
 ) -> list[Options]:
     """Return the options of each view, with its answer to one more question."""
-    table, views = trials.training.table, range(len(options))
-    asked = [question is not GAPS or len(columns_with_gaps(table, v)) for v in views]
+    asked = [question.suits(trials.training.table, v) for v in range(len(options))]
     if not any(asked):
         return options
     candidates = [

@@ -113,3 +113,9 @@ def test_steps_in_skewed_columns_get_splits():
 def test_a_smooth_table_keeps_its_hyperplanes():
     X, _ = noise(500, 12)
     assert fit(X, np.sin(X.sum(axis=1) / 2) > 0).encoder_.splits == [0]
+
+
+def test_a_view_of_more_columns_than_rows_gets_no_splits():
+    X, y = noise(100, 150)
+    X[:, 0] += 4 * y
+    assert fit(np.exp(X), y, screen=False).encoder_.splits == [0]
