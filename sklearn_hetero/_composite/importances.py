@@ -20,7 +20,7 @@ from .training import Fold, Training
 # More rows or trees than these hardly change the shares.
 IMPORTANCE_ROWS, TREES_PER_FOLD = 1600, 12
 # A forest would learn little but the strongest columns. Boosting gets to the weak ones.
-LEARNING_RATE, MAX_LEAVES = 0.4, 16
+LEARNING_RATE, MAX_LEAVES = 0.3, 16
 
 
 def importances(
@@ -61,9 +61,9 @@ def _credit_columns(
     """Return the credit of each column of some views."""
     table, targets = training.table, few_targets(centred_targets(training.y))
     columns = np.concatenate([table.views[view] for view in views])
-    credits = np.zeros(len(columns))
     if len(columns) == 1 or not n_trees:
-        return credits
+        return np.zeros(len(columns))
+    by_step = np.zeros((n_trees, len(columns)))
     usable = np.repeat(
         training.usable[:, views], [len(table.views[v]) for v in views], 1
     )
@@ -85,9 +85,11 @@ def _credit_columns(
             )
             rows = np.ascontiguousarray(features[:, shown])
             own = _credit_features(tree, rows[test], residuals[test])
-            np.add.at(credits, sources[shown], own)
+            np.add.at(by_step[step], sources[shown], own)
             fitted = tree.predict(rows, check_input=False).reshape(residuals.shape)
             residuals -= LEARNING_RATE * fitted
+    # Stop where the held-out error is least. Later trees fit noise on every column.
+    credits = max(by_step.cumsum(axis=0), key=np.sum)
     # Among many columns of noise some are lucky, by less than the unluckiest loses.
     return credits * (credits > max(-credits.min(), 0) / 2)
 
@@ -102,9 +104,8 @@ def _credit_features(
     credits = np.zeros(rows.shape[1])
     for children in tree.children_left[parents], tree.children_right[parents]:
         steps = means[children] - means[parents]
-        # Half of the step would give the exact saving. This is harder on chance.
-        reached = means[parents] + LEARNING_RATE * steps
-        products = (steps * (sums[children] - counts[children] * reached)).sum(axis=1)
+        halfway = means[parents] + LEARNING_RATE * steps / 2
+        products = (steps * (sums[children] - counts[children] * halfway)).sum(axis=1)
         np.add.at(credits, tree.feature[parents], products)
     return credits
 

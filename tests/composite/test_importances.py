@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.datasets import load_diabetes
 from sklearn.feature_selection import SelectFromModel
 
 from sklearn_hetero import HeteroRegressor
@@ -32,3 +33,8 @@ def test_a_column_of_many_categories_gets_what_it_explains(n_sites):
     *_, of_site, of_idle = fit(X, y).feature_importances_
     assert of_site == pytest.approx(0.33, abs=0.11)
     assert of_idle < 0.02
+
+
+def test_the_columns_of_a_weak_real_signal_stand_out():
+    importances = fit(*load_diabetes(return_X_y=True)).feature_importances_
+    assert importances[[2, 8]].min() > 0.2  # the body mass index, and triglycerides
