@@ -69,7 +69,7 @@ def _credit_columns(
     )
     values = np.where(usable, table.values[:, columns], np.nan)
     # A gap ranks below every value.
-    ranks = np.nan_to_num(rankdata(values, "dense", axis=0, nan_policy="omit"))
+    ranks = rankdata(np.nan_to_num(values, nan=-np.inf), "dense", axis=0)
     categorical = np.flatnonzero(table.n_categories[columns] > 2)
     sources = np.append(np.arange(len(columns)), np.repeat(categorical, len(targets.T)))
     for seed, fold in enumerate(folds):
