@@ -12,7 +12,7 @@ from sklearn_hetero.preprocessing import drop_views
 
 TABLES = [
     *("beijing_pm25", "covertype", "magic", "bank", "bike", "drift", "mfeat"),
-    *("hydraulic", "emg_gestures", "gas_drift", "support2", "heart4"),
+    *("hydraulic", "emg_gestures", "gas_drift", "support2", "heart4", "bike12"),
 ]
 TEST_ROWS = 3000
 
@@ -20,10 +20,8 @@ TEST_ROWS = 3000
 def sensors(n_views: int) -> _tasks.Task:
     """Sensors of two columns. The second measures the drift that spoils the first."""
     rng = np.random.default_rng(0)
-    X, (signal, drift) = (
-        rng.normal(size=(5000, 2 * n_views)),
-        rng.normal(size=(2, 5000)),
-    )
+    X = rng.normal(size=(5000, 2 * n_views))
+    signal, drift = rng.normal(size=(2, 5000))
     X[:, 0], X[:, 2] = signal + 2 * drift, drift + 0.1 * X[:, 2]
     X[:, 4::2] += 0.25 * signal[:, None]
     y = signal + 0.3 * np.sin(2 * X[:, 5]) + 0.2 * rng.normal(size=len(X))
@@ -36,6 +34,8 @@ def load(name: str) -> _tasks.Task:
         task = _tasks.large(name)
         parts = np.array_split(range(sum(task.widths)), 6)
         return task._replace(widths=list(map(len, parts)))
+    if name == "bike12":  # in which every column is a view
+        return _tasks.large("bike")._replace(widths=[1] * 12)
     if name in _tasks.LARGE:
         return _tasks.large(name)
     if name == "drift":

@@ -14,7 +14,7 @@ MAX_EXACT = 512
 SHARPNESS = 2.0
 # Above the rounding of a Gram matrix in float32, so that equal rows do no harm.
 MIN_RIDGE = 1e-4
-# Estimates of a probability below about this are mostly noise.
+# Unless measured otherwise, estimates of a probability below this are mostly noise.
 SOFTNESS = 0.06
 
 
@@ -95,10 +95,12 @@ def solve(
     return inverse.T
 
 
-def log_ratio(deviations: np.ndarray, prior: np.ndarray) -> np.ndarray:
+def log_ratio(
+    deviations: np.ndarray, prior: np.ndarray, softness: float = SOFTNESS
+) -> np.ndarray:
     """Return log(p / π) for estimates p = π + deviations, which may dip below 0."""
-    p, prior = (
-        np.logaddexp(0, np.maximum(values / SOFTNESS, -30))
-        for values in (prior + deviations, prior)
-    )
-    return np.log(p / prior)
+
+    def above_zero(values: np.ndarray) -> np.ndarray:
+        return np.logaddexp(0, np.maximum(values / softness, -30))
+
+    return np.log(above_zero(prior + deviations) / above_zero(prior))

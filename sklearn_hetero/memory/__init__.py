@@ -4,11 +4,13 @@ The names outside `__all__` serve this library's other estimators, and are not p
 """
 
 from ._answer.cases import Case as Case
+from ._answer.cases import StandIn as StandIn
 from ._answer.cases import can_stand_for as can_stand_for
 from ._answer.cases import distinct_rows as distinct_rows
 from ._answer.cases import draw_masks as draw_masks
 from ._answer.cases import stand_ins as stand_ins
 from ._answer.cases import view_sets as view_sets
+from ._answer.cases import views_of as views_of
 from ._answer.cues import Block as Block
 from ._answer.held_out import HeldOutNumbers as HeldOutNumbers
 from ._answer.kernel_ridge import MAX_ARCHETYPES as MAX_ARCHETYPES

@@ -32,7 +32,7 @@ from ._answer.calibrated import (
     StackedReadout,
     held_out_classes,
 )
-from ._answer.cases import stand_ins, view_sets
+from ._answer.cases import Case, StandIn, stand_ins, view_sets
 from ._answer.cues import Block, Cues, Stored
 from ._answer.held_out import HeldOutClasses, safe_log
 from ._answer.kernel_ridge import (
@@ -363,7 +363,7 @@ default="dynamics"
             folds = split_rows(rows, few=True) if folds is None else folds
             kernel = self._learn_kernel(rows, folds)
             used = folds[: len(kernel.folds)] if calibrate else []
-            self._answer = self._stack(kernel, kernel.first_sets, used)
+            self._answer = self._stack(kernel, *kernel.plan(self.n_jobs), used)
             return
         readout, stored, training = self._learn_readout(rows)
         if readout.is_stacked or folds is not None:
@@ -372,7 +372,8 @@ default="dynamics"
             scores = [np.zeros((0, len(sets), len(self.classes_)))]
             scores += [self._score_fold(*fold) for fold in folds]
             fixed = FixedSets(readout, np.concatenate(scores))
-            self._answer = self._stack(fixed, sets, folds)
+            shared = stand_ins(len(self.views_), fits_any_set=False)
+            self._answer = self._stack(fixed, shared, [*shared, *sets], folds)
             return
         weight, is_balanced = training.class_weight, self.class_weight == "balanced"
         scaling = default_scaling(
@@ -425,13 +426,16 @@ default="dynamics"
         return pack_layers(archetypes, self.views_)
 
     def _stack(
-        self, regression: Regression, sets: list[tuple[int, ...]], folds: Folds
+        self,
+        regression: Regression,
+        shared: list[StandIn],
+        first: list[Case],
+        folds: Folds,
     ) -> StackedReadout:
         tests = [test for _, test in folds]
         held_out = held_out_classes(tests, self.views_, self._class_counts)
-        ranges = stand_ins(len(self.views_), fits_any_set=self.readout == "kernel")
-        stacking = Stacking([regression], ranges, held_out)
-        stacking.fit(sets, self.archetypes_, self.n_jobs)
+        stacking = Stacking([regression], shared, held_out)
+        stacking.fit(first, self.archetypes_, self.n_jobs)
         (classes,) = held_out.outputs
         assert isinstance(classes, HeldOutClasses)
         return StackedReadout(stacking, classes.lacks)

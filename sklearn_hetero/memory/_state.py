@@ -94,9 +94,9 @@ def _third_to_fourth(state: dict[str, Any]) -> None:
         regression = KernelRegression.on_archetypes(examples, [], layers, len(one_hot))
     else:
         regression = FixedSets.from_lists([name, arrays])
-    ranges = stand_ins(n_views, fits_any_set=is_kernel)
+    shared = stand_ins(n_views, fits_any_set=is_kernel)
     stacking = Stacking(
-        [regression], ranges, HeldOut([], np.zeros((0, n_views), bool), np.zeros(0))
+        [regression], shared, HeldOut([], np.zeros((0, n_views), bool), np.zeros(0))
     )
     pool = [reductions[:n_views], reliabilities[:n_views], np.full(n_views, exponent)]
     stacking.pool = np.array(pool)[:, :, None]
@@ -116,10 +116,10 @@ def _third_to_fourth(state: dict[str, Any]) -> None:
         stacking.answers[views] = answer(terms, own * corrections[k], pooled)
     if not is_kernel:  # The pool alone stood in.
         pool_alone = answer([], 0 * corrections[0], np.ones(n_views))
-        stacking.answers |= dict.fromkeys(ranges, pool_alone)
+        stacking.answers |= dict.fromkeys(shared, pool_alone)
     # A class that lacks a view is answered without it, even in a row that has all.
     rests = ~lacks[lacks.any(axis=1)] if is_kernel else lacks[:0]
-    for case, rows in rows_by_case(rests, ranges):
+    for case, rows in rows_by_case(rests, shared):
         share = np.sqrt(rests[rows][0].mean())  # of the factors for all views
         shares = stacking.shares(rests[rows])[0, :, 0]
         pooled = (

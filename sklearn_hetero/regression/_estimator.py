@@ -35,7 +35,6 @@ from ..memory import (
     PackedRows,
     PackedSpins,
     Stacking,
-    stand_ins,
 )
 from ..preprocessing import ViewScreen
 from ._linear import LinearRegression
@@ -230,12 +229,13 @@ class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
         outputs = [
             HeldOutNumbers(y[:, None], np.ones(len(y))) for y in sample.y[rows].T
         ]
+        shared, first = kernel.plan(self.n_jobs)
         stacking = Stacking(
             [kernel, LinearRegression.of_table(sample.table, sample.y, folds)],
-            stand_ins(len(sample.table.views), fits_any_set=True),
+            shared,
             HeldOut(outputs, sample.usable[rows], np.zeros(0)),
         )
-        stacking.fit(kernel.first_sets, self.memory_.archetypes_, self.n_jobs)
+        stacking.fit(first, self.memory_.archetypes_, self.n_jobs)
         return stacking
 
     def __getstate__(self) -> dict[str, Any]:

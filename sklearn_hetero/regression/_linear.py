@@ -16,7 +16,15 @@ from .._utils.blocks import single_threaded_blas
 from .._utils.exact import product, round_matrix
 from .._utils.linalg import principal_axes
 from ..encoding import Features, ScaledView, read_view
-from ..memory import Block, Case, can_stand_for, distinct_rows, draw_masks
+from ..memory import (
+    Block,
+    Case,
+    StandIn,
+    can_stand_for,
+    distinct_rows,
+    draw_masks,
+    views_of,
+)
 
 # From next to none, which spectra need, to enough to silence a wide view of noise.
 PENALTIES = np.logspace(-5, 5, 21)
@@ -66,10 +74,8 @@ class LinearRegression:
     @classmethod
     def of_table(cls, table: Table, targets: np.ndarray, folds: list[Fold]) -> Self:
         """Standardise the features of a table."""
-        standardiser, scaled = (
-            Standardiser(table.views, table.n_categories, [], [], []),
-            [],
-        )
+        standardiser = Standardiser(table.views, table.n_categories, [], [], [])
+        scaled = []
         for index, columns in enumerate(table.views):
             features = _features(table.n_categories[columns])
             view = read_view(table, targets, index, features, seed=0)
@@ -96,7 +102,7 @@ class LinearRegression:
         """Choose a penalty for each target, and return the held-out predictions."""
         if not self.folds:
             return np.zeros((len(masks), self.targets.shape[1]))
-        whole = tuple(range(len(self.axes))) if isinstance(case, range) else case
+        whole = views_of(case, len(self.axes))
         paths, fits, errors = [], [], 0
         for train, test in self.folds:
             fits.append(fit := self._normal_equations(whole, train))
@@ -121,15 +127,14 @@ class LinearRegression:
         if not len(self.rows):
             return []
         penalties = self._penalties.pop(case, np.ones(self.targets.shape[1]))
-        whole = tuple(range(len(self.axes))) if isinstance(case, range) else case
+        whole = views_of(case, len(self.axes))
         fit = self._normal_equations(whole, np.arange(len(self.rows)))
         if case != whole:
             return [*fit, penalties]
         slopes = np.empty(fit.cross.shape)
         for penalty in np.unique(penalties):
-            slopes[:, penalties == penalty] = fit.solve(penalty)[
-                :, penalties == penalty
-            ]
+            alike = penalties == penalty
+            slopes[:, alike] = fit.solve(penalty)[:, alike]
         view_of = self.view_of[np.isin(self.view_of, whole)]
         parts = [slopes[view_of == view] for view in whole]
         parts = [
@@ -141,10 +146,9 @@ class LinearRegression:
     def score(self, arrays: list[np.ndarray], case: Case, block: Block) -> np.ndarray:
         """Return each row's distance from the mean, (n_rows, n_targets)."""
         assert block.values is not None
-        observed, is_stand_in = block.cues.shares > 0, isinstance(case, range)
-        views = range(len(self.axes)) if is_stand_in else case
+        observed, views = block.cues.shares > 0, views_of(case, len(self.axes))
         parts = [self.standardiser.features(block.values, view) for view in views]
-        if not is_stand_in:
+        if not isinstance(case, StandIn):
             return product(arrays[0], np.hstack(parts).T).T + arrays[1]
         parts = [
             product(axes.T, part.T).T if len(axes) else part

@@ -16,10 +16,8 @@ from sklearn_hetero.preprocessing import drop_views
 def drifting(n_views, n_rows=1900):
     """Sensors of one column. The second measures the drift that spoils the first."""
     rng = np.random.default_rng(0)
-    X, (signal, drift) = (
-        rng.normal(size=(n_rows, n_views)),
-        rng.normal(size=(2, n_rows)),
-    )
+    X = rng.normal(size=(n_rows, n_views))
+    signal, drift = rng.normal(size=(2, n_rows))
     X[:, 0], X[:, 1] = signal + 2 * drift, drift
     X[:, 2:] += 0.5 * signal[:, None]
     return X, signal + 0.3 * rng.normal(size=n_rows)
@@ -60,12 +58,18 @@ def test_losing_the_spoiled_sensor_leaves_the_others(fitted):
     assert model.score(without(X[600:], [0]), y[600:]) > peer - 0.03
 
 
+def test_a_stand_in_knows_whether_the_drift_was_measured():
+    X, y = drifting(11)
+    X[:, 2:] -= 0.4 * y[:, None]  # so that little but the first two tells the class
+    model = HeteroClassifier(views=11, random_state=0).fit(X[:300], y[:300] > 0)
+    whole = model.score(X[300:], y[300:] > 0)
+    assert model.score(without(X[300:], range(6, 11)), y[300:] > 0) > whole - 0.03
+
+
 def test_a_new_set_gets_one_answer_whatever_was_met_before(fitted):
     model, X, _ = fitted
-    X, stored = (
-        drop_views(X[:12], 0.4, views=X.shape[1], random_state=0),
-        pickle.dumps(model),
-    )
+    X = drop_views(X[:12], 0.4, views=X.shape[1], random_state=0)
+    stored = pickle.dumps(model)
     together = model.predict(X, return_std=True)
     assert pickle.dumps(model) == stored
     loaded = pickle.loads(stored)

@@ -22,8 +22,8 @@ def kernel(first, second):
     return np.exp(2 * (first.astype(float) @ second.T / first.shape[1] - 1))
 
 
-def log_ratio(p, prior):
-    return np.log(np.log1p(np.exp(p / 0.06)) / np.log1p(np.exp(prior / 0.06)))
+def log_ratio(p, prior, softness):
+    return np.log(np.logaddexp(0, p / softness) / np.logaddexp(0, prior / softness))
 
 
 def scaled(scores):
@@ -53,9 +53,14 @@ def test_the_readout_is_a_least_squares_fit_to_all_rows(view, max_archetypes, co
         system = K.T @ K + np.exp(log_ridge) * kernel(stored, stored)
         weights = np.linalg.lstsq(system, K.T @ targets, rcond=None)[0]
         p = kernel(cues[:, columns], stored) @ weights
-        return np.abs(scaled(scores) - scaled(log_ratio(prior + p, prior))).max()
 
-    # Held-out rows choose the ridge, so any one may serve.
+        def misfit(softness):
+            expected = log_ratio(prior + p, prior, softness)
+            return np.abs(scaled(scores) - scaled(expected)).max()
+
+        return minimize_scalar(misfit, bounds=(0.005, 0.3), method="bounded").fun
+
+    # Held-out rows choose the ridge and the softness, so any may serve.
     assert minimize_scalar(distance, bounds=(-8, 8), method="bounded").fun < 0.01
 
 

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from ..._utils.blocks import row_blocks
 from .._field.network import Layer
 from .._rows import PackedRows, join, observed_layers, take
-from .cases import Case, view_sets
+from .cases import Case, StandIn, view_sets
 from .cues import Block, Cues, Stored
 from .held_out import HeldOutClasses
 from .kernel_ridge import KernelRegression
@@ -137,7 +137,7 @@ class FixedSets:
         return []
 
     def score(self, arrays: list[np.ndarray], case: Case, block: Block) -> np.ndarray:
-        assert not isinstance(case, range)
+        assert not isinstance(case, StandIn)
         scores = self.readout.score(block.stored, block.cues, case)
         if self.readout.prior == "included":
             scores = scores - block.stored.log_prior

@@ -24,7 +24,7 @@ import numpy as np
 
 from ..._utils.blocks import row_blocks, run_tasks
 from ..._utils.exact import product, round_matrix
-from ..._utils.linalg import SHARPNESS, log_ratio
+from ..._utils.linalg import SHARPNESS, SOFTNESS, log_ratio
 from ..._utils.sampling import FOLD_ROWS, evenly_spaced
 from ..._utils.views import as_indexer
 from .._rows import (
@@ -39,8 +39,10 @@ from .cases import (
     MAX_VIEWS,
     MAX_VIEWS_TO_LOSE_ONE,
     Case,
+    StandIn,
     can_stand_for,
     draw_masks,
+    stand_ins,
     views_of,
 )
 from .cues import Block
@@ -62,6 +64,12 @@ ARCHETYPES_WITH_MANY_VIEWS = 1200
 # A view that says nothing alone may matter with others, so it counts as if it explained
 # this share of what the best one does. Shares closer than the ratio are not tried.
 LEAST_EXPLAINED, UNEVEN_RATIO = 0.03, 1.2
+# A view is a key if its loss costs this share of the variance. Each key doubles the
+# number of stand-ins, so only the few that cost most are taken.
+KEY_LOSS, MAX_KEYS = 0.03, 3
+# The softness of a probability is this multiple of the size of the estimates below 0,
+# which are sheer noise. Half or twice as much gives nearly the same log-loss.
+SOFTNESS_PER_NOISE, MIN_SOFTNESS = 1.25, 0.005
 
 
 class CodedFold(NamedTuple):
@@ -82,6 +90,7 @@ class Choice(NamedTuple):
     scores: np.ndarray = np.zeros(0)  # of the held-out rows, (n_rows, n_targets)
     errors: np.ndarray = np.zeros(0)
     explained: float = 0  # the share of the held-out rows' variance
+    softness: float = SOFTNESS  # as in `log_ratio`
 
 
 @dataclass(eq=False)
@@ -96,6 +105,7 @@ class KernelRegression:
     shares: np.ndarray = field(default_factory=lambda: np.ones(1))  # worth a try
     usual_shares: np.ndarray = field(default_factory=lambda: np.ones(1))
     ridge: float = USUAL_RIDGE  # at which a search starts
+    measures_softness: bool = True
     _choices: dict[Case, Choice] = field(default_factory=dict)
 
     @classmethod
@@ -153,20 +163,44 @@ class KernelRegression:
             work = n_rows * min(self.n_archetypes, MOST_TRIED) ** 2
             self.folds = self.folds[: max(int(FOLD_WORK / work), 1)]
 
-    @property
-    def first_sets(self) -> list[tuple[int, ...]]:
-        """The sets of several views that are worth solving before they are met."""
+    def plan(self, n_jobs: int | None) -> tuple[list[StandIn], list[Case]]:
+        """Return the stand-ins, and the cases to solve before they are met."""
         n_views = len(self.layers)
-        sizes = {n_views}
-        n_rows, are_many = (
-            len(self.examples.bits),
-            MAX_VIEWS < n_views <= MAX_VIEWS_TO_LOSE_ONE,
-        )
-        if (n_views == 3 and n_rows < 2 * FEWEST_TRIED) or (
-            are_many and n_rows <= ALL_ROWS
-        ):
-            sizes.add(n_views - 1)
-        return [s for k in sorted(sizes) for s in combinations(range(n_views), k)]
+        shared = stand_ins(n_views, fits_any_set=True, keys=self._key_views(n_jobs))
+        first: list[Case] = [case for case in shared if not case.lost]
+        if self._solves_losses_first:
+            first = [*shared, *combinations(range(n_views), n_views - 1)]
+        return shared, [*first, tuple(range(n_views))]
+
+    @property
+    def _solves_losses_first(self) -> bool:
+        """Whether the loss of one view, or of key views, is quick enough for `fit`."""
+        n_rows, n_views = len(self.examples.bits), len(self.layers)
+        if n_views == 3:
+            return n_rows < 2 * FEWEST_TRIED
+        return MAX_VIEWS < n_views <= MAX_VIEWS_TO_LOSE_ONE and n_rows <= ALL_ROWS
+
+    def _key_views(self, n_jobs: int | None) -> tuple[int, ...]:
+        """Return the views whose loss the others cannot make up for."""
+        views = tuple(range(len(self.layers)))
+        if not self.folds or not MAX_VIEWS < len(views) <= MAX_VIEWS_TO_LOSE_ONE:
+            return ()
+
+        def explained(case: Case) -> float:
+            if self._solves_losses_first:
+                return self._choose(case).explained
+            few = Choice(FEWEST_TRIED, self.ridge, self._usual_shares)
+            masks = self._masks(case)
+            return self._cross_validate(case, masks, self.folds[:1], few).explained
+
+        cases = [*combinations(views, len(views) - 1), views][::-1]
+        whole, *less = run_tasks([partial(explained, c) for c in cases], n_jobs=n_jobs)
+        worst = np.argsort(less)[:MAX_KEYS].tolist()
+        return tuple(sorted(view for view in worst if whole - less[view] > KEY_LOSS))
+
+    @property
+    def _usual_shares(self) -> np.ndarray:
+        return self.usual_shares * np.ones(len(self.layers))
 
     def hold_out(self, case: Case, masks: np.ndarray) -> np.ndarray:
         """Return the scores of the held-out rows, from the views in `masks`."""
@@ -181,7 +215,7 @@ class KernelRegression:
     def fit(
         self, case: Case, archetypes: list[np.ndarray], n_jobs: int
     ) -> list[np.ndarray]:
-        """Return the weights of the archetypes that a case uses, and Ȳ."""
+        """Return the weights of the archetypes that a case uses, Ȳ and its choices."""
         choice = self._choose(case)
         del self._choices[case]
         basis = evenly_spaced(len(archetypes[0]), choice.n_archetypes)
@@ -191,12 +225,12 @@ class KernelRegression:
         )
         # Further rows partly repeat what those of a fold say.
         growth = np.sqrt(problem.n_rows / choice.n_rows) if choice.n_rows else 1
-        weights = problem.solve(choice.ridge * growth)
-        return [round_matrix(weights.T.copy()), problem.mean, choice.shares]
+        weights = round_matrix(problem.solve(choice.ridge * growth).T.copy())
+        return [weights, problem.mean, choice.shares, np.array(choice.softness)]
 
     def score(self, arrays: list[np.ndarray], case: Case, block: Block) -> np.ndarray:
         """Return the scores of a block's rows, (n_rows, n_targets)."""
-        (weights, mean, shares), cues = arrays, block.cues
+        (weights, mean, shares, *softness), cues = arrays, block.cues
         views, n_stored = views_of(case, len(self.layers)), len(cues.overlaps[0])
         used = as_indexer(evenly_spaced(n_stored, weights.shape[1]))
         # An overlap over some of a view's spins estimates that over all of them.
@@ -204,19 +238,20 @@ class KernelRegression:
         factors = shares[views, None] * (known > 0)
         factors /= sum(factors) * np.where(known > 0, known, 1) / SHARPNESS
         deviations = np.empty((len(cues.shares), len(mean)))
-        for rows in row_blocks(
-            len(deviations), 64 * weights.shape[1]
-        ):  # to stay in cache
+        # In parts that stay in the processor's cache.
+        for rows in row_blocks(len(deviations), 64 * weights.shape[1]):
             total = np.full((rows.stop - rows.start, weights.shape[1]), -SHARPNESS)
             for view, factor in zip(views, factors[:, rows, None], strict=True):
                 total += cues.overlaps[view].T[rows, used] * factor
             deviations[rows] = product(weights, np.exp(total, out=total).T).T
-        return self._link(deviations, mean)
+        return self._link(deviations, mean, *map(float, softness))
 
-    def _link(self, deviations: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    def _link(
+        self, deviations: np.ndarray, mean: np.ndarray, softness: float = SOFTNESS
+    ) -> np.ndarray:
         """A class scores log(p / π), and a number its distance from the mean."""
         are_classes = self.examples.targets.dtype == bool
-        return log_ratio(deviations, mean) if are_classes else deviations
+        return log_ratio(deviations, mean, softness) if are_classes else deviations
 
     def _masks(self, case: Case) -> np.ndarray:
         n_rows = sum(len(fold.test.bits) for fold in self.folds)
@@ -225,12 +260,8 @@ class KernelRegression:
     def _sizes(self, case: Case) -> list[int]:
         """Return the numbers of archetypes to try, in ascending order."""
         n_views, most = len(self.layers), self.n_archetypes
-        is_solved_later = case not in self.first_sets and len(case) == n_views - 1
-        if (
-            n_views > MAX_VIEWS
-            and case != tuple(range(n_views))
-            and not is_solved_later
-        ):
+        quick = {1, n_views - 1} if self._solves_losses_first else {1}
+        if n_views > MAX_VIEWS and (isinstance(case, StandIn) or len(case) in quick):
             most = min(most, ARCHETYPES_WITH_MANY_VIEWS)
         fewer = [most >> k for k in (3, 2, 1) if most >> k >= FEWEST_TRIED]
         return [*fewer, most] if self.may_use_fewer and self.folds else [most]
@@ -243,7 +274,7 @@ class KernelRegression:
         # On a large table, the first fold alone decides on the shares and the size.
         some = self.folds[:1] if self.may_use_fewer else self.folds
         attempt = partial(self._cross_validate, case, masks, some)
-        usual = self.usual_shares * np.ones(n_views)
+        usual = self._usual_shares
         best = attempt(Choice(fewest, self.ridge, usual))
         own = (self.shares / usual)[list(views_of(case, n_views))]
         if own.max() > UNEVEN_RATIO * own.min():
@@ -284,7 +315,7 @@ class KernelRegression:
         if not folds:
             return start._replace(scores=np.zeros((0, self.examples.targets.shape[1])))
         size = start.n_archetypes
-        problems, kernels, residuals, counts = [], [], [], []
+        problems, kernels, counted = [], [], []
         for train, archetypes, test in folds:
             is_large = min(size, len(archetypes)) > MOST_TRIED
             basis = archetypes[evenly_spaced(len(archetypes), size >> is_large)]
@@ -294,33 +325,29 @@ class KernelRegression:
             own, masks = np.split(masks, [len(test.bits)])
             own = own & observed_layers(test.bits, self.layers)
             kernels.append(problem.kernels(test.bits, own))
-            residuals.append(test.targets - problem.mean)
-            counts.append(test.weights * can_stand_for(case, own))
-
-        total = (
-            sum(n @ (r**2).sum(axis=1) for n, r in zip(counts, residuals, strict=True))
-            + 1e-12
-        )
+            counted.append(test.weights * can_stand_for(case, own))
+        counts = np.concatenate(counted)
+        means = np.repeat([p.mean for p in problems], list(map(len, counted)), axis=0)
+        residuals = np.concatenate([fold.test.targets for fold in folds]) - means
+        total = counts @ (residuals**2).sum(axis=1) + 1e-12
+        n_rows = float(np.mean([problem.n_rows for problem in problems]))
 
         def attempt(ridge: float) -> Choice:
-            scores, errors = [], []
-            for problem, K, residual in zip(problems, kernels, residuals, strict=True):
-                deviations = K @ problem.solve(ridge).astype(np.float32)
-                scores.append(self._link(deviations, problem.mean))
-                errors.append(((deviations - residual) ** 2).sum(axis=1))
-            n_rows = float(np.mean([problem.n_rows for problem in problems]))
-            weighted = np.concatenate(errors) * np.concatenate(counts)
-            return Choice(
-                size,
-                ridge,
-                start.shares,
-                n_rows,
-                np.concatenate(scores),
-                weighted,
-                1 - weighted.sum() / total,
+            pairs = zip(problems, kernels, strict=True)
+            deviations = np.vstack([K @ p.solve(ridge).astype("f") for p, K in pairs])
+            errors = counts * ((deviations - residuals) ** 2).sum(axis=1)
+            return start._replace(
+                ridge=ridge, n_rows=n_rows, scores=deviations, errors=errors
             )
 
-        return _descend(attempt, start.ridge)
+        best = _descend(attempt, start.ridge)
+        estimates = (means + best.scores)[counts > 0]
+        softness = _softness(estimates) if self.measures_softness else SOFTNESS
+        return best._replace(
+            scores=self._link(best.scores, means, softness),
+            explained=1 - best.errors.sum() / total,
+            softness=softness,
+        )
 
     def forget_rows(self) -> None:
         self.examples, self.folds = take(self.examples, np.arange(0)), []
@@ -336,12 +363,13 @@ class KernelRegression:
             self.shares,
             self.usual_shares,
             self.ridge,
+            self.measures_softness,
         ]
 
     @classmethod
     def from_lists(cls, state: list[Any]) -> Self:
         """Undo `to_lists`."""
-        examples, folds, *rest = state
+        examples, folds, *rest = [*state, False][:9]  # Version 4 lacks the last.
         folds = [CodedFold(Examples(*a), bits, Examples(*b)) for a, bits, b in folds]
         return cls(Examples(*examples), folds, *rest)
 
@@ -361,6 +389,13 @@ def _descend(attempt: Callable[[float], Choice], start: float) -> Choice:
     return best
 
 
+def _softness(estimates: np.ndarray) -> float:
+    """Return the probability below which these estimates are mostly noise."""
+    below = estimates[estimates < 0]
+    noise = np.sqrt(below @ below / max(len(below), 1))
+    return max(SOFTNESS_PER_NOISE * float(noise), MIN_SOFTNESS)
+
+
 def _surprise(examples: Examples, layers: list[np.ndarray]) -> np.ndarray:
     """Return each row's squared residual under a first, small regression."""
     some = take(examples, evenly_spaced(len(examples.bits), 10 * FEWEST_TRIED))
@@ -368,10 +403,8 @@ def _surprise(examples: Examples, layers: list[np.ndarray]) -> np.ndarray:
     problem = LeastSquares(
         some, basis, layers, tuple(range(len(layers))), np.ones(len(layers))
     )
-    weights, observed = (
-        problem.solve(USUAL_RIDGE),
-        observed_layers(examples.bits, layers),
-    )
+    weights = problem.solve(USUAL_RIDGE)
+    observed = observed_layers(examples.bits, layers)
     residuals = examples.targets - problem.mean
     for rows in np.array_split(np.arange(len(observed)), len(observed) // 1024 + 1):
         residuals[rows] -= (

@@ -11,7 +11,7 @@ import numpy as np
 from ..._utils.blocks import run_tasks
 from ..._utils.linalg import group_sums, kernel, solve
 from .._rows import PackedRows, merge, observed_layers, take, unpack
-from .cases import Case, can_stand_for, draw_masks, views_of
+from .cases import Case, StandIn, can_stand_for, draw_masks, views_of
 
 # A stand-in sees a small table several times, with other views dropped each time.
 STAND_IN_ROWS = 2000
@@ -57,7 +57,7 @@ class LeastSquares:
         self.shares = shares
         self.layers, self.views = layers, views_of(case, len(layers))
         rows = np.arange(len(examples.bits))
-        if isinstance(case, range):
+        if isinstance(case, StandIn):
             rows = np.tile(rows, max(STAND_IN_ROWS // len(rows), 1))
         masks = draw_masks(case, len(rows), len(layers))
         masks &= observed_layers(examples.bits, layers)[rows]
@@ -70,7 +70,7 @@ class LeastSquares:
 
         # An archetype may have spins where its row had none.
         self.is_exact = len(basis) == len(examples.bits) and masks[:, self.views].all()
-        self.is_exact &= not isinstance(case, range)
+        self.is_exact &= not isinstance(case, StandIn)
         self.is_exact = self.is_exact and not (examples.bits & ~basis).any()
         self.used = rows if self.is_exact else np.arange(len(basis))
         everything = np.ones((len(self.used), len(layers)), dtype=bool)
@@ -81,16 +81,8 @@ class LeastSquares:
         else:
             self.centre = self.gram.mean(axis=0)
             # Always in two halves, so that the sums do not depend on the threads.
-            tasks = [
-                partial(
-                    self._sums,
-                    examples.bits[rows[half]],
-                    masks[half],
-                    weights[half],
-                    targets[half],
-                )
-                for half in (slice(0, None, 2), slice(1, None, 2))
-            ]
+            columns = examples.bits[rows], masks, weights, targets
+            tasks = [partial(self._sums, *(c[k::2] for c in columns)) for k in (0, 1)]
             (self.scatter, sums), (scatter, more) = run_tasks(tasks, n_jobs=n_jobs)
             self.scatter += scatter
             self.total, self.moments = np.hsplit(sums + more, [1])
@@ -124,10 +116,8 @@ class LeastSquares:
         targets: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return KᵀWK and KᵀW(1, Y), about a centre that keeps K small for float32."""
-        scatter, sums = (
-            np.zeros_like(self.gram),
-            np.zeros((self.size, 1 + len(targets.T))),
-        )
+        scatter = np.zeros_like(self.gram)
+        sums = np.zeros((self.size, 1 + len(targets.T)))
         n_chunks = len(bits) * max(self.basis.shape) // CHUNK_CELLS + 1
         for chunk in np.array_split(np.arange(len(bits)), n_chunks):
             root = np.sqrt(weights[chunk, None], dtype=np.float32)

@@ -20,7 +20,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from math import comb
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self, cast
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -28,6 +28,7 @@ from scipy.optimize import minimize_scalar
 from ..._utils.blocks import run_tasks, wanted_threads, working_bytes
 from .cases import (
     Case,
+    StandIn,
     can_stand_for,
     case_from_list,
     case_to_list,
@@ -112,7 +113,7 @@ class Stacking:
     """Answers rows by the equation above, and remembers the sets that it has solved."""
 
     regressions: Sequence[Regression]
-    ranges: list[range]  # of the stand-ins
+    stand_ins: list[StandIn]
     held_out: HeldOut
     answers: dict[Case, Answer] = field(default_factory=dict)  # those that are stored
     pool: np.ndarray = field(default_factory=lambda: np.zeros(0))  # w, r and q
@@ -120,14 +121,14 @@ class Stacking:
 
     def fit(
         self,
-        sets: list[tuple[int, ...]],
+        cases: Sequence[Case],
         archetypes: list[np.ndarray],
         n_jobs: int | None,
     ) -> None:
-        """Solve the single views, their pool, and then `sets` and the stand-ins."""
+        """Solve the single views, their pool, and then the other `cases`."""
         n_views, n_jobs = len(archetypes), wanted_threads(n_jobs)
         singles: list[Case] = [(view,) for view in range(n_views)]
-        others: list[Case] = [*(s for s in sets[::-1] if len(s) > 1), *self.ranges]
+        others: list[Case] = [case for case in cases[::-1] if case not in singles]
         tasks = [
             partial(self._fit_own, case, archetypes, n_jobs)
             for case in others + singles
@@ -150,9 +151,9 @@ class Stacking:
     def release_rows(self) -> None:
         """Let go of the training rows, unless a new set of views could need them."""
         n_views = self.pool.shape[1]
-        shared = [size for sizes in self.ranges for size in sizes]
+        shared = {size for stand_in in self.stand_ins for size in stand_in.sizes}
         n_sets = sum(comb(n_views, k) for k in range(1, n_views + 1) if k not in shared)
-        if len(self.answers) == n_sets + len(self.ranges):
+        if len(self.answers) == n_sets + len(self.stand_ins):
             self.held_out = HeldOut([], np.zeros(0), np.zeros(0))
             for regression in self.regressions:
                 regression.forget_rows()
@@ -163,7 +164,7 @@ class Stacking:
         n_scores, n_outputs = len(self.answers[0,].bias), self.pool.shape[2]
         total, factors = np.zeros((len(observed), n_scores)), self.shares(observed)
         variances = np.ones((len(observed), n_outputs))
-        rows_of = dict(rows_by_case(observed, self.ranges))
+        rows_of = dict(rows_by_case(observed, self.stand_ins))
         for case, answer in self._recall(list(rows_of), block).items():
             rows = rows_of[case]
             total[rows] = self._own_evidence(answer, block, rows, case) + answer.shift
@@ -276,7 +277,7 @@ class Stacking:
         start = np.append(np.full(len(views), 1 - share), share)
         terms, have = kept * own[:, None], rows[:, None]
         if views:
-            is_stand_in = isinstance(case, range)
+            is_stand_in = isinstance(case, StandIn)
             pool = self.shares(masks & observed if is_stand_in else masks)[:, views]
             singles = self.held_out.evidence[views, :, output].swapaxes(0, 1)
             terms = np.hstack([pool[:, :, [output]] * singles, terms])
@@ -299,10 +300,8 @@ class Stacking:
     def _best_exponent(self, output: int) -> float:
         truth, observed = self.held_out.outputs[output], self.held_out.observed
         rows = observed.sum(axis=1) > 1
-        loss, singles = (
-            truth.loss(rows, observed),
-            self.held_out.evidence[:, rows, output],
-        )
+        loss = truth.loss(rows, observed)
+        singles = self.held_out.evidence[:, rows, output]
 
         def objective(exponent: float) -> float:
             self.pool[2, :, output] = exponent
@@ -336,7 +335,7 @@ class Stacking:
         ]
         return [
             [own.to_lists() for own in self.regressions],
-            list(map(case_to_list, self.ranges)),
+            list(map(case_to_list, self.stand_ins)),
             [list(map(list, outputs)), *arrays],
             answers,
             self.pool,
@@ -345,7 +344,7 @@ class Stacking:
     @classmethod
     def from_lists(cls, state: list[Any], regressions: list[Any], truth: Any) -> Self:
         """Undo `to_lists`, given the types of the regressions and of the outputs."""
-        states, ranges, (outputs, *arrays), stored, pool = state
+        states, stand_ins, (outputs, *arrays), stored, pool = state
         answers = {
             case_from_list(case): Answer(
                 [Term(k, case_from_list(c), *t) for k, c, *t in terms], *rest
@@ -354,7 +353,7 @@ class Stacking:
         }
         return cls(
             [own.from_lists(s) for own, s in zip(regressions, states, strict=True)],
-            [range(*ends) for _, ends in ranges],
+            [cast(StandIn, case_from_list(case)) for case in stand_ins],
             HeldOut([truth(*output) for output in outputs], *arrays),
             answers,
             pool,
