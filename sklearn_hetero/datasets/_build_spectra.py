@@ -8,7 +8,7 @@ import argparse
 import numpy as np
 
 from ..preprocessing import SpectralFeatures
-from ..sleep._read import read_sleep_edf
+from . import read_sleep_edf
 from ._spectra import DATA, TABLE_NAME
 
 

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..sleep import SleepStager, band_powers, read_hypnogram
-from ..sleep._epochs import EPOCH
 from ..sleep._scorings.hypnogram import near_sleep
 from ..sleep._stager import WEIGHTS, save_arrays
 from ._download import Store, find_data_home, list_nights
@@ -44,10 +43,9 @@ def fetched_nights(subjects: Iterable[int], store: Store) -> Iterator[ScoredNigh
     for (subject, _), checksums in list_nights().items():
         if subject in subjects:
             psg, hypnogram = (store.get(*file) for file in checksums.items())
-            powers = band_powers(psg)
-            stages = read_hypnogram(hypnogram, recording=psg).target
-            kept = near_sleep(EPOCH * np.arange(len(stages)), stages, _WAKE_MARGIN)
-            yield ScoredNight(subject, powers[kept], stages[kept])
+            scoring = read_hypnogram(hypnogram, recording=psg)
+            kept = near_sleep(scoring.onset, scoring.target, _WAKE_MARGIN)
+            yield ScoredNight(subject, band_powers(psg)[kept], scoring.target[kept])
 
 
 def train(nights: list[ScoredNight]) -> SleepStager:

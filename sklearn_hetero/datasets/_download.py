@@ -5,6 +5,7 @@ import hashlib
 import io
 from contextlib import suppress
 from dataclasses import dataclass, field
+from fnmatch import fnmatch
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,6 @@ from uuid import uuid4
 
 from .._utils.validation import import_optional
 from ..sleep._recordings.recording import PathLike, as_path
-from ..sleep._scorings.pairing import night_in_name
 
 # The folder that MNE's own fetcher fills, so that both share their downloads.
 _FOLDER = "physionet-sleep-data"
@@ -83,17 +83,13 @@ class Store:
                 path.unlink(missing_ok=True)
 
     def _find(self, name: str) -> Path | None:
-        night, ending = night_in_name(Path(name)), name[8:].lower()
+        # The eighth character only tells who scored the night.
+        pattern = f"{name[:7]}?{name[8:]}".lower()
         # "sleep-cassette" is the folder's name in PhysioNet's own archive.
         for folder in (self.home / _FOLDER, self.home / "sleep-cassette", self.home):
             if (folder / name).is_file():
                 return folder / name
-            # The eighth character only tells who scored the night.
-            alike = [
-                path
-                for path in folder.glob("[Ss][Cc]4*")
-                if night_in_name(path) == night and path.name[8:].lower() == ending
-            ]
+            alike = [x for x in folder.glob("*") if fnmatch(x.name.lower(), pattern)]
             if len(alike) > 1:
                 raise ValueError(
                     f"{folder} lacks {name}, and has several files that could stand "
@@ -114,10 +110,8 @@ class Store:
         try:
             folder.mkdir(parents=True, exist_ok=True)
             download(url, content, None)
-            if (
-                hashlib.sha1(content.getbuffer(), usedforsecurity=False).hexdigest()
-                != sha1
-            ):
+            found = hashlib.sha1(content.getbuffer(), usedforsecurity=False)
+            if found.hexdigest() != sha1:
                 raise ValueError(f"its SHA-1 checksum is not {sha1}.")
             try:
                 unfinished.write_bytes(content.getbuffer())

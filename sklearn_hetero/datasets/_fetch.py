@@ -1,7 +1,6 @@
 """Many nights of Sleep-EDF, as one table."""
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,19 +11,18 @@ from sklearn.utils.parallel import Parallel, delayed
 from .._utils.validation import (
     check_flag,
     check_integer,
+    check_list,
     check_n_jobs,
     check_real,
     check_result_size,
     import_optional,
 )
 from ..sleep._read import CHANNELS, check_options, read_sleep_edf
-from ..sleep._recordings.recording import PathLike
-from ._download import Store, find_data_home, list_nights
+from ._download import PathLike, Store, find_data_home, list_nights
 
 Transform = Callable[[np.ndarray], ArrayLike]
 
 _PER_EPOCH = ("target", "onset", "subject", "record")
-_MAX_NUMBERS = 10_000
 
 
 def fetch_sleep_edf(
@@ -165,7 +163,7 @@ def _parallel(n_jobs: int | None, n_nights: int) -> Parallel:
 def _choose_nights(subjects: Any, nights: Any) -> dict[tuple[int, int], dict[str, str]]:
     existing = list_nights()
     everyone = sorted({subject for subject, _ in existing})
-    nights = sorted(_numbers("nights", nights))
+    nights = sorted(set(_numbers("nights", nights)))
     if not set(nights) <= {1, 2}:
         raise ValueError(f"nights must be 1, 2 or both; got {nights}.")
     if isinstance(subjects, str) and subjects == "all":
@@ -189,18 +187,10 @@ def _choose_nights(subjects: Any, nights: Any) -> dict[tuple[int, int], dict[str
 
 def _numbers(name: str, values: Any) -> list[int]:
     is_list = np.iterable(values) and not isinstance(values, str)
-    numbers = [
-        check_integer(f"Each of {name}", value, minimum=0)
-        for value in (islice(values, _MAX_NUMBERS + 1) if is_list else [values])
-    ]
-    if len(numbers) > _MAX_NUMBERS:
-        raise ValueError(
-            f"{name} has more than {_MAX_NUMBERS:,} numbers, but Sleep-EDF has 78 "
-            "subjects of two nights at most. subjects='all' takes them all."
-        )
-    if not numbers:
+    values = check_list(name, values if is_list else [values], of="numbers")
+    if not values:
         raise ValueError(f"{name} is empty. Give at least one number.")
-    return numbers
+    return [check_integer(f"Each of {name}", value, minimum=0) for value in values]
 
 
 def _load_night(

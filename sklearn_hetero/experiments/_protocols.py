@@ -1,6 +1,5 @@
 """The paper's three retrieval protocols, and the cues that they start from."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -96,19 +95,18 @@ def pattern_completion(
     if targets is None and n_runs < n_stored:
         targets = rng.choice(n_stored, n_runs, replace=False)
     targets = check_indices("targets", targets, n_stored, "stored patterns")
-    result = run_retrieval(
+    return run_retrieval(
         memory,
         targets[:, None],
         partial(_noisy_cues, flip, [memory.views_[view] for view in uncued]),
         n_runs=n_runs,
-        clamp=clamp,
+        free_views=uncued if clamp else None,
         threshold=threshold,
         trajectory=trajectory,
         random_state=rng,
         n_jobs=n_jobs,
         progress=progress,
     )
-    return replace(result, free_views=uncued) if clamp else result
 
 
 def mixture_disentanglement(
@@ -179,7 +177,6 @@ def mixture_disentanglement(
         targets[None],
         partial(_mixed_cues, ratio, graded),
         n_runs=n_runs,
-        clamp=False,
         threshold=threshold,
         trajectory=trajectory,
         random_state=random_state,

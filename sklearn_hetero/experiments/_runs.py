@@ -159,30 +159,25 @@ def run_retrieval(
     make_cues: MakeCues,
     *,
     n_runs: int,
-    clamp: bool,
     threshold: float,
     trajectory: bool,
-    random_state: RandomStateLike,
-    n_jobs: int | None,
-    progress: bool,
+    free_views: np.ndarray | None = None,
+    **running: Any,
 ) -> RetrievalResult:
-    """Simulate `n_runs` runs, which take the rows of `targets` in turn."""
+    """Simulate `n_runs` runs, which take the rows of `targets` in turn.
+
+    With `free_views`, the others are clamped. `running` is passed to `run_seeded`.
+    """
     n_runs = check_integer("n_runs", n_runs)
     threshold = check_real("threshold", threshold, maximum=1, include_maximum=False)
     check_runs_size(memory, n_runs, memory.n_steps, trajectory)
     per_task = int(np.clip(SPINS_PER_TASK // memory.n_features_in_, 1, RUNS_PER_TASK))
     targets = targets[np.arange(n_runs) % len(targets)]
-    batches = run_seeded(
-        partial(_simulate, memory, make_cues, clamp, trajectory),
-        np.split(targets, range(per_task, n_runs, per_task)),
-        random_state=random_state,
-        n_jobs=n_jobs,
-        progress=progress,
-    )
-    overlaps = np.concatenate(batches)
-    if trajectory:
-        return RetrievalResult(overlaps[:, -1], targets, threshold, overlaps)
-    return RetrievalResult(overlaps, targets, threshold)
+    simulate = partial(_simulate, memory, make_cues, free_views is not None, trajectory)
+    batches = np.split(targets, range(per_task, n_runs, per_task))
+    overlaps = np.concatenate(run_seeded(simulate, batches, **running))
+    final, steps = (overlaps[:, -1], overlaps) if trajectory else (overlaps, None)
+    return RetrievalResult(final, targets, threshold, steps, free_views)
 
 
 def _simulate(

@@ -95,9 +95,8 @@ class FiniteSizeFit:
         capacities : ndarray of shape (n_sizes,)
             The points on the line.
         """
-        return self.limit.value - self.coefficient / np.sqrt(
-            check_numbers("n_spins", n_spins)
-        )
+        sizes = check_numbers("n_spins", n_spins)
+        return self.limit.value - self.coefficient / np.sqrt(sizes)
 
 
 def finite_size_fit(n_spins: Any, capacities: Any) -> FiniteSizeFit:
@@ -152,11 +151,8 @@ def finite_size_fit(n_spins: Any, capacities: Any) -> FiniteSizeFit:
 
 def _read_positive(name: str, values: Any) -> np.ndarray:
     array = check_numbers(name, values)
-    if (
-        array.ndim != 1
-        or not array.size
-        or not (np.isfinite(array) & (array > 0)).all()
-    ):
+    is_positive = np.isfinite(array) & (array > 0)
+    if array.ndim != 1 or not array.size or not is_positive.all():
         raise ValueError(f"{name} must be a list of positive numbers; got {array}.")
     return array
 

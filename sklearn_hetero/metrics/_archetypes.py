@@ -8,6 +8,9 @@ from scipy.special import erfc
 from .._utils.validation import check_numbers, check_real, check_size
 from ._patterns import read_codes, read_patterns, unit_rows
 
+# An eigenvalue below this share of the largest is lost in rounding.
+_SINGULAR = 1e-12
+
 
 def gram_matrix(patterns: Any, others: Any = None) -> np.ndarray:
     """Return the overlaps G = ξ·ξ'/N between patterns.
@@ -67,10 +70,8 @@ def gram_condition_number(patterns: Any) -> float:
     patterns = read_patterns("patterns", patterns)
     if len(patterns) > patterns.shape[1]:
         return np.inf
-    eigenvalues = np.linalg.eigvalsh(gram_matrix(patterns))
-    return (
-        np.inf if _is_singular(eigenvalues) else float(eigenvalues[-1] / eigenvalues[0])
-    )
+    smallest, largest = np.linalg.eigvalsh(gram_matrix(patterns))[[0, -1]]
+    return np.inf if smallest <= _SINGULAR * largest else float(largest / smallest)
 
 
 def basin_collapse_index(patterns: Any, others: Any = None) -> float:
@@ -220,11 +221,6 @@ def archetype_error_probability(rho: float) -> float:
     return float(erfc((2 * rho) ** -0.5) / 2) if rho else 0.0
 
 
-def _is_singular(eigenvalues: np.ndarray) -> bool:
-    """Tell whether the smallest of some ascending eigenvalues is lost in rounding."""
-    return bool(eigenvalues[0] <= 1e-12 * eigenvalues[-1])
-
-
 def _check_gram_size(n_rows: int, n_columns: int) -> None:
     check_size(
         f"A Gram matrix of {n_rows:,} by {n_columns:,} patterns",
@@ -242,7 +238,7 @@ def _ridged_spectrum(spins: np.ndarray, gamma: float) -> tuple[np.ndarray, np.nd
     axes, lengths, _ = np.linalg.svd(spins.astype(np.float64), full_matrices=False)
     eigenvalues = lengths**2 / spins.shape[1] + gamma
     smallest = gamma if len(spins) > len(lengths) else eigenvalues[-1]
-    if _is_singular(np.array([smallest, eigenvalues[0]])):
+    if smallest <= _SINGULAR * eigenvalues[0]:
         raise ValueError(
             f"The patterns are linearly dependent, so with gamma={gamma:g} their Gram "
             "matrix has no inverse. Raise gamma."

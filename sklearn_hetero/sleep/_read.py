@@ -1,13 +1,12 @@
 """One night of sleep, from its EDF files to labelled epochs."""
 
-from collections.abc import Iterable, Sequence
-from itertools import islice
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from sklearn.utils import Bunch
 
-from .._utils.validation import check_option, check_real, check_result_size
+from .._utils.validation import check_list, check_option, check_real, check_result_size
 from .._utils.warn import warn_user
 from ._epochs import EPOCH, whole_epochs
 from ._recordings.edf import check_rate, microvolts_per, read_signal
@@ -24,7 +23,6 @@ from ._scorings.hypnogram import (
 )
 
 CHANNELS = ("EEG Fpz-Cz", "EEG Pz-Oz", "EOG horizontal")
-_MAX_CHANNELS = 9999
 
 
 def read_sleep_edf(
@@ -149,7 +147,7 @@ def read_sleep_edf(
     scoring = line_up(recording, hypnogram, request, hypnogram_offset)
     bouts, name = scoring.bouts, scoring.name
     if bouts:
-        onset, stage = cut_into_epochs(bouts, header.duration, name)
+        onset, stage = cut_into_epochs(scoring, header.duration)
     else:
         onset = whole_epochs(0, header.duration)
     if not len(onset):
@@ -224,14 +222,9 @@ def check_options(
     if wake_margin is not None:
         check_real("wake_margin", wake_margin)
     names = [channels] if isinstance(channels, str) else channels
+    names = check_list("channels", names, of="channel names")
+    are_names = names and all(isinstance(name, str) and name for name in names)
     # A set has no order, so the views would change places from one run to the next.
-    is_ordered = isinstance(names, Iterable) and not isinstance(names, set | frozenset)
-    names = list(islice(names, _MAX_CHANNELS + 1)) if is_ordered else []
-    if len(names) > _MAX_CHANNELS:
-        raise ValueError(
-            f"channels has more than {_MAX_CHANNELS:,} names, which no EDF file can "
-            "hold. Name each channel once."
-        )
-    if not names or not all(isinstance(name, str) and name for name in names):
+    if not are_names or isinstance(channels, set | frozenset):
         raise ValueError(f"channels must be a list of channel names; got {channels!r}.")
     return [str(name) for name in names]

@@ -36,6 +36,7 @@ from ._staging.model import (
 from ._staging.noise import lost_contact
 from ._staging.repair import Fault, repair
 from ._staging.spectra import N_BANDS
+from ._statistics import check_stages
 
 WEIGHTS = files(__package__) / "data" / "stager.npz"
 # Neighbouring epochs are alike, so more rows than this cost time and teach little.
@@ -337,19 +338,15 @@ def _check_cohort(nights: Any, stages: Any) -> list[Night]:
         )
     cohort = []
     for index, (night, scoring) in enumerate(zip(nights, stages, strict=True)):
-        powers, y = _check_night(night, f"nights[{index}]"), np.asarray(scoring)
-        if y.shape != (len(powers),):
+        powers = _check_night(night, f"nights[{index}]")
+        y = check_stages(scoring, f"stages[{index}]")
+        if len(y) != len(powers):
             raise ValueError(
                 f"stages[{index}] has shape {y.shape}, but its night has {len(powers)} "
                 "epochs. Give each epoch a stage, and -1 to those that are unscored."
             )
-        if y.dtype.kind not in "iuf" or not np.isin(y, range(-1, 5)).all():
-            raise ValueError(
-                f"stages[{index}] must hold 0 to 4 for {', '.join(STAGE_NAMES)}, and "
-                "-1 where unscored. read_hypnogram converts other scorings."
-            )
         powers[lost_contact(powers)] = np.nan
-        cohort.append((powers, y.astype(int)))
+        cohort.append((powers, y))
     return cohort
 
 

@@ -12,14 +12,6 @@ from .._lights import parse_time_of_day
 from .inputs import find_recordings, find_scorings
 from .outputs import FORMATS, PROGRAM, complain
 
-# The options that describe a scoring, and whether each is an error without one.
-_OF_A_SCORING = {
-    "labels": True,
-    "column": True,
-    "epoch_duration": False,
-    "hypnogram_offset": False,
-}
-
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -148,11 +140,11 @@ def _time(text: str) -> float | datetime.time:
 
 def _complete(options: argparse.Namespace) -> None:
     """Check the options against each other, and find the nights that they mean."""
-    for name, is_error in _OF_A_SCORING.items():
+    for name in ("labels", "column", "epoch_duration", "hypnogram_offset"):
         if getattr(options, name) is not None and not options.scoring:
             flag = name.replace("_", "-")
             message = f"--{flag} describes a scoring, but --scoring is missing"
-            if is_error:
+            if name in ("labels", "column"):
                 raise ValueError(message)
             complain("warning", f"{message}, so it has no effect")
     if options.epoch_duration is None:

@@ -181,7 +181,7 @@ def _compare(
             f"{source} agrees far better with the stages, at a kappa of "
             f"{better[1]:.2f}, if it starts {abs(seconds) / 60:g} minutes "
             f"{'later' if seconds > 0 else 'earlier'}. If it does, pass "
-            f"--hypnogram-offset {scoring.offset + seconds:.10g}."
+            f"--hypnogram-offset {scoring.origin + seconds:.10g}."
         )
     if night.lights is None and not of_another_night(scored, night.stages):
         night.lights_by_night = lights_from_marks(scoring.annotations, recording)

@@ -27,9 +27,11 @@ class Bout(NamedTuple):
     stop: float
     stage: int
 
-    @property
-    def is_scored(self) -> bool:
-        return self.stage != UNSCORED
+    @classmethod
+    def of(cls, label: Label) -> "Bout":
+        """Return a label's stretch, which is unscored unless it names a stage."""
+        stage = UNSCORED if label.stage is None else label.stage
+        return cls(label.onset, label.onset + label.duration, stage)
 
 
 class Request(NamedTuple):
@@ -60,12 +62,18 @@ class Scoring(NamedTuple):
     start: Start | None = None
     is_timed: bool = True  # and not just one stage after another
     header: Header | None = None  # of an EDF file
-    first_record: float = 0.0  # seconds from that header's start to its first record
-    annotations: Sequence[Annotation] = ()  # all its entries, on the bouts' clock
+    origin: float = 0.0  # its own start on the bouts' clock: an EDF's first record
+    annotations: Sequence[Annotation] = ()  # all its entries, on that clock too
+    name: str = ""  # for messages, once it is lined up with a recording
+
+    @property
+    def scored(self) -> list[Bout]:
+        return [bout for bout in self.bouts if bout.stage != UNSCORED]
 
     def shifted(self, seconds: float) -> "Scoring":
-        """Return the scoring with these seconds added to its bouts and annotations."""
+        """Return the scoring with these seconds added to all its times."""
         return self._replace(
+            origin=self.origin + seconds,
             bouts=[Bout(a + seconds, b + seconds, stage) for a, b, stage in self.bouts],
             annotations=[x._replace(onset=x.onset + seconds) for x in self.annotations],
         )
@@ -80,8 +88,8 @@ def check_count(count: int, request: Request) -> None:
         )
 
 
-def read_bouts(annotations: list[Annotation], request: Request) -> list[Bout]:
-    """Return the stretches of one stage in time order, the unscored ones too."""
+def from_annotations(annotations: list[Annotation], request: Request) -> Scoring:
+    """Read annotations, of which any number may be notes and events."""
     name, epoch = request.name, request.epoch
     known = translate([entry.text for entry in annotations], request.labels, name)
     # Beside the numbered stages, "Light" is the lamp and "Deep" a breath.
@@ -98,13 +106,23 @@ def read_bouts(annotations: list[Annotation], request: Request) -> list[Bout]:
             labels, epoch = marked, step
             break
     scoring, events = _split_off_events(labels, epoch)
-    bouts = join_bouts([_as_bout(label, name) for label in scoring], name)
+    for label in scoring:
+        if label.stage is None:
+            raise unknown(label.text, f"at {label.onset:g} s", name)
+        if not label.duration:
+            raise ValueError(
+                f"{name} gives no duration for the sleep stage at {label.onset:g} s, "
+                "so its end is unknown. Export the hypnogram with durations."
+            )
+    bouts = join_bouts(list(map(Bout.of, scoring)), name)
     _warn_of_strangers(scoring, events, name, epoch)
-    return bouts
+    return Scoring(bouts)
 
 
-def warn_of_unread_stages(annotations: list[Annotation], name: str) -> None:
-    """Point out that a PSG which gave no bouts looks scored all the same."""
+def own_scoring(annotations: list[Annotation], request: Request) -> Scoring:
+    """Read a recording's annotations. If they score nothing, there are no bouts."""
+    if (scoring := from_annotations(annotations, request)).scored:
+        return scoring
     stages = {
         label.text: label.stage
         for label in (read_label(entry.text).at(entry) for entry in annotations)
@@ -112,10 +130,11 @@ def warn_of_unread_stages(annotations: list[Annotation], name: str) -> None:
     }
     if len(set(stages.values())) > 1:
         warn_user(
-            f"{name} is read as unscored, although it has the annotations "
+            f"{request.name} is read as unscored, although it has the annotations "
             f"{sorted(stages)}. If these are sleep stages, export them with their "
             "durations, named as in 'Sleep stage N2' or in labels."
         )
+    return Scoring([])
 
 
 def overlaps(labels: list[Label], others: list[Label]) -> np.ndarray:
@@ -187,17 +206,6 @@ def _split_off_events(
     covered = overlaps([label._replace(duration=0) for label in labels], declared)
     scores = np.array(list(map(is_scoring, labels, covered)), dtype=bool)
     return list(compress(labels, scores)), list(compress(labels, ~scores))
-
-
-def _as_bout(label: Label, name: str) -> Bout:
-    if label.stage is None:
-        raise unknown(label.text, f"at {label.onset:g} s", name)
-    if not label.duration:
-        raise ValueError(
-            f"{name} gives no duration for the sleep stage at {label.onset:g} s, so "
-            "its end is unknown. Export the hypnogram with durations."
-        )
-    return Bout(label.onset, label.onset + label.duration, label.stage)
 
 
 def unknown(text: str, where: str, name: str) -> ValueError:

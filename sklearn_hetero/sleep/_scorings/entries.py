@@ -50,10 +50,10 @@ def from_events(
         return []
     if any(row.duration for row in stages):
         step = float(np.median([row.duration for row in stages if row.duration]))
-        stages = _without_notes(stages, min(step, request.epoch) / 2, request)
+        epoch = min(step, request.epoch)
+        stages = _without_notes(stages, epoch / 2, request)
         if not has_unit:
             _check_seconds(stages, request)
-        epoch = min(step, request.epoch)
         fillers = [x for x in others if x.duration and is_multiple(x.duration, epoch)]
     else:
         stages, fillers = _with_durations(stages, others, request, has_unit)
@@ -61,13 +61,7 @@ def from_events(
     hidden = overlaps(fillers, stages)
     fillers = [x for x in compress(fillers, ~hidden) if not x.is_event]
     _check_fillers(fillers, others, request)
-    marks = [Bout(x.onset, x.onset + x.duration, UNSCORED) for x in fillers]
-    marks += [
-        Bout(x.onset, x.onset + x.duration, x.stage)
-        for x in stages
-        if x.stage is not None
-    ]
-    return join_bouts(sorted(marks), request.name)
+    return join_bouts(sorted(map(Bout.of, stages + fillers)), request.name)
 
 
 def _read_labels(texts: Sequence[str], request: Request) -> dict[str, Label]:

@@ -71,8 +71,8 @@ def _edf(path: Path, request: Request) -> Scoring:
     annotations, record_starts = read_annotations(header, limit=MAX_ENTRIES)
     scoring = read_annotated(annotations, request)
     # A start within a second is written as the time of the first record.
-    first_record = float(np.nan_to_num(record_starts[0]) % 1)
-    return scoring._replace(header=header, first_record=first_record)
+    origin = float(np.nan_to_num(record_starts[0]) % 1)
+    return scoring._replace(header=header, origin=origin)
 
 
 def _json(text: str, request: Request) -> Scoring:

@@ -2,10 +2,9 @@
 
 import os
 from collections import Counter
-from collections.abc import Sequence
 from numbers import Integral
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from sklearn.utils import Bunch
@@ -22,7 +21,6 @@ from .._epochs import (
     WAKE,
     whole_epochs,
 )
-from .._recordings.edf import Annotation
 from .._recordings.recording import (
     Recording,
     as_path,
@@ -30,15 +28,7 @@ from .._recordings.recording import (
     is_edf_file,
     is_path,
 )
-from .bouts import (
-    MAX_DAYS,
-    Bout,
-    Request,
-    Scoring,
-    is_multiple,
-    read_bouts,
-    warn_of_unread_stages,
-)
+from .bouts import MAX_DAYS, Bout, Request, Scoring, is_multiple, own_scoring
 from .files import read_file
 from .objects import read_object
 from .pairing import find_shift
@@ -49,15 +39,6 @@ SCHEMES = {
     "macro": (["Wake", "Light", "Deep", "REM"], [0, 1, 1, 2, 3, 1]),
     "aasm": (list(STAGE_NAMES), [0, 1, 2, 3, 4, 2]),
 }
-
-
-class LinedUp(NamedTuple):
-    """A scoring, in seconds from a recording's first sample."""
-
-    name: str
-    bouts: list[Bout]  # none, if the recording was to hold the scoring and does not
-    annotations: Sequence[Annotation]
-    offset: float  # the `hypnogram_offset` that puts it here
 
 
 def read_hypnogram(
@@ -150,8 +131,11 @@ def read_hypnogram(
 
 def line_up(
     psg: Recording, source: Any, request: Request, offset: float | None
-) -> LinedUp:
-    """Read a scoring, or the PSG's own if `source` is None, onto the PSG's clock."""
+) -> Scoring:
+    """Read a scoring, or the PSG's own if `source` is None, onto the PSG's clock.
+
+    Its `origin` is then the `hypnogram_offset` that puts it there.
+    """
     if offset is not None:
         check_real("hypnogram_offset", offset, minimum=-np.inf)
         if source is None:
@@ -160,20 +144,13 @@ def line_up(
     is_psg = is_path(source) and psg.path and real(request.name) == real(psg.path)
     # Any other format than EDF holds its scoring where only MNE can read it.
     if source is None or (is_psg and not is_edf_file(Path(request.name))):
-        bouts = read_bouts(psg.annotations, request._replace(name=psg.name))
-        if not any(bout.is_scored for bout in bouts):
-            warn_of_unread_stages(psg.annotations, psg.name)
-            bouts = []
-        offset = offset or 0
-        return LinedUp(psg.name, Scoring(bouts).shifted(offset).bouts, [], offset)
-    scoring = _read_scoring(source, request)
-    shift = find_shift(psg, scoring, request.name, offset)
-    moved = scoring.shifted(shift)
-    offset = shift + scoring.first_record
-    return LinedUp(request.name, moved.bouts, moved.annotations, offset)
+        scoring = own_scoring(psg.annotations, request._replace(name=psg.name))
+        return scoring.shifted(offset or 0)._replace(name=psg.name)
+    scoring = _read_scoring(source, request)._replace(name=request.name)
+    return scoring.shifted(find_shift(psg, scoring, offset))
 
 
-def stages_for(psg: Recording, scoring: LinedUp) -> np.ndarray:
+def stages_for(psg: Recording, scoring: Scoring) -> np.ndarray:
     """Return a stage from 0 to 4, or -1, for each whole epoch of the PSG."""
     if not scoring.bouts:
         raise ValueError(
@@ -190,18 +167,18 @@ def stages_for(psg: Recording, scoring: LinedUp) -> np.ndarray:
 
 def _stages_alone(scoring: Scoring, request: Request) -> tuple[np.ndarray, np.ndarray]:
     """Return the stages and onsets of a scoring's own epochs."""
-    bouts = scoring.shifted(-scoring.first_record).bouts
-    first, last = min(bouts[0].start, 0), bouts[-1].stop
+    scoring = scoring.shifted(-scoring.origin)
+    first, last = min(scoring.bouts[0].start, 0), scoring.bouts[-1].stop
     if last - first > MAX_DAYS * DAY:
         raise ValueError(
             f"{request.name} spans {(last - first) / DAY:,.0f} days, above the limit "
             f"of {MAX_DAYS}. Check its dates, and that its onsets are seconds from the "
             "start of the recording."
         )
-    start = _grid_start(bouts, request.epoch, first)
+    start = _grid_start(scoring, request.epoch, first)
     n_epochs = int((last - start) / request.epoch + 0.5)
     onset = np.round(start + request.epoch * np.arange(n_epochs), 6) + 0.0
-    stages = _stage_of_each(bouts, onset, request.epoch)
+    stages = _stage_of_each(scoring.bouts, onset, request.epoch)
     if not (stages >= 0).any():
         raise ValueError(
             f"{request.name} scores no whole epoch of {request.epoch:g} s. Check the "
@@ -230,7 +207,7 @@ def _read_scoring(source: Any, request: Request) -> Scoring:
         scoring = read_file(Path(request.name), request)
     else:
         scoring = read_object(source, request)
-    if not any(bout.is_scored for bout in scoring.bouts):
+    if not scoring.scored:
         raise ValueError(
             f"{request.name} holds no sleep stages. Pass the night's scoring, with "
             "labels if its stages are not named as in W, N1, N2, N3 and REM."
@@ -270,34 +247,32 @@ def _stage_of_each(bouts: list[Bout], onsets: np.ndarray, epoch: float) -> np.nd
     return np.argmax([unscored, *seconds], axis=0) - 1
 
 
-def _grid_start(bouts: list[Bout], epoch: float, earliest: float) -> float:
+def _grid_start(scoring: Scoring, epoch: float, earliest: float) -> float:
     """Return the first onset from `earliest` on of the epochs that the bouts follow."""
-    starts = [bout.start for bout in bouts if bout.is_scored]
+    starts = [bout.start for bout in scoring.scored]
     phases = [round(start % epoch, 1) % epoch for start in starts]
     usual, count = Counter(phases).most_common(1)[0]
     is_usual = count > 0.6 * len(starts)
-    anchor = starts[phases.index(usual)] if is_usual else bouts[0].start
+    anchor = starts[phases.index(usual)] if is_usual else scoring.bouts[0].start
     return earliest + (anchor - earliest + SLACK) % epoch - SLACK
 
 
-def cut_into_epochs(
-    bouts: list[Bout], duration: float, name: str
-) -> tuple[np.ndarray, np.ndarray]:
+def cut_into_epochs(scoring: Scoring, duration: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the onsets and stages of the scored, whole epochs from 0 to `duration`."""
-    scored = [bout for bout in bouts if bout.is_scored]
+    scored = scoring.scored
     # The last bout may end anywhere, with the recording.
     inner = scored[:-1]
     ragged = [bout for bout in inner if not is_multiple(bout.stop - bout.start, EPOCH)]
     is_of_20_s = all(is_multiple(bout.stop - bout.start, 20) for bout in inner)
     if ragged and (is_of_20_s or len(ragged) >= max(3, len(inner) / 3)):
-        onsets = whole_epochs(bouts[0].start, duration)
+        onsets = whole_epochs(scoring.bouts[0].start, duration)
         stages = _stage_of_each(scored, onsets, EPOCH)
         return onsets[stages != UNSCORED], stages[stages != UNSCORED]
     if ragged:
         warn_user(
-            f"{name} is not scored in epochs of {EPOCH:g} s: {len(ragged)} stage(s), "
-            f"the first at {ragged[0].start:g} s, end within an epoch. Only the "
-            "whole epochs of each are kept."
+            f"{scoring.name} is not scored in epochs of {EPOCH:g} s: {len(ragged)} "
+            f"stage(s), the first at {ragged[0].start:g} s, end within an epoch. Only "
+            "the whole epochs of each are kept."
         )
     each = [whole_epochs(bout.start, min(bout.stop, duration)) for bout in scored]
     stages = np.repeat([bout.stage for bout in scored], [len(own) for own in each])

@@ -10,7 +10,7 @@ from sklearn.utils import Bunch
 
 from .._recordings.edf import Annotation
 from .._recordings.header import seconds_after_midnight
-from .bouts import MAX_ENTRIES, Request, Scoring, Start, check_count, read_bouts
+from .bouts import MAX_ENTRIES, Request, Scoring, Start, check_count, from_annotations
 from .columns import Row, to_clock, to_number
 from .entries import LONGEST_EPOCH, from_sequence
 from .table import read_table, stated_epoch, with_stated_start
@@ -65,18 +65,15 @@ def _mne_annotations(source: Any, request: Request) -> Scoring:
 
 def read_annotated(annotations: list[Annotation], request: Request) -> Scoring:
     check_count(len(annotations), request)
-    bouts = read_bouts(annotations, request)
-    if not any(bout.is_scored for bout in bouts):
-        texts = sorted({annotation.text for annotation in annotations})
-        cause = (
-            f"its annotations are {texts[:10]}" if texts else "it has no annotations"
-        )
-        raise ValueError(
-            f"{request.name} holds no sleep stages with durations: {cause}. Pass the "
-            "night's hypnogram. Stages that are bare numbers, or are not named as in "
-            "'Sleep stage N2', need labels."
-        )
-    return Scoring(bouts, annotations=annotations)
+    if (scoring := from_annotations(annotations, request)).scored:
+        return scoring._replace(annotations=annotations)
+    texts = sorted({annotation.text for annotation in annotations})
+    cause = f"its annotations are {texts[:10]}" if texts else "it has no annotations"
+    raise ValueError(
+        f"{request.name} holds no sleep stages with durations: {cause}. Pass the "
+        "night's hypnogram. Stages that are bare numbers, or are not named as in "
+        "'Sleep stage N2', need labels."
+    )
 
 
 def read_sequence(source: Iterable[Any], request: Request) -> Scoring:

@@ -29,14 +29,12 @@ def night_in_name(path: Path) -> str | None:
     return match[0] if match else None
 
 
-def find_shift(
-    psg: Recording, scoring: Scoring, name: str, offset: float | None
-) -> float:
+def find_shift(psg: Recording, scoring: Scoring, offset: float | None) -> float:
     """Return what to add to a scoring's times, to count from the PSG's first sample.
 
     The scoring starts `offset` seconds after that sample, if the caller says so.
     """
-    scored = [bout for bout in scoring.bouts if bout.is_scored]
+    name, scored = scoring.name, scoring.scored
     paths = [psg.path, scoring.header.path] if psg.path and scoring.header else []
     nights = [night for path in paths if (night := night_in_name(path))]
     if len(set(nights)) > 1:
@@ -45,7 +43,7 @@ def find_shift(
             "names share their first seven characters."
         )
     if offset is not None:
-        return offset - scoring.first_record
+        return offset - scoring.origin
     # A cropped Raw still belongs to the scoring of the recording that it was cut from.
     uncropped = psg._replace(duration=psg.first_sample + psg.duration)
     if header := scoring.header:

@@ -271,7 +271,7 @@ def _read_with_onsets(table: _Table, column: Column, scale: _Scale) -> Scoring:
     if bouts and start and scale == "clock":
         # Clock times count from the first stage, whatever events precede it.
         start = start._replace(time=start.time + bouts[0].start)
-        return scoring.shifted(-bouts[0].start)._replace(start=start)
+        return scoring.shifted(-bouts[0].start)._replace(start=start, origin=0)
     return scoring
 
 
