@@ -65,9 +65,7 @@ class _Table(NamedTuple):
     request: Request
 
     def find(self, kind: str, *roles: str) -> Column | None:
-        """Return the first column of a kind with one of the roles, in their order."""
-        of_kind = [column for column in self.columns if column.kind == kind]
-        return next((c for role in roles for c in of_kind if c.role == role), None)
+        return _find(self.columns, kind, *roles)
 
     @property
     def clock(self) -> Column | None:
@@ -133,8 +131,8 @@ def read_table(
     ]
     others = [column for column in columns if column is not stages]
     others = [column for column in others if not _is_date(column, others)]
+    others = [c._replace(role=_role(c, others, request.epoch)) for c in others]
     table = _Table(rows, stages, np.array(is_stage), others, request)
-    table = table._replace(columns=[c._replace(role=_role(table, c)) for c in others])
     onset, scale = _find_onsets(table)
     if onset:
         scoring = _read_with_onsets(table.with_time_in(onset), onset, scale)
@@ -164,6 +162,12 @@ def with_stated_start(scoring: Scoring, titles: list[str], name: str) -> Scoring
     return scoring
 
 
+def _find(columns: list[Column], kind: str, *roles: str) -> Column | None:
+    """Return the first column of a kind with one of the roles, in their order."""
+    of_kind = [column for column in columns if column.kind == kind]
+    return next((c for role in roles for c in of_kind if c.role == role), None)
+
+
 def _is_date(column: Column, columns: list[Column]) -> bool:
     """Tell a column that reads as times, but changes no more than dates do."""
     clocks = [c for c in columns if c.kind == "clock" and c.role != "duration"]
@@ -180,18 +184,18 @@ def _is_date(column: Column, columns: list[Column]) -> bool:
     return column in rivals and n_values <= 2 and is_outdone
 
 
-def _role(table: _Table, column: Column) -> str:
+def _role(column: Column, columns: list[Column], epoch: float) -> str:
     """Take a column such as "seconds" for times if it runs so, and else for lengths."""
     if column.role != "unit":
         return column.role
     as_times = "epoch" if "epochs" in column.words else "time"
     if column.kind != "number":
         return as_times
-    numbers, epoch = column.numbers, table.request.epoch
+    numbers = column.numbers
     is_times = _is_monotonic(numbers) and (len(numbers) > 1 or not numbers[0])
     # Beside other times, it must keep step with them. A few lengths may well rise.
-    onsets = table.find("clock", "start", "time", "") or table.find("number", "start")
-    if onsets:
+    clock = _find(columns, "clock", "start", "time", "")
+    if onsets := clock or _find(columns, "number", "start"):
         theirs, own = (
             np.array([*map(_parser(c, epoch), c.cells)], dtype=float)
             for c in (onsets, column)
