@@ -22,6 +22,7 @@ _ROLES = {
     "unit": r"^(s|secs?|seconds|mins?|minutes|((n|num|number of) )?epochs)$",
     "other": r"sample|position|channel|location|\bside\b|proba|confidence|\bid\b",
     "duration": r"\bdur|dauer|length",
+    "last": r"^(last|final|ending|finish|to|until|till|through) ?epoch( no| number)?$",
     "end": r"\b(ends?|ende|stop|fin|finish|offset|to|until)\b|endtime|stoptime",
     "start": r"onset|start|begin|debut|anfang|inicio|\bfrom\b",
     "stage": r"stag|stad|hypno|scor|label|state|phase",

@@ -302,14 +302,17 @@ def _onsets(
 def _durations(table: _Table, onset: Column, onsets: np.ndarray) -> np.ndarray:
     """Return the length of each row, or 0 where the table gives none."""
     durations = np.zeros(len(table.rows))
+    ends = ["end", "last"] if _numbers_epochs(onset) else ["end"]
     if named := table.find("number", "duration") or table.find("clock", "duration"):
         durations = table.seconds(named, blank=0)
-    elif end := table.find(onset.kind, "end") or _unnamed_ends(table, onset):
+    elif end := table.find(onset.kind, *ends) or _unnamed_ends(table, onset):
         durations = table.seconds(end, blank=np.nan) - table.seconds(onset)
         if onset.kind == "clock":
             durations %= DAY
         elif _numbers_epochs(end):  # The last epoch belongs to the stretch.
             durations += table.request.epoch
+        elif _numbers_epochs(onset):  # They may count from 1, but seconds do not.
+            durations += table.seconds(onset) - onsets
     elif unnamed := _unnamed_durations(table, onset, onsets):
         durations = table.seconds(unnamed, blank=0)
     if (is_reversed := (durations < 0) & table.is_stage).any():
@@ -345,7 +348,7 @@ def _check_vague_onsets(
 def _read_in_turn(table: _Table, has_lines: bool) -> Scoring:
     """Read rows that follow each other, by their lengths or ends or as epochs."""
     request = table.request
-    if table.find("clock", "end"):
+    if table.find("clock", "end", "last"):
         raise ValueError(
             f"{request.name} says when each stage ends, but not when the first begins. "
             "Add a column 'start'."
@@ -356,13 +359,16 @@ def _read_in_turn(table: _Table, has_lines: bool) -> Scoring:
             # To ignore times that cannot be read would close the gaps.
             table.read(column, lambda cell: None if cell else 0)
 
+    end = table.find("number", "end", "last")
     if timing := table.find("number", "duration"):
         durations = table.seconds(timing)
         if _cannot_be_lengths(durations):  # Some programs call an end a duration.
             raise table.in_doubt(timing, "They rise in every row, as ends would. ")
         ends = np.cumsum(durations)
-    elif (end := table.find("number", "end")) and not _adds_nothing(end, request.epoch):
+    elif end and not _adds_nothing(end, request.epoch):
         timing, ends = end, table.seconds(end)
+        if _numbers_epochs(end) and not ends[0]:  # They are counted from 0.
+            ends += request.epoch
         durations = np.diff(ends, prepend=0)
         # An "offset" is an end to some, and an onset to others.
         if "offset" in end.words or np.any(durations <= 0):
@@ -394,7 +400,8 @@ def _check_rows_are_epochs(table: _Table) -> None:
 
 def _numbers_epochs(column: Column) -> bool:
     """Tell "start epoch", an epoch's number, from "epoch start", its time."""
-    return re.fullmatch(r"(start|onset|end|stop) epoch", column.words) is not None
+    is_edge = re.fullmatch(r"(start|onset|first|from|end|stop) epoch", column.words)
+    return is_edge is not None or column.role == "last"
 
 
 def _counts_rows(column: Column) -> bool:

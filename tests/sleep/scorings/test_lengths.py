@@ -67,6 +67,22 @@ def test_stages_with_their_ends(read):
 
 
 @pytest.mark.parametrize(
+    "name", ["last_epoch", "FinalEpoch", "last epoch no.", "end_epoch", "to_epoch"]
+)
+def test_stages_with_their_last_epochs(read, name):
+    assert read({"stage": NAMES, name: ENDS // 30}) == TARGET
+    assert read({"stage": ["W", "W", "R"], name: [0, 1, 2]}) == [0, 0, 4]
+
+
+@pytest.mark.parametrize("first", ["first_epoch", "from_epoch", "start_epoch"])
+@pytest.mark.parametrize(
+    "ends", [{"last_epoch": ENDS // 30}, {"to_epoch": ENDS // 30}, {"end": ENDS}]
+)
+def test_stretches_from_a_first_epoch(read, first, ends):
+    assert read({first: ONSETS // 30 + 1, "stage": NAMES} | ends) == TARGET
+
+
+@pytest.mark.parametrize(
     ("name", "numbers", "better"),
     [
         ("Duration", ENDS, "end"),
@@ -87,9 +103,10 @@ def test_a_doubtful_column_is_refused_with_advice_that_works(
     assert read({"stage": NAMES, better: numbers}) == TARGET
 
 
-def test_clock_times_of_the_ends_alone_are_refused(read):
+@pytest.mark.parametrize("name", ["end", "last_epoch"])
+def test_clock_times_of_the_ends_alone_are_refused(read, name):
     with pytest.raises(ValueError, match=r"when each stage ends.*'start'"):
-        read({"stage": NAMES, "end": TIMES})
+        read({"stage": NAMES, name: TIMES})
 
 
 def test_stretches_that_lost_their_lengths_are_refused(read):
