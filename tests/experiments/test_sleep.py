@@ -24,23 +24,19 @@ EXAMPLES = Path(__file__).parents[2] / "examples" / "paper"
 FRONTAL = np.arange(225) < 75
 
 
-def held_out_folds(X, y, *, n_draws, **params):
-    """Yield a fitted model and its test rows, for five folds of 100 epochs a class."""
+def held_out_folds(X, y, *, n_draws):
+    """Yield a model, its training codes and its test rows, from 100 epochs a class."""
     for seed in range(n_draws):
         rng = np.random.default_rng(seed)
         rows = np.ravel(
             [rng.permutation(np.flatnonzero(y == k))[:100] for k in range(4)]
         )
         for train, test in StratifiedKFold(5).split(rows, y[rows]):
-            model = make_pipeline(
-                SimHashEncoder(16, views=3, random_state=seed),
-                HeteroAssociativeMemory(views=3, **params),
-            )
-            yield (
-                model.fit(X[rows[train]], y[rows[train]]),
-                X[rows[test]],
-                y[rows[test]],
-            )
+            train, test = rows[train], rows[test]
+            encoder = SimHashEncoder(16, views=3, random_state=seed)
+            codes = encoder.fit_transform(X[train]), y[train]
+            memory = HeteroAssociativeMemory(views=3).fit(*codes)
+            yield make_pipeline(encoder, memory), codes, (X[test], y[test])
 
 
 def test_staging_without_the_frontal_channel_reaches_the_papers_accuracy(real_data):
@@ -50,18 +46,20 @@ def test_staging_without_the_frontal_channel_reaches_the_papers_accuracy(real_da
     )
     spectra = SpectralFeatures(sfreq=100, fmin=0.5, fmax=30).fit_transform(night.data)
 
-    def accuracy(**params):
-        folds = held_out_folds(spectra, night.target, n_draws=5, **params)
-        return np.mean([m.score(np.where(FRONTAL, np.nan, X), y) for m, X, y in folds])
-
-    nearest_archetype = accuracy(readout="overlap")
-    assert nearest_archetype >= 0.853
-    assert accuracy() >= nearest_archetype - 0.01
+    scores = {"overlap": [], "default": []}
+    for model, train, (X, y) in held_out_folds(spectra, night.target, n_draws=5):
+        X = np.where(FRONTAL, np.nan, X)
+        scores["default"].append(model.score(X, y))
+        model[-1].set_params(readout="overlap").fit(*train)
+        scores["overlap"].append(model.score(X, y))
+    assert np.mean(scores["overlap"]) >= 0.853
+    assert np.mean(scores["default"]) >= np.mean(scores["overlap"]) - 0.01
 
 
 def test_only_the_dense_rule_completes_real_cues_to_clean_archetypes():
     clean = {"pseudo_inverse": [], "projection": [], "dense": []}
-    for model, X, _ in held_out_folds(*load_sleep_spectra(return_X_y=True), n_draws=2):
+    folds = held_out_folds(*load_sleep_spectra(return_X_y=True), n_draws=2)
+    for model, _, (X, _) in folds:
         for rule, outcomes in clean.items():
             memory = model[-1].set_params(rule=rule)
             overlaps = memory.overlaps(complete(model, np.where(FRONTAL, X, np.nan)))

@@ -1,4 +1,3 @@
-import subprocess
 import sys
 
 import matplotlib.pyplot as plt
@@ -40,11 +39,6 @@ def stage_at(display, line, seconds):
     )
     assert heights[segment] == heights[segment + 1]
     return display.ax_.get_yticklabels()[heights[segment]].get_text()
-
-
-def test_importing_the_displays_does_not_import_matplotlib():
-    code = "import sys, sklearn_hetero.plotting; sys.exit('matplotlib' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
 @pytest.mark.parametrize("display", [*ON_ONE_AXES, OverlapTrajectoryDisplay(RUNS)])

@@ -12,6 +12,7 @@ import edfio
 import numpy as np
 import pytest
 
+from sklearn_hetero import HeteroAssociativeMemory, HeteroClassifier, SimHashEncoder
 from sklearn_hetero.datasets import _fetch
 from sklearn_hetero.datasets._download import Store, list_nights
 from sklearn_hetero.sleep import SleepStager, _command, read_hypnogram
@@ -112,7 +113,10 @@ def test_staging_a_night(run, study):
     assert len(run("sleep.rst")["X"]) == len(study[1])
 
 
-def test_reading_and_fetching(run, study):
+def test_reading_and_fetching(run, study, monkeypatch):
+    parts = {"encoder": SimHashEncoder(8), "memory": HeteroAssociativeMemory()}
+    quick = partial(HeteroClassifier, screen=False, random_state=0, **parts)
+    monkeypatch.setattr("sklearn_hetero.HeteroClassifier", quick)
     found = run("sleep_data.rst")
     assert found["hypnogram"].target.tolist() == study[1].tolist()
     assert set(found["cohort"].subject) == {0, 1, 2}

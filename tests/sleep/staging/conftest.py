@@ -1,5 +1,7 @@
 """SC4001 as an array of microvolts, and the faults that are put into it."""
 
+from functools import lru_cache
+
 import mne
 import numpy as np
 import pytest
@@ -57,10 +59,13 @@ def clean_frontal(stage, microvolts):
 def coloured():
     """Make noise of unit variance whose power falls as 1 / f**exponent."""
 
+    @lru_cache(maxsize=4)
     def make(shape, exponent, seed=0):
         white = np.random.default_rng(seed).normal(size=shape)
         hz = np.fft.rfftfreq(white.shape[-1], 1 / 100).clip(min=0.1)
         noise = np.fft.irfft(np.fft.rfft(white) * hz ** (-exponent / 2))
-        return noise / noise.std()
+        noise /= noise.std()
+        noise.flags.writeable = False
+        return noise
 
     return make

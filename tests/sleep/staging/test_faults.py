@@ -32,12 +32,19 @@ def test_clean_nights_of_other_people_are_seldom_touched(real_data):
     assert np.mean([bool(found & {"step", "noise"}) for found in kinds]) <= 0.05
 
 
+@pytest.fixture(scope="module")
+def central(stage, microvolts):
+    return stage(microvolts, ["C3-M2"])
+
+
 @pytest.mark.parametrize(("exponent", "level"), [(1, 20), (1.5, 3), (2, 200), (3, 50)])
-def test_a_loose_electrode_gives_way(exponent, level, stage, microvolts, coloured):
+def test_a_loose_electrode_gives_way(
+    exponent, level, stage, microvolts, coloured, central
+):
     noise = level * coloured(len(EPOCH), exponent)
     night = stage([noise, microvolts[0]], ["C4-M1", "C3-M2"])
     assert night.channels == ["C3-M2", "C3-M2", None]
-    assert_array_equal(night.stages, stage(microvolts, ["C3-M2"]).stages)
+    assert_array_equal(night.stages, central.stages)
     lost = night.found["lost contact", "C4-M1"]
     assert (lost.start, lost.stop) == (0, 30 * N_EPOCHS)
     assert "C3-M2" in night.found["switch", "C4-M1"].message
@@ -137,9 +144,8 @@ def test_noise_for_part_of_the_night(
 def test_each_stretch_comes_from_the_electrode_that_works(
     failure, stage, microvolts, clean_frontal, coloured
 ):
-    dead = {"flat": 0, "missing": np.nan, "loose": 30 * coloured(len(EPOCH), 1)}[
-        failure
-    ]
+    loose = 30 * coloured(len(EPOCH), 1)
+    dead = {"flat": 0, "missing": np.nan, "loose": loose}[failure]
     f4 = np.where(EPOCH < MIDDLE, microvolts[0], dead)
     # Another site has another gain and another spectrum.
     f3 = np.where(EPOCH < 210, dead, np.convolve(microvolts[0], [2, 1], "same"))

@@ -211,7 +211,7 @@ def test_any_mixture_of_faults_gives_probabilities(bundled, sc4001, faults):
             "frozen": 1,
         }[kind]
     probabilities = bundled.predict_proba(night)
-    staged = bundled.predict(night) >= 0
+    staged = ~np.isnan(probabilities[:, 0])
     assert_allclose(probabilities[staged].sum(axis=1), 1)
     assert np.isnan(probabilities[~staged]).all()
 
