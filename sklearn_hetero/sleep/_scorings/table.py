@@ -65,9 +65,7 @@ class _Table(NamedTuple):
     request: Request
 
     def find(self, kind: str, *roles: str) -> Column | None:
-        """Return the first column of a kind with one of the roles, in their order."""
-        of_kind = [column for column in self.columns if column.kind == kind]
-        return next((c for role in roles for c in of_kind if c.role == role), None)
+        return _find(self.columns, kind, *roles)
 
     @property
     def clock(self) -> Column | None:
@@ -133,8 +131,8 @@ def read_table(
     ]
     others = [column for column in columns if column is not stages]
     others = [column for column in others if not _is_date(column, others)]
+    others = [c._replace(role=_role(c, others, request.epoch)) for c in others]
     table = _Table(rows, stages, np.array(is_stage), others, request)
-    table = table._replace(columns=[c._replace(role=_role(table, c)) for c in others])
     onset, scale = _find_onsets(table)
     if onset:
         scoring = _read_with_onsets(table.with_time_in(onset), onset, scale)
@@ -164,6 +162,12 @@ def with_stated_start(scoring: Scoring, titles: list[str], name: str) -> Scoring
     return scoring
 
 
+def _find(columns: list[Column], kind: str, *roles: str) -> Column | None:
+    """Return the first column of a kind with one of the roles, in their order."""
+    of_kind = [column for column in columns if column.kind == kind]
+    return next((c for role in roles for c in of_kind if c.role == role), None)
+
+
 def _is_date(column: Column, columns: list[Column]) -> bool:
     """Tell a column that reads as times, but changes no more than dates do."""
     clocks = [c for c in columns if c.kind == "clock" and c.role != "duration"]
@@ -180,18 +184,18 @@ def _is_date(column: Column, columns: list[Column]) -> bool:
     return column in rivals and n_values <= 2 and is_outdone
 
 
-def _role(table: _Table, column: Column) -> str:
+def _role(column: Column, columns: list[Column], epoch: float) -> str:
     """Take a column such as "seconds" for times if it runs so, and else for lengths."""
     if column.role != "unit":
         return column.role
     as_times = "epoch" if "epochs" in column.words else "time"
     if column.kind != "number":
         return as_times
-    numbers, epoch = column.numbers, table.request.epoch
+    numbers = column.numbers
     is_times = _is_monotonic(numbers) and (len(numbers) > 1 or not numbers[0])
     # Beside other times, it must keep step with them. A few lengths may well rise.
-    onsets = table.find("clock", "start", "time", "") or table.find("number", "start")
-    if onsets:
+    clock = _find(columns, "clock", "start", "time", "")
+    if onsets := clock or _find(columns, "number", "start"):
         theirs, own = (
             np.array([*map(_parser(c, epoch), c.cells)], dtype=float)
             for c in (onsets, column)
@@ -271,7 +275,7 @@ def _read_with_onsets(table: _Table, column: Column, scale: _Scale) -> Scoring:
     if bouts and start and scale == "clock":
         # Clock times count from the first stage, whatever events precede it.
         start = start._replace(time=start.time + bouts[0].start)
-        return scoring.shifted(-bouts[0].start)._replace(start=start)
+        return scoring.shifted(-bouts[0].start)._replace(start=start, origin=0)
     return scoring
 
 
@@ -298,14 +302,17 @@ def _onsets(
 def _durations(table: _Table, onset: Column, onsets: np.ndarray) -> np.ndarray:
     """Return the length of each row, or 0 where the table gives none."""
     durations = np.zeros(len(table.rows))
+    ends = ["end", "last"] if _numbers_epochs(onset) else ["end"]
     if named := table.find("number", "duration") or table.find("clock", "duration"):
         durations = table.seconds(named, blank=0)
-    elif end := table.find(onset.kind, "end") or _unnamed_ends(table, onset):
+    elif end := table.find(onset.kind, *ends) or _unnamed_ends(table, onset):
         durations = table.seconds(end, blank=np.nan) - table.seconds(onset)
         if onset.kind == "clock":
             durations %= DAY
         elif _numbers_epochs(end):  # The last epoch belongs to the stretch.
             durations += table.request.epoch
+        elif _numbers_epochs(onset):  # They may count from 1, but seconds do not.
+            durations += table.seconds(onset) - onsets
     elif unnamed := _unnamed_durations(table, onset, onsets):
         durations = table.seconds(unnamed, blank=0)
     if (is_reversed := (durations < 0) & table.is_stage).any():
@@ -341,7 +348,7 @@ def _check_vague_onsets(
 def _read_in_turn(table: _Table, has_lines: bool) -> Scoring:
     """Read rows that follow each other, by their lengths or ends or as epochs."""
     request = table.request
-    if table.find("clock", "end"):
+    if table.find("clock", "end", "last"):
         raise ValueError(
             f"{request.name} says when each stage ends, but not when the first begins. "
             "Add a column 'start'."
@@ -352,13 +359,16 @@ def _read_in_turn(table: _Table, has_lines: bool) -> Scoring:
             # To ignore times that cannot be read would close the gaps.
             table.read(column, lambda cell: None if cell else 0)
 
+    end = table.find("number", "end", "last")
     if timing := table.find("number", "duration"):
         durations = table.seconds(timing)
         if _cannot_be_lengths(durations):  # Some programs call an end a duration.
             raise table.in_doubt(timing, "They rise in every row, as ends would. ")
         ends = np.cumsum(durations)
-    elif (end := table.find("number", "end")) and not _adds_nothing(end, request.epoch):
+    elif end and not _adds_nothing(end, request.epoch):
         timing, ends = end, table.seconds(end)
+        if _numbers_epochs(end) and not ends[0]:  # They are counted from 0.
+            ends += request.epoch
         durations = np.diff(ends, prepend=0)
         # An "offset" is an end to some, and an onset to others.
         if "offset" in end.words or np.any(durations <= 0):
@@ -390,7 +400,8 @@ def _check_rows_are_epochs(table: _Table) -> None:
 
 def _numbers_epochs(column: Column) -> bool:
     """Tell "start epoch", an epoch's number, from "epoch start", its time."""
-    return re.fullmatch(r"(start|onset|end|stop) epoch", column.words) is not None
+    is_edge = re.fullmatch(r"(start|onset|first|from|end|stop) epoch", column.words)
+    return is_edge is not None or column.role == "last"
 
 
 def _counts_rows(column: Column) -> bool:
