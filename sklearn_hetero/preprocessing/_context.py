@@ -1,8 +1,7 @@
 """Features that place each epoch within its recording."""
 
 from bisect import insort
-from collections.abc import Sequence, Sized
-from itertools import chain
+from collections.abc import Iterator, Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -79,8 +78,8 @@ def add_context(
     check_flag("keep_raw", keep_raw)
     n_blocks = keep_raw + 1 + _count("windows", windows)
     n_blocks += _count("lags", lags) * (1 if causal else 2)
-    widths = np.array([len(view) for view in columns])
-    n_features = int(n_blocks) * int(widths.sum())
+    widths = [int(n_blocks) * len(view) for view in columns]
+    n_features = sum(widths)
     check_result_size(
         f"The context of {len(X):,} rows in {n_features:,} columns",
         8 * len(X) * n_features,
@@ -91,25 +90,24 @@ def add_context(
     recordings = _rows_by_record(records, len(X))
     chosen = _check_scale_rows(scale_rows, records, recordings)
 
-    # Where each column's first block goes, and how far apart its blocks lie.
-    stride = widths.repeat(widths)
-    first = np.arange(widths.sum())
-    first += (n_blocks - 1) * (widths.cumsum() - widths).repeat(widths)
-    features = np.empty((len(X), n_features))
-    for rows in recordings:
-        raw = read_floats(X[rows])[:, np.concatenate(columns)]
-        scores = np.apply_along_axis(_robust_scores, 0, raw, chosen[rows], causal)
+    def blocks(raw: np.ndarray, chosen: np.ndarray) -> Iterator[np.ndarray]:
         if keep_raw:
-            features[np.ix_(rows, first)] = raw
-        bounded = np.tanh(scores)
-        blocks = chain(
-            [bounded],
-            (neighbours(bounded, shift) for shift in shifts),
-            (_running_mean(bounded, window, causal) for window in windows),
-        )
-        for index, block in enumerate(blocks, start=int(keep_raw)):
-            block[np.isnan(scores)] = np.nan
-            features[np.ix_(rows, first + index * stride)] = block
+            yield raw
+        scores = np.tanh(np.apply_along_axis(_robust_scores, 0, raw, chosen, causal))
+        yield scores
+        gaps = np.isnan(scores)
+        for shift in shifts:
+            yield np.where(gaps, np.nan, neighbours(scores, shift))
+        for window in windows:
+            yield np.where(gaps, np.nan, _running_mean(scores, window, causal))
+
+    features = np.empty((len(X), n_features))
+    parts = np.hsplit(features, np.cumsum(widths)[:-1])
+    for view, part in zip(columns, parts, strict=True):
+        for rows in recordings:
+            raw = read_floats(X[np.ix_(rows, view)])
+            for i, block in enumerate(blocks(raw, chosen[rows])):
+                part[rows, i * len(view) : (i + 1) * len(view)] = block
     return features
 
 

@@ -1,8 +1,7 @@
 """Short-time Fourier features of signals."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple, Self
+from collections.abc import Iterator
+from typing import Any, Self
 
 import numpy as np
 from scipy.signal import spectrogram
@@ -10,7 +9,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import BaseTransformer
-from .._tables import check_table, column_labels, input_feature_names, read_floats
+from .._tables import check_table, input_feature_names, read_floats
 from .._utils.blocks import row_blocks
 from .._utils.validation import (
     check_flag,
@@ -28,90 +27,6 @@ _TAPERS = ("hann", "hamming", "blackman", "boxcar")
 
 # Framed samples in a stretch. Fixed, so that sums round alike in any batch.
 STRETCH = 2**16
-
-# Returns some samples of a block of signals, as float64 of shape (n_rows, n_samples).
-Reader = Callable[[slice], np.ndarray]
-
-
-class Frames(NamedTuple):
-    """How a channel is cut into frames, and which frequencies are kept."""
-
-    sfreq: float
-    taper: str
-    window: int
-    hop: int
-    n_frames: int
-    bins: np.ndarray
-
-    @property
-    def row_bytes(self) -> int:
-        """The temporaries that one signal needs, roughly."""
-        return 56 * self.window * min(self.n_frames, self._per_stretch)
-
-    @property
-    def _per_stretch(self) -> int:
-        return max(1, STRETCH // self.window)
-
-    def write(
-        self, read: Reader, out: np.ndarray, *, average: bool, flat_power: float | None
-    ) -> None:
-        """Write the power to `out`, or with `flat_power` its logarithm."""
-
-        def finish(power: np.ndarray) -> np.ndarray:
-            kept = power[..., self.bins].reshape(len(out), -1)
-            with np.errstate(divide="ignore"):
-                return kept if flat_power is None else np.log(kept)
-
-        total = np.zeros((len(out), self.window // 2 + 1))
-        n_complete = np.zeros((len(out), 1))
-        for first in range(0, self.n_frames, self._per_stretch):
-            stop = min(first + self._per_stretch, self.n_frames)
-            # The last stretch includes any samples left over, so that all are checked.
-            end = (stop - 1) * self.hop + self.window if stop < self.n_frames else None
-            power = self._power(read(slice(first * self.hop, end)))
-            total += np.nansum(power, axis=1)
-            n_complete += (~np.isnan(power[..., :1])).sum(axis=1)
-            if not average:
-                out[:, first * len(self.bins) : stop * len(self.bins)] = finish(power)
-        welch = total / np.where(n_complete, n_complete, np.nan)
-        if average:
-            out[:] = finish(welch)
-        if flat_power is not None:
-            level = welch.mean(axis=1, keepdims=True)
-            level[level == 0] = flat_power
-            np.maximum(out, np.log(np.finfo(float).eps * level), out=out)
-
-    def _power(self, signals: np.ndarray) -> np.ndarray:
-        """Return the power density, as (n_rows, n_frames, n_frequencies)."""
-        _, _, power = spectrogram(
-            signals,
-            fs=self.sfreq,
-            window=self.taper,
-            nperseg=self.window,
-            noverlap=self.window - self.hop,
-            detrend=_remove_mean,
-        )
-        return power.transpose(0, 2, 1)
-
-
-def _remove_mean(frames: np.ndarray) -> np.ndarray:
-    # Subtracting a sample first makes a flat frame exactly zero, not rounding noise.
-    frames = frames - frames[..., :1]
-    return frames - frames.mean(axis=-1, keepdims=True)
-
-
-def signal_variances(read: Reader, n_times: int) -> np.ndarray:
-    """Return the variance of each signal's known samples, exactly 0 if it is flat."""
-    stretches = [slice(i, i + STRETCH) for i in range(0, n_times, STRETCH)]
-    lowest = np.fmin.reduce([np.fmin.reduce(read(s), axis=1) for s in stretches])
-    sums = np.zeros((3, len(lowest)))
-    for stretch in stretches:
-        heights = read(stretch) - lowest[:, None]
-        known = ~np.isnan(heights)
-        heights[~known] = 0
-        sums += known.sum(axis=1), heights.sum(axis=1), (heights**2).sum(axis=1)
-    mean, mean_square = sums[1:] / np.maximum(sums[0], 1)
-    return mean_square - mean**2
 
 
 class SpectralFeatures(BaseTransformer):
@@ -229,9 +144,8 @@ class SpectralFeatures(BaseTransformer):
                 "overlap", self.overlap, maximum=1, include_maximum=False
             )
 
-            names = column_labels(X)
             X = self._check_signals(X, reset=True)
-            self._columns = self._find_channels(X, names)
+            self._columns = self._find_channels(X)
             lengths = np.array(
                 list(map(len, self._columns)) or X.shape[2:] * X.shape[1]
             )
@@ -283,14 +197,9 @@ class SpectralFeatures(BaseTransformer):
         spectra = np.empty((len(X), sum(self.widths_)), dtype)
         blocks = np.split(spectra, np.cumsum(self.widths_)[:-1], axis=1)
         for channel, block in enumerate(blocks):
-            frames = self._frames(channel)
-            for rows in row_blocks(len(X), frames.row_bytes):
-                frames.write(
-                    partial(self._read, X, rows, channel),
-                    block[rows],
-                    average=self._average,
-                    flat_power=self._flat_power[channel] if self._log else None,
-                )
+            n_samples = self._windows[channel] * self._frames_per_stretch(channel)
+            for rows in row_blocks(len(X), 56 * n_samples):
+                self._write(self._powers(X, rows, channel), channel, block[rows])
         return spectra
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
@@ -336,9 +245,10 @@ class SpectralFeatures(BaseTransformer):
             )
         return X
 
-    def _find_channels(self, X: np.ndarray, names: Any) -> list[np.ndarray]:
+    def _find_channels(self, X: np.ndarray) -> list[np.ndarray]:
         """Return the columns of each channel of a 2-D X. A 3-D X has none."""
         if X.ndim == 2:
+            names = getattr(self, "feature_names_in_", None)
             return resolve_views(self.views, X.shape[1], names)
         _, n_channels, n_times = X.shape
         views = n_channels if self.views is None else self.views
@@ -375,15 +285,54 @@ class SpectralFeatures(BaseTransformer):
             )
         return bins
 
-    def _frames(self, channel: int) -> Frames:
-        return Frames(
-            self._sfreq,
-            self._taper,
-            int(self._windows[channel]),
-            int(self._hops[channel]),
-            int(self._n_frames[channel]),
-            self._bins[channel],
+    def _frames_per_stretch(self, channel: int) -> int:
+        return int(
+            np.clip(STRETCH // self._windows[channel], 1, self._n_frames[channel])
         )
+
+    def _powers(self, X: np.ndarray, rows: slice, channel: int) -> Iterator[np.ndarray]:
+        """Yield each stretch's power density, as (n_rows, n_frames, n_frequencies)."""
+        window, hop = int(self._windows[channel]), int(self._hops[channel])
+        n_frames, step = self._n_frames[channel], self._frames_per_stretch(channel)
+        for first in range(0, n_frames, step):
+            # The last stretch includes any samples left over, so that all are checked.
+            end = (first + step - 1) * hop + window if first + step < n_frames else None
+            _, _, power = spectrogram(
+                self._read(X, rows, channel, slice(first * hop, end)),
+                fs=self._sfreq,
+                window=self._taper,
+                nperseg=window,
+                noverlap=window - hop,
+                detrend=_remove_mean,
+            )
+            yield power.transpose(0, 2, 1)
+
+    def _write(
+        self, powers: Iterator[np.ndarray], channel: int, out: np.ndarray
+    ) -> None:
+        """Write the frames of these stretches to `out`, or else their average."""
+
+        def finish(power: np.ndarray) -> np.ndarray:
+            kept = power[..., self._bins[channel]].reshape(len(out), -1)
+            with np.errstate(divide="ignore"):
+                return np.log(kept) if self._log else kept
+
+        total = np.zeros((len(out), self._windows[channel] // 2 + 1))
+        n_complete, start = np.zeros((len(out), 1)), 0
+        for power in powers:
+            total += np.nansum(power, axis=1)
+            n_complete += (~np.isnan(power[..., :1])).sum(axis=1)
+            if not self._average:
+                frames = finish(power)
+                out[:, start : start + frames.shape[1]] = frames
+                start += frames.shape[1]
+        welch = total / np.where(n_complete, n_complete, np.nan)
+        if self._average:
+            out[:] = finish(welch)
+        if self._log:
+            level = welch.mean(axis=1, keepdims=True)
+            level[level == 0] = self._flat_power[channel]
+            np.maximum(out, np.log(np.finfo(float).eps * level), out=out)
 
     def _read(
         self, X: np.ndarray, rows: slice, channel: int, times: slice
@@ -395,8 +344,18 @@ class SpectralFeatures(BaseTransformer):
     def _typical_power(self, X: np.ndarray, channel: int, n_times: int) -> float:
         """Return the median power density of a channel's signals that are not flat."""
         variances = np.empty(len(X))
+        times = slice(0, None, -(-n_times // STRETCH))  # A long signal is thinned.
         for rows in row_blocks(len(X), 32 * min(n_times, STRETCH)):
-            read = partial(self._read, X, rows, channel)
-            variances[rows] = signal_variances(read, n_times)
+            signals = self._read(X, rows, channel, times)
+            # From its lowest sample, a flat signal is exactly zero.
+            heights = signals - np.fmin.reduce(signals, axis=1, keepdims=True)
+            heights[np.isnan(heights).all(axis=1)] = 0
+            variances[rows] = np.nanvar(heights, axis=1)
         variances = variances[variances > 0]
         return float(np.median(variances)) * 2 / self._sfreq if len(variances) else 1.0
+
+
+def _remove_mean(frames: np.ndarray) -> np.ndarray:
+    # Subtracting a sample first makes a flat frame exactly zero, not rounding noise.
+    frames = frames - frames[..., :1]
+    return frames - frames.mean(axis=-1, keepdims=True)
