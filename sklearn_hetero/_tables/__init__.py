@@ -8,7 +8,6 @@ from .categories import n_categories as n_categories
 from .categories import recorded_coding as recorded_coding
 from .columns import Columns as Columns
 from .columns import as_table as as_table
-from .columns import column_labels as column_labels
 from .columns import is_missing as is_missing
 from .joining import as_columns as as_columns
 from .joining import join_tables as join_tables
@@ -26,6 +25,7 @@ from .targets import class_numbers as class_numbers
 from .targets import holds_classes as holds_classes
 from .targets import refuse_masked as refuse_masked
 from .targets import warn_if_reordered as warn_if_reordered
+from .writing import TableOutputMixin as TableOutputMixin
 from .writing import blank_cells as blank_cells
 from .writing import blank_views as blank_views
 from .writing import fill_categories as fill_categories

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._utils.sampling import evenly_spaced
 from .._utils.warn import warn_user
 from .columns import Columns, is_missing, label_text, read_numbers
 
@@ -21,9 +20,11 @@ FEW_CATEGORIES = 30
 FEW_NUMBERS = 10
 # A measurement that `float` cannot read, for its comma, its currency or its per cent.
 DRESSED_NUMBER = re.compile(r"[-+]?([$€£] ?[\d.,]+|[\d.,]+ ?[$€£%]|[\d.]+,[\d.,]+)")
-# In fewer cells than this, most categories may be new by chance. So many rows are
-# enough to tell whether they are.
-MIN_CELLS_TO_WARN, ROWS_TO_CHECK = 10, 1000
+# In fewer cells than this, most categories may be new by chance.
+MIN_CELLS_TO_WARN = 10
+# So many stretches of rows are enough to tell whether they are. Arrow can slice any
+# column, but cannot pick single rows from a `string_view`.
+N_STRETCHES, STRETCH_ROWS = 10, 100
 
 
 class Coding(NamedTuple):
@@ -179,10 +180,10 @@ def _find_codes(values: Counter[Any], categories: list[Any]) -> dict[Any, int]:
 
 def warn_of_unseen(X: Columns, coding: Coding) -> None:
     """Warn of each column whose values are mostly new, or are old ones in disguise."""
-    if coding.columns and len(X) > ROWS_TO_CHECK:
-        X = X[evenly_spaced(len(X), ROWS_TO_CHECK).tolist()]
+    starts = range(0, len(X), max(len(X) // N_STRETCHES, STRETCH_ROWS))
+    parts = [X] if len(starts) == 1 else [X[i : i + STRETCH_ROWS] for i in starts]
     for column, categories in zip(coding.columns, coding.categories, strict=True):
-        counts = _count_known(X.cells(column))
+        counts = _count_known([cell for part in parts for cell in part.cells(column)])
         codes = _find_codes(counts, categories)
         unseen = Counter({v: n for v, n in counts.items() if v not in codes})
         if not unseen:

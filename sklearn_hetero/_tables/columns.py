@@ -12,6 +12,7 @@ from typing import Any, Literal
 import narwhals.stable.v2 as nw
 import numpy as np
 from narwhals.dependencies import (
+    get_pyarrow,
     is_into_dataframe,
     is_pandas_dataframe,
     is_polars_lazyframe,
@@ -42,7 +43,7 @@ class Columns:
         return self.shape[0]
 
     def __getitem__(self, key: Any) -> "Columns":
-        """Return ``[rows]`` or ``[rows, columns]``, each a slice or a list."""
+        """Return ``[rows]`` or ``[rows, columns]``. Only columns may be a list."""
         key = key if isinstance(key, tuple) else (key, slice(None))
         return Columns(nw.to_native(self._by_position[key], pass_through=True))
 
@@ -157,6 +158,7 @@ def as_table(X: Any, *, allow_signals: bool = False) -> Any:
     _refuse_separate_views(X, allow_signals)
     if is_polars_lazyframe(X):
         raise ValueError("X is a LazyFrame, which has no rows yet. Pass X.collect().")
+    X = _usable_frame(X)
     if isinstance(X, list | tuple):
         array = np.asarray(X)
         # Beside text, NumPy would turn the numbers into text too.
@@ -165,9 +167,15 @@ def as_table(X: Any, *, allow_signals: bool = False) -> Any:
     return Columns(X) if is_table else X
 
 
-def column_labels(X: Any) -> list[Any] | None:
-    """Return the labels of a DataFrame's columns, and None for anything else."""
-    return Columns(X).labels if is_into_dataframe(X) else None
+def _usable_frame(X: Any) -> Any:
+    """Convert those of Arrow's forms that narwhals or pandas cannot work on."""
+    if (arrow := get_pyarrow()) and isinstance(X, arrow.RecordBatch):
+        return arrow.Table.from_batches([X])
+    if is_pandas_dataframe(X) and "string_view[pyarrow]" in map(str, set(X.dtypes)):
+        X = X.copy(deep=False)
+        for i in np.flatnonzero(X.dtypes.map(str) == "string_view[pyarrow]"):
+            X.isetitem(i, arrow.array(X.iloc[:, i]).to_pylist())
+    return X
 
 
 def read_numbers(X: Any, *, min_rows: int = 1, allow_signals: bool = False) -> Any:

@@ -10,7 +10,6 @@ from typing import Any, Self, cast
 import narwhals.stable.v2 as nw
 import numpy as np
 from narwhals.dependencies import is_pandas_dataframe, is_polars_dataframe
-from numpy.lib.mixins import NDArrayOperatorsMixin
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -251,11 +250,11 @@ def _lazy_table(X: Any, convert: Callable[..., np.ndarray]) -> np.ndarray:
     return cast(np.ndarray, LazyTable(X, dtype, convert))
 
 
-class LazyTable(NDArrayOperatorsMixin):
+class LazyTable:
     """Stands in for a large table as an array, and converts the rows that are read.
 
     ``table[rows]`` and ``table[rows, columns]`` convert one slice of rows. Any other
-    use works too, and converts the whole. `convert` turns rows into numbers.
+    index, or `np.asarray`, converts the whole. `convert` turns rows into numbers.
     """
 
     def __init__(
@@ -263,6 +262,7 @@ class LazyTable(NDArrayOperatorsMixin):
     ) -> None:
         self.source, self.dtype, self.convert = source, dtype, convert
         self.shape, self.ndim = source.shape, len(source.shape)
+        self.size = math.prod(self.shape)
         self._lock = threading.Lock()  # pandas does not promise that threads may share
         self._last = threading.local()  # Callers read one block once for each view.
 
@@ -276,24 +276,14 @@ class LazyTable(NDArrayOperatorsMixin):
         else:
             others = [slice(None), *others]
         if getattr(self._last, "rows", None) != rows:
-            self._last.block, self._last.rows = self._read(rows), rows
+            with self._lock:
+                block = self.convert(self.source[rows])
+            self._last.block = block.astype(self.dtype, copy=False)
+            self._last.rows = rows
         return self._last.block[tuple(others)]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self[:], dtype) if copy else np.asarray(self[:], dtype)
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **how: Any) -> Any:
-        arrays = [x[:] if isinstance(x, LazyTable) else x for x in inputs]
-        return getattr(ufunc, method)(*arrays, **how)
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or not hasattr(np.ndarray, name):
-            raise AttributeError(name)
-        return getattr(self[:], name)
-
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         return LazyTable, (self.source, self.dtype, self.convert)
-
-    def _read(self, rows: slice) -> np.ndarray:
-        with self._lock:
-            return self.convert(self.source[rows]).astype(self.dtype, copy=False)

@@ -5,11 +5,31 @@ from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
+from narwhals.dependencies import is_into_dataframe, is_pandas_dataframe
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
 from .._utils.validation import check_result_size
 from .._utils.views import Views, as_indexer, resolve_views
 from .categories import Coding, read_codes
 from .columns import Columns, as_table, is_missing, label_text, read_numbers
+
+
+class TableOutputMixin(OneToOneFeatureMixin, TransformerMixin):
+    """For a transformer that hands back the kind of table that it was given."""
+
+    n_features_in_: int
+
+    def transform(self, X: Any) -> Any:
+        """Return X, which scikit-learn wraps as `set_output` asks."""
+        return X
+
+    def _as_configured(self, table: Any) -> Any:
+        """Convert to pandas, if asked: scikit-learn would lose the types, or fail."""
+        wanted = TableOutputMixin.transform(self, np.zeros((1, self.n_features_in_)))
+        if is_pandas_dataframe(wanted) and not is_pandas_dataframe(table):
+            with suppress(ImportError):  # Polars needs PyArrow for it.
+                return table.to_pandas() if is_into_dataframe(table) else table
+        return table
 
 
 def read_views(

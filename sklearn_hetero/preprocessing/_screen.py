@@ -4,12 +4,12 @@ import threading
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import BaseTransformer
 from .._tables import (
     Table,
+    TableOutputMixin,
     as_table,
     blank_cells,
     check_fitted_table,
@@ -38,7 +38,7 @@ from ._screening._profile import (
 MIN_ROWS_TO_WARN = 10
 
 
-class ViewScreen(OneToOneFeatureMixin, BaseTransformer):
+class ViewScreen(TableOutputMixin, BaseTransformer):
     """Replace by NaN each view that cannot have come from a working sensor.
 
     This is outlier detection, view by view, with three tests: a range check, the
@@ -163,7 +163,8 @@ class ViewScreen(OneToOneFeatureMixin, BaseTransformer):
                 lost[rows][np.ix_(failed[:, view], self.views_[view])] = True
         screen.warn()
         if (coding := recorded_coding(self)).applies_to(X):
-            return blank_cells(X, screened, lost, coding.columns + coding.unused)
+            others = coding.columns + coding.unused
+            return self._as_configured(blank_cells(X, screened, lost, others))
         screened[lost] = np.nan
         return screened
 

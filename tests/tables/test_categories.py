@@ -31,6 +31,7 @@ FORMS = {
         {"sex": pl.Series(s, dtype=pl.Enum(["x", "m", "f"])), "age": AGE}
     ),
     "arrow": lambda s: pa.table({"sex": s, "age": AGE}),
+    "batch": lambda s: pa.record_batch({"sex": s, "age": AGE}),
     "dictionary": lambda s: pd.DataFrame(
         {"sex": pd.array(s, pd.ArrowDtype(DICTIONARY)), "age": AGE}
     ),
@@ -180,7 +181,13 @@ def test_a_part_fitted_to_some_rows_reads_the_frame():
         check_table(part, X[["age"]])
 
 
-@FRAMES
+def with_string_view(columns):
+    return pa.table(columns | {"sex": pa.array(columns["sex"], pa.string_view())})
+
+
+@pytest.mark.parametrize(
+    "Frame", [pd.DataFrame, pl.DataFrame, pa.table, pa.record_batch, with_string_view]
+)
 def test_a_large_frame_is_coded_one_block_at_a_time(Frame):
     X = Frame({"sex": SEX * 5000, "age": AGE * 5000})
     estimator = fitted(X)[0]

@@ -54,8 +54,6 @@ def test_a_lazy_table_reads_as_the_array():
         lambda X: X[1:4, [0, 3]],
         lambda X: X[[5, 0], 1],
         lambda X: X[..., 2],
-        lambda X: X[X > 7],
-        lambda X: X.astype(int),
         lambda X: np.isnan(X),
         lambda X: pickle.loads(pickle.dumps(X))[2],
         lambda X: check_table(SimHashEncoder(), X)[:2],
