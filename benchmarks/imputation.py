@@ -24,8 +24,8 @@ from sklearn_hetero.preprocessing import drop_views
 
 Splits = list[tuple[np.ndarray, np.ndarray]]
 
-MANY_VIEWS = ["beijing_pm25", "magic", "covertype", "bank", "support2", "heart4"]
-MANY_VIEWS += ["hydraulic", "emg_gestures", "gas_drift", "mfeat"]
+MANY_VIEWS = ["beijing_pm25", "gas_drift", "magic", "covertype", "bank", "support2"]
+MANY_VIEWS += ["heart4", "hydraulic", "emg_gestures", "mfeat"]
 
 
 def low_rank(n_rows: int, n_features: int) -> np.ndarray:
@@ -102,25 +102,25 @@ def refit() -> None:
     beside the one to be filled, and then random sets of views are.
     """
     print("\nPoints of R² ahead of a refit, on up to 1,500 + 1,000 random rows")
-    print(f"{'':16}{'views':>6}{'sets':>6}{'mean':>7}{'worst':>7}")
+    print(f"{'':16}{'views':>6}{'sets':>6}{'our R²':>8}{'mean':>7}{'worst':>7}")
     for name in MANY_VIEWS:
         train, test, view_of = field_table(name)
         imputer = fit_views(train, view_of)
-        leads = []
+        scores, leads = [], []
         for target, seen in lost_views(view_of.max() + 1):
             kept = np.isin(view_of, [target, *seen])
             lost = test.columns[~np.isin(view_of, seen)]
-            cues, truth = (
-                test.assign(**dict.fromkeys(lost, np.nan)),
-                test.iloc[:, view_of == target],
-            )
+            cues = test.assign(**dict.fromkeys(lost, np.nan))
+            truth = test.iloc[:, view_of == target]
             if len(amounts(truth)):
                 peer = fit_views(train.loc[:, kept], view_of[kept])
                 theirs = known_r2(truth, peer.transform(cues.loc[:, kept]))
-                leads.append(100 * (known_r2(truth, imputer.transform(cues)) - theirs))
+                scores.append(known_r2(truth, imputer.transform(cues)))
+                leads.append(100 * (scores[-1] - theirs))
         print(
-            f"  {name:14}{view_of.max() + 1:6}{len(leads):6}{np.mean(leads):+7.1f}"
-            f"{min(leads):+7.1f}  {'met' if min(leads) > -3 else 'MISSED'}",
+            f"  {name:14}{view_of.max() + 1:6}{len(leads):6}{np.mean(scores):8.3f}"
+            f"{np.mean(leads):+7.1f}{min(leads):+7.1f}"
+            f"  {'met' if min(leads) > -3 else 'MISSED'}",
             flush=True,
         )
 

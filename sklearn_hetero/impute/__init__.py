@@ -5,11 +5,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from sklearn import config_context
-from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import BaseTransformer
 from .._tables import (
+    TableOutputMixin,
     as_table,
     check_table,
     class_numbers,
@@ -34,7 +34,7 @@ from .._utils.views import Views, check_partition
 from .._utils.warn import warn_user
 from ._blend import Blend, blend_rows
 from ._encoder import PredictiveEncoder
-from ._features import TableFeatures, fit_features
+from ._features import TableFeatures, fit_features, fit_limits
 from ._fitting import fit_parts, read_clean_rows
 from ._kernel import N_CENTRES, SetKernel, are_few_views, rows_to_keep
 from ._linear import Gaussian, by_pattern, standardize
@@ -51,7 +51,7 @@ MIN_SPINS = 32
 _SOLVED: WeakKeyDictionary[Any, dict[bytes, SetKernel]] = WeakKeyDictionary()
 
 
-class HeteroImputer(OneToOneFeatureMixin, BaseTransformer):
+class HeteroImputer(TableOutputMixin, BaseTransformer):
     """Fill missing values by regression, corrected by the archetypes a row recalls.
 
     A ridge regression from whatever a row has gives a first answer. The row's spins
@@ -158,6 +158,8 @@ class HeteroImputer(OneToOneFeatureMixin, BaseTransformer):
             warn_if_reordered(X, y)
 
             rows = read_clean_rows(table)
+            self._limits = fit_limits(rows, table.n_categories)
+            rows.clip(*self._limits, out=rows)
             features = fit_features(rows, table.n_categories, table.views)
             encoded, views = features.encode(rows), features.views(table.views)
             parts, blend = fit_parts(
@@ -233,7 +235,9 @@ class HeteroImputer(OneToOneFeatureMixin, BaseTransformer):
 
         row_bytes = filler.recall.row_bytes
         for_each_block(fill, len(table), row_bytes, n_jobs=self.n_jobs, min_rows=512)
-        return fill_categories(X, filled, coding) if coding.applies_to(X) else filled
+        if coding.applies_to(X):
+            return self._as_configured(fill_categories(X, filled, coding))
+        return filled
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "signals_" in state:
@@ -241,7 +245,8 @@ class HeteroImputer(OneToOneFeatureMixin, BaseTransformer):
             zeros = np.zeros(state["n_features_in_"], dtype=int)
             features = TableFeatures(zeros, zeros.astype(float), zeros.astype(bool))
             added = {"_features": list(features), "_signals": state["signals_"]}
-            # They also kept no rows for a kernel regression.
+            # They also kept no rows for a kernel regression, and winsorised nothing.
+            added["_limits"] = [zeros - np.inf, zeros + np.inf]
             added["_kernel_rows"] = np.zeros((0, 0))
             state = {"_linear": [], **added, **state}
         super().__setstate__(state)
@@ -269,7 +274,8 @@ class _Filler:
 
     def answer(self, rows: np.ndarray) -> np.ndarray:
         """Return an array like `rows`, whose values are right for its holes."""
-        imputer, cues = self.imputer, self.features.encode(rows)
+        imputer = self.imputer
+        cues = self.features.encode(rows.clip(*imputer._limits).astype(rows.dtype))
         weights = self.recall.weights(cues, self.sharpness)
         recalled = self._low + self._span * product(self._scaled, weights.T).T
         if not imputer._linear:  # The first stored version has none.

@@ -10,9 +10,9 @@ their plain mean. A *setting* is (log ridge, a, b). The best one depends on what
 missing, so a few kinds of pattern are tried, and any other gets a mixture of theirs.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import reduce
-from itertools import cycle, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,7 +34,8 @@ UNTRIED = np.array([np.log(0.1), 0.5, 0.0])
 # These bound the time of the search: the views that are tried one by one, and the
 # hidden columns that are scored.
 MAX_PROBED_VIEWS, MAX_TARGETS = 8, 256
-# Fewer held-out rows than this would choose a setting by chance.
+# Fewer held-out rows than this would choose a setting by chance. They are counted as
+# Kish's effective sample, since a few extreme rows can outweigh hundreds of others.
 MIN_ROWS = 32
 # So few factors fill rows much faster. They replace all, if they do so no worse.
 LOW_RANK = 32
@@ -114,12 +115,9 @@ class Probe:
     seen: np.ndarray
     targets: np.ndarray  # the hidden columns that are scored
     n_rows: float = 0.0
+    squares: list[float] = field(default_factory=list)  # of each row's hidden cells
     # The sums from `_moments`, with the loadings whole (None) and cut to `LOW_RANK`.
-    moments: dict[int | None, Any] = field(
-        default_factory=lambda: dict.fromkeys(
-            [None, LOW_RANK], np.zeros((len(RIDGES), 3, 3))
-        )
-    )
+    moments: dict[int | None, Any] = field(default_factory=lambda: defaultdict(float))
 
 
 class BlendSearch:
@@ -154,11 +152,12 @@ class BlendSearch:
             truth = standardize(these, mean, scale)[:, targets]
             both = standardize(np.stack([whole, recalled]), mean, scale)
             probe.n_rows += np.isfinite(truth).sum() / len(targets)
+            probe.squares.extend(np.nansum(truth**2, axis=1))
             full = low = _moments(loadings, seen, targets, both, truth)
             if loadings.shape[1] > 2 * LOW_RANK:
                 low = _moments(loadings[:, :LOW_RANK], seen, targets, both, truth)
-            probe.moments[None] = probe.moments[None] + full
-            probe.moments[LOW_RANK] = probe.moments[LOW_RANK] + low
+            probe.moments[None] += full
+            probe.moments[LOW_RANK] += low
 
     def best(self) -> tuple[Blend, int | None]:
         """Return the best settings, and the rank to cut the loadings to, if any."""
@@ -182,27 +181,33 @@ class BlendSearch:
         blend = Blend(
             alone=np.array([each.setting for each in alone]),
             alone_errors=np.array([each.error for each in alone]),
-            without=np.array([e.setting for e in islice(cycle(without), self.n_views)]),
+            without=np.resize([each.setting for each in without], (self.n_views, 3)),
             cells=cells.setting,
         )
         return blend, error
 
     def _choose(self, probes: list[Probe], rank: int | None) -> Tried:
         """Return the setting of least squared error under these probes together."""
-        if not (n_all := sum(probe.n_rows for probe in self.probes)):
+        if not any(probe.n_rows for probe in self.probes):
             return Tried(UNTRIED, 1.0)
-        n_rows = sum(probe.n_rows for probe in probes)
-        # Where few rows could be tried, the other probes lend theirs.
-        n_lent = max(MIN_ROWS - n_rows, 0)
-        moments = sum(probe.moments[rank] for probe in probes)
-        moments += n_lent / n_all * sum(probe.moments[rank] for probe in self.probes)
+        squares = np.concatenate([probe.squares for probe in probes])
+        n_effective = squares.sum() ** 2 / (squares @ squares) if squares.any() else 0
+        # Where few rows decide, the other probes lend theirs.
+        own = min(n_effective / MIN_ROWS, 1)
+        moments = (1 - own) * _mean_moments(self.probes, rank)
+        if own:
+            moments += own * _mean_moments(probes, rank)
         a, b = np.meshgrid(np.linspace(0, 2, 41), np.linspace(0, 1, 41))
         terms = np.stack([np.ones(a.size), -a.ravel(), -b.ravel()])
-        errors = (moments @ terms * terms).sum(axis=1) / (n_rows + n_lent)
+        errors = (moments @ terms * terms).sum(axis=1)
         # Of settings that tie but for rounding, take the first.
         best = (errors <= errors.min() + 1e-9).argmax()
         i, j = np.unravel_index(best, errors.shape)
         return Tried(np.array([np.log(RIDGES[i]), a.flat[j], b.flat[j]]), errors[i, j])
+
+
+def _mean_moments(probes: list[Probe], rank: int | None) -> np.ndarray:
+    return sum(p.moments[rank] for p in probes) / sum(p.n_rows for p in probes)
 
 
 def _moments(

@@ -30,6 +30,11 @@ N_AXES, N_GROUPS = 64, 8
 # The logarithm must cut the error to this share. Where it gains less, as on 100 Leaves,
 # the archetypes' plain means gain more.
 CLEAR_GAIN = 0.75
+# Cells stand alone if they are this many times as far from the median as all others.
+# In the benchmark's tables, tails without a glitch step by up to 2.3.
+LONE_GAP = 3
+# Of n cells, at most √n times this can stand alone. More are a state to learn from.
+LONE_FACTOR = 1 / 8
 
 
 class TableFeatures(NamedTuple):
@@ -70,6 +75,23 @@ class TableFeatures(NamedTuple):
     def _starts(self) -> np.ndarray:
         widths = self.n_categories.clip(1)
         return np.cumsum(widths) - widths
+
+
+def fit_limits(rows: np.ndarray, n_categories: np.ndarray) -> list[np.ndarray]:
+    """Return the bounds that winsorise each column's lone extremes; infinite if none.
+
+    Such a cell would set its column's scale, decide the regression, and be copied into
+    every row that recalls its archetype.
+    """
+    median = np.nanmedian(rows, axis=0)
+    distances = np.sort(np.nan_to_num(np.abs(rows - median)), axis=0)[::-1]
+    most = np.round(LONE_FACTOR * np.sqrt((distances > 0).sum(axis=0)))
+    most[n_categories > 0] = 0
+    reach = np.full(len(median), np.inf)
+    for n in range(1, int(most.max()) + 1):
+        stand_alone = (n <= most) & (distances[n - 1] / LONE_GAP > distances[n])
+        reach[stand_alone] = distances[n, stand_alone]
+    return [median - reach, median + reach]
 
 
 def fit_features(

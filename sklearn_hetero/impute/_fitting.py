@@ -14,7 +14,7 @@ from ..encoding._features import remove_absurd_cells
 from ..memory import HeteroAssociativeMemory
 from ._blend import Blend, BlendSearch, Parts
 from ._encoder import PredictiveEncoder
-from ._linear import column_moments, fit_factors, fit_linear
+from ._linear import fit_factors, fit_linear
 from ._recall import fit_signals, guess_gaps
 
 # More rows than this for each archetype add little but time. The regression needs its
@@ -86,8 +86,6 @@ def fit_parts(
         parts = fit(order)
     blend, rank = search.best()
     linear = parts.linear._replace(loadings=parts.linear.loadings[:, :rank].copy())
-    if not has_holes:
-        linear = linear._replace(mean=column_moments(X)[0])
     return parts._replace(linear=linear), blend
 
 

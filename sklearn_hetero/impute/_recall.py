@@ -42,8 +42,7 @@ class Recall:
 
     def spins(self, rows: np.ndarray) -> np.ndarray:
         """Encode rows that may lack cells as well as views."""
-        whole = guess_gaps(rows, self.encoder.views_, self.factors)
-        return self._encode(whole)
+        return self._encode(guess_gaps(rows, self.encoder.views_, self.factors))
 
     def evidence(self, spins: np.ndarray) -> np.ndarray:
         """Sum the overlaps over the views, (n_rows, n_stored)."""
@@ -89,12 +88,9 @@ def fit_signals(
     views, n_stored = encoder.views_, len(memory.archetypes_[0])
     everywhere = np.ones((len(views), n_stored), dtype=bool)
     recall = Recall(factors, encoder, memory, everywhere, np.zeros(n_stored))
-    nearest = np.concatenate(
-        [
-            recall.evidence(recall.spins(rows[block])).argmax(axis=1)
-            for block in recall.blocks(len(rows))
-        ]
-    )
+    nearest = np.empty(len(rows), dtype=int)
+    for block in recall.blocks(len(rows)):
+        nearest[block] = recall.evidence(recall.spins(rows[block])).argmax(axis=1)
     members = sparse.csr_array(
         (np.ones(len(rows)), (nearest, np.arange(len(rows)))), (n_stored, len(rows))
     )
@@ -110,18 +106,13 @@ def fit_signals(
     # Where none of an archetype's rows has a column, its neighbours' rows answer.
     signals = sums / np.maximum(counts, 1)
     lacking = np.flatnonzero(~counts.all(axis=1))
+    is_known = np.repeat(recall.has_view, encoder.n_spins_, axis=0).T
+    stored = np.where(is_known, np.hstack(memory.archetypes_), np.float32("nan"))
     for block in recall.blocks(len(lacking)):
         these = lacking[block]
-        spins = np.hstack(
-            [
-                np.where(has[these, None], patterns[these], np.nan)
-                for has, patterns in zip(
-                    recall.has_view, memory.archetypes_, strict=True
-                )
-            ]
-        )
+        evidence = recall.evidence(stored[these])
         # The cap and the floor keep every weight above 0, however many views agree.
-        nearness = softmax(min(sharpness, 40) * recall.evidence(spins), axis=1) + 1e-30
+        nearness = softmax(min(sharpness, 40) * evidence, axis=1) + 1e-30
         around = (nearness @ sums) / (nearness @ counts)
         signals[these] = np.where(counts[these] > 0, signals[these], around)
     return recall, signals

@@ -15,7 +15,10 @@ from sklearn.model_selection import train_test_split
 
 from sklearn_hetero import HeteroImputer
 from sklearn_hetero.datasets import load_sleep_spectra
+from sklearn_hetero.impute._features import fit_limits
 from sklearn_hetero.preprocessing import drop_views
+
+QUICK = {"n_spins": 64, "n_archetypes": 32, "random_state": 0}
 
 
 @pytest.fixture
@@ -111,6 +114,30 @@ def test_an_absurd_training_cell_is_named_and_left_out():
     assert r2_score(test[:, :10], filled[:, :10]) > 0.8
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_glitches_too_small_to_be_absurd_spoil_no_row(seed):
+    X = np.random.default_rng(seed).permutation(low_rank(400, 6))
+    train, test = np.split(X, [300])
+    train[:2, 0] = train[2, 4] = 20 * np.abs(X).max()
+    imputer = HeteroImputer(views=2, n_spins=32, n_archetypes=32, random_state=seed)
+    cues = test * [1, 1, 1, np.nan, np.nan, np.nan]
+    cues[0, 0] = train[0, 0]
+    filled = imputer.fit(train).transform(cues)
+    assert r2_score(test[1:, 4], filled[1:, 4]) > 0.85
+    # A later glitch stays as it is, but counts for no more than the other values did.
+    assert filled[0, 0] == cues[0, 0]
+    cues[0, 0] = np.abs(X).max() * 2
+    assert_array_equal(imputer.transform(cues[:1])[0, 3:], filled[0, 3:])
+
+
+def test_a_long_tail_a_rare_state_and_a_rare_category_are_not_winsorised():
+    tail = np.exp(np.linspace(0, 1, 400) ** 8 * 6)
+    state = np.linspace(0, 1, 400) + 100 * (np.arange(400) < 10)
+    codes = np.r_[np.arange(399) % 2, 9]
+    limits = fit_limits(np.c_[tail, state, codes], np.array([0, 0, 10]))
+    assert np.isinf(limits).all()
+
+
 @pytest.mark.parametrize("n_rows", [1, 2, 30])
 def test_constant_views_are_named_and_filled_with_their_value(n_rows):
     X = np.r_[np.tile([1.0, 0.0, 3.0], (n_rows, 1)), [[np.nan] * 3]]
@@ -143,7 +170,7 @@ def test_fitting_in_threads_leaves_the_warning_filters_alone(curve, monkeypatch)
 )
 def test_each_column_keeps_its_own_unit(curve, units):
     holed = drop_views(curve, views=2, random_state=0)
-    imputer = HeteroImputer(views=2, random_state=0)
+    imputer = HeteroImputer(views=2, **QUICK)
     expected = imputer.fit(curve[:300]).transform(holed[300:])
     assert r2_score(curve[300:], expected) > 0.9
     scaled = imputer.fit(curve[:300] * units).transform(holed[300:] * units)
@@ -156,7 +183,7 @@ def test_a_row_with_no_view_gets_the_mean(curve):
 
 
 def test_labels_separate_archetypes_and_other_targets_are_ignored(curve):
-    imputer = HeteroImputer(views=2, n_archetypes=10, random_state=0)
+    imputer = HeteroImputer(views=2, n_spins=64, n_archetypes=10, random_state=0)
     imputer.fit(curve, np.where(curve[:, 0] > 0, "up", "down"))
     assert np.bincount(imputer.memory_.archetype_classes_).tolist() == [5, 5]
     expected = imputer.fit(curve).signals_
@@ -169,7 +196,7 @@ def test_a_dataframe_keeps_its_index_and_columns(curve):
     views = [["a", "d"], ["c", "b"]]
     holed = drop_views(frame, views=views, random_state=0)
     with config_context(transform_output="pandas"):
-        filled = HeteroImputer(views=views).fit(frame).transform(holed)
+        filled = HeteroImputer(views=views, **QUICK).fit(frame).transform(holed)
     pd.testing.assert_frame_equal(filled.mask(holed.isna()), holed)
     assert filled.notna().all(axis=None)
 
@@ -193,13 +220,13 @@ def test_scattered_cells_are_filled_from_the_rest_of_their_row(views, units):
 
 
 def test_a_view_that_was_not_declared_is_filled_too(curve):
-    imputer = HeteroImputer(random_state=0).fit(curve[:, :2] @ [[1, 2], [0, 0]])
+    imputer = HeteroImputer(**QUICK).fit(curve[:, :2] @ [[1, 2], [0, 0]])
     assert_allclose(imputer.transform([[0.5, np.nan]]), [[0.5, 1]], atol=0.1)
 
 
 def test_a_class_that_lacks_a_view_causes_no_warning(curve):
     curve[:50, 2:] = np.nan
-    filled = HeteroImputer(views=2).fit_transform(curve, np.arange(400) < 50)
+    filled = HeteroImputer(views=2, **QUICK).fit_transform(curve, np.arange(400) < 50)
     assert np.isfinite(filled).all()
 
 
@@ -224,9 +251,7 @@ def test_a_few_columns_fill_a_view_as_well_as_in_a_refit(seed, dropout):
 
 
 def test_a_new_fit_forgets_the_sets_that_the_last_one_solved(curve):
-    imputer, cues = (
-        HeteroImputer(views=2, n_archetypes=8),
-        curve * [1, 1, np.nan, np.nan],
-    )
+    imputer = HeteroImputer(views=2, n_archetypes=8)
+    cues = curve * [1, 1, np.nan, np.nan]
     imputer.fit(curve * [1, 1, -1, -1]).transform(cues)
     assert r2_score(curve, imputer.fit(curve).transform(cues)) > 0.95

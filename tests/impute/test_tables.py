@@ -5,11 +5,12 @@ import pyarrow as pa
 import pytest
 import skops.io
 from numpy.testing import assert_array_equal
+from sklearn import clone, config_context
 from sklearn.impute import KNNImputer
 from sklearn.metrics import r2_score
 
 from sklearn_hetero import HeteroImputer
-from sklearn_hetero.preprocessing import drop_views, stack_views
+from sklearn_hetero.preprocessing import ViewScreen, drop_views, stack_views
 
 QUICK = {"n_spins": 64, "n_archetypes": 32, "random_state": 0}
 LEVEL = np.random.default_rng(0).uniform(0, 3, 300)
@@ -61,6 +62,7 @@ COLUMNS = {
     "Categorical": pl.Series(GRADE, dtype=pl.Categorical),
     "Enum": pl.Series(GRADE, dtype=pl.Enum(["low", "mid", "high"])),
     "Arrow's text": pa.chunked_array([GRADE]),
+    "string_view": pa.chunked_array([GRADE], pa.string_view()),
     "dictionary": pa.chunked_array([GRADE]).dictionary_encode(),
     "dictionary of numbers": pa.chunked_array([LEVEL.astype(int)]).dictionary_encode(),
     "dictionary in pandas": pd.Series(
@@ -127,6 +129,27 @@ def test_an_observed_value_is_never_changed(doses):
     filled = imputer.transform(Frame({"x": [0.25, 2.5], "dose": doses}))
     observed = cells(doses)[0]
     assert cells(filled["dose"]) == [observed, type(observed)("2.5")]
+
+
+@pytest.mark.parametrize("Frame", [pa.table, pa.record_batch, pl.DataFrame])
+@pytest.mark.parametrize(
+    "transformer", [HeteroImputer(views=2, **QUICK), ViewScreen(views=2)], ids=repr
+)
+def test_pandas_output_keeps_the_types_of_another_library(transformer, Frame):
+    X = {"x": LEVEL[:7], "grade": GRADE[:7]}
+    asked = clone(transformer).set_output(transform="pandas").fit_transform(Frame(X))
+    pd.testing.assert_frame_equal(asked, pd.DataFrame(X))
+    with config_context(transform_output="pandas"):
+        configured = clone(transformer).fit_transform(Frame(X))
+    pd.testing.assert_frame_equal(configured, asked)
+
+
+def test_pandas_columns_of_string_view_are_joined_dropped_and_filled():
+    grade = pd.Series(pd.arrays.ArrowExtensionArray(COLUMNS["string_view"]))
+    X, _ = stack_views([pd.Series(LEVEL, name="x"), grade.rename("grade")[1:]])
+    holed = drop_views(X, 0.3, views=2, random_state=0)
+    filled = HeteroImputer(views=2, **QUICK).fit_transform(holed)
+    assert np.mean(filled["grade"] == GRADE) > 0.97
 
 
 def test_an_ordered_dictionary_keeps_its_order():
