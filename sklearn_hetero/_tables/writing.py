@@ -207,14 +207,12 @@ def _replace_cells(
 
 def _arrow_column(arrow: Any, cells: list[Any], like: Any) -> Any:
     """Return cells as Arrow's text, or as its dictionary, which keeps its order."""
-    text, dtype = arrow.array(_as_text(cells), arrow.string()), like.type
-    if not arrow.types.is_dictionary(dtype):
-        return arrow.chunked_array([text.cast(dtype)])
+    if not arrow.types.is_dictionary(like.type):
+        return arrow.chunked_array([_as_text(cells)], like.type)
     declared = like.combine_chunks().dictionary
-    coded = arrow.concat_arrays(
-        [declared, text.cast(dtype.value_type)]
-    ).dictionary_encode()
-    return arrow.chunked_array([coded[len(declared) :].cast(dtype)])
+    values = arrow.array(_as_text(cells), arrow.string()).cast(declared.type)
+    coded = arrow.concat_arrays([declared, values]).dictionary_encode()
+    return arrow.chunked_array([coded[len(declared) :].cast(like.type)])
 
 
 def _are_missing(cells: list[Any]) -> np.ndarray:
