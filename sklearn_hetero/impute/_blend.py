@@ -10,10 +10,9 @@ their plain mean. A *setting* is (log ridge, a, b). The best one depends on what
 missing, so a few kinds of pattern are tried, and any other gets a mixture of theirs.
 """
 
-from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,8 +36,6 @@ MAX_PROBED_VIEWS, MAX_TARGETS = 8, 256
 # Fewer held-out rows than this would choose a setting by chance. They are counted as
 # Kish's effective sample, since a few extreme rows can outweigh hundreds of others.
 MIN_ROWS = 32
-# So few factors fill rows much faster. They replace all, if they do so no worse.
-LOW_RANK = 32
 
 
 class Parts(NamedTuple):
@@ -116,8 +113,8 @@ class Probe:
     targets: np.ndarray  # the hidden columns that are scored
     n_rows: float = 0.0
     squares: list[float] = field(default_factory=list)  # of each row's hidden cells
-    # The sums from `_moments`, with the loadings whole (None) and cut to `LOW_RANK`.
-    moments: dict[int | None, Any] = field(default_factory=lambda: defaultdict(float))
+    # The sums of `_moments` over the folds.
+    moments: np.ndarray = field(default_factory=lambda: np.zeros((len(RIDGES), 3, 3)))
 
 
 class BlendSearch:
@@ -153,23 +150,13 @@ class BlendSearch:
             both = standardize(np.stack([whole, recalled]), mean, scale)
             probe.n_rows += np.isfinite(truth).sum() / len(targets)
             probe.squares.extend(np.nansum(truth**2, axis=1))
-            full = low = _moments(loadings, seen, targets, both, truth)
-            if loadings.shape[1] > 2 * LOW_RANK:
-                low = _moments(loadings[:, :LOW_RANK], seen, targets, both, truth)
-            probe.moments[None] += full
-            probe.moments[LOW_RANK] += low
+            probe.moments += _moments(loadings, seen, targets, both, truth)
 
-    def best(self) -> tuple[Blend, int | None]:
-        """Return the best settings, and the rank to cut the loadings to, if any."""
-        (full, error), (low, low_error) = self._best_at(None), self._best_at(LOW_RANK)
-        return (low, LOW_RANK) if low_error < error else (full, None)
-
-    def _best_at(self, rank: int | None) -> tuple[Blend, float]:
-        """Return the best settings at this rank, and their mean error."""
-        alone = [self._choose([probe], rank) for probe in self.alone]
-        without = [self._choose([probe], rank) for probe in self.without]
-        cells = self._choose(self.cells, rank)
-        error = float(np.mean([each.error for each in [*alone, *without, cells]]))
+    def best(self) -> Blend:
+        """Return the best settings."""
+        alone = [self._choose([probe]) for probe in self.alone]
+        without = [self._choose([probe]) for probe in self.without]
+        cells = self._choose(self.cells)
         if self.n_views == 1:  # A row that has any cell has the view.
             alone = without = [cells]
         # A view that was not tried alone gets the median of those that were.
@@ -178,15 +165,14 @@ class BlendSearch:
             float(np.median([each.error for each in alone])),
         )
         alone = alone + [usual] * (self.n_views - len(alone))
-        blend = Blend(
+        return Blend(
             alone=np.array([each.setting for each in alone]),
             alone_errors=np.array([each.error for each in alone]),
             without=np.resize([each.setting for each in without], (self.n_views, 3)),
             cells=cells.setting,
         )
-        return blend, error
 
-    def _choose(self, probes: list[Probe], rank: int | None) -> Tried:
+    def _choose(self, probes: list[Probe]) -> Tried:
         """Return the setting of least squared error under these probes together."""
         if not any(probe.n_rows for probe in self.probes):
             return Tried(UNTRIED, 1.0)
@@ -194,9 +180,9 @@ class BlendSearch:
         n_effective = squares.sum() ** 2 / (squares @ squares) if squares.any() else 0
         # Where few rows decide, the other probes lend theirs.
         own = min(n_effective / MIN_ROWS, 1)
-        moments = (1 - own) * _mean_moments(self.probes, rank)
+        moments = (1 - own) * _mean_moments(self.probes)
         if own:
-            moments += own * _mean_moments(probes, rank)
+            moments += own * _mean_moments(probes)
         a, b = np.meshgrid(np.linspace(0, 2, 41), np.linspace(0, 1, 41))
         terms = np.stack([np.ones(a.size), -a.ravel(), -b.ravel()])
         errors = (moments @ terms * terms).sum(axis=1)
@@ -206,8 +192,9 @@ class BlendSearch:
         return Tried(np.array([np.log(RIDGES[i]), a.flat[j], b.flat[j]]), errors[i, j])
 
 
-def _mean_moments(probes: list[Probe], rank: int | None) -> np.ndarray:
-    return sum(p.moments[rank] for p in probes) / sum(p.n_rows for p in probes)
+def _mean_moments(probes: list[Probe]) -> np.ndarray:
+    total = np.sum([probe.moments for probe in probes], axis=0)
+    return total / sum(probe.n_rows for probe in probes)
 
 
 def _moments(

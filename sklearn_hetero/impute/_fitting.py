@@ -84,9 +84,7 @@ def fit_parts(
         search.add(X[order[held]], parts, sharpness)
     if parts is None or held.mean() > MAX_UNUSED_SHARE:
         parts = fit(order)
-    blend, rank = search.best()
-    linear = parts.linear._replace(loadings=parts.linear.loadings[:, :rank].copy())
-    return parts._replace(linear=linear), blend
+    return parts, search.best()
 
 
 def _fit_once(

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import Ridge, RidgeCV
 
-from sklearn_hetero.impute._blend import LOW_RANK, Blend, BlendSearch, blend_rows
+from sklearn_hetero.impute._blend import Blend, BlendSearch, blend_rows
 from sklearn_hetero.impute._linear import (
     RIDGES,
     fill_gaps,
@@ -49,10 +49,9 @@ def test_a_setting_is_not_left_to_one_extreme_row(largest, expected):
     for probe in search.probes:
         # Only without the first view would a correction by the archetypes help.
         terms = np.array([2.0 * (probe is search.without[0]), 1, 0])
-        moments = np.tile(200 * np.outer(terms, terms), (len(RIDGES), 1, 1))
-        probe.moments = {None: moments, LOW_RANK: moments}
+        probe.moments = np.tile(200 * np.outer(terms, terms), (len(RIDGES), 1, 1))
         probe.n_rows, probe.squares = 200, [largest] + [1] * 199
-    assert search.best()[0].without[0, 1] == pytest.approx(expected, abs=0.2)
+    assert search.best().without[0, 1] == pytest.approx(expected, abs=0.2)
 
 
 def test_each_target_gets_the_ridge_of_least_leave_one_out_error():
