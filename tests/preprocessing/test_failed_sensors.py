@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import butter, sosfiltfilt
 
-from sklearn_hetero import HeteroClassifier, SpectralFeatures
+from sklearn_hetero import HeteroClassifier, LDASimHashEncoder, SpectralFeatures
 from sklearn_hetero.datasets import load_sleep_spectra, read_sleep_edf
 from sklearn_hetero.preprocessing import add_context, blank_dead_signals
 
@@ -28,7 +28,7 @@ def spectra(signals):
 def night():
     """A classifier of the bundled night, and the rows that it has not seen."""
     X, y = load_sleep_spectra(return_X_y=True)
-    model = HeteroClassifier(views=3, random_state=0)
+    model = HeteroClassifier(views=3, encoder=LDASimHashEncoder(), random_state=0)
     return model.fit(X[~HELD_OUT], y[~HELD_OUT]), X[HELD_OUT]
 
 
