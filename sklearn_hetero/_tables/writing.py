@@ -5,11 +5,31 @@ from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
+from narwhals.dependencies import is_into_dataframe, is_pandas_dataframe
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
 from .._utils.validation import check_result_size
 from .._utils.views import Views, as_indexer, resolve_views
 from .categories import Coding, read_codes
 from .columns import Columns, as_table, is_missing, label_text, read_numbers
+
+
+class TableOutputMixin(OneToOneFeatureMixin, TransformerMixin):
+    """For a transformer that hands back the kind of table that it was given."""
+
+    n_features_in_: int
+
+    def transform(self, X: Any) -> Any:
+        """Return X, which scikit-learn wraps as `set_output` asks."""
+        return X
+
+    def _as_configured(self, table: Any) -> Any:
+        """Convert to pandas, if asked: scikit-learn would lose the types, or fail."""
+        wanted = TableOutputMixin.transform(self, np.zeros((1, self.n_features_in_)))
+        if is_pandas_dataframe(wanted) and not is_pandas_dataframe(table):
+            with suppress(ImportError):  # Polars needs PyArrow for it.
+                return table.to_pandas() if is_into_dataframe(table) else table
+        return table
 
 
 def read_views(
@@ -187,14 +207,12 @@ def _replace_cells(
 
 def _arrow_column(arrow: Any, cells: list[Any], like: Any) -> Any:
     """Return cells as Arrow's text, or as its dictionary, which keeps its order."""
-    text, dtype = arrow.array(_as_text(cells), arrow.string()), like.type
-    if not arrow.types.is_dictionary(dtype):
-        return arrow.chunked_array([text.cast(dtype)])
+    if not arrow.types.is_dictionary(like.type):
+        return arrow.chunked_array([_as_text(cells)], like.type)
     declared = like.combine_chunks().dictionary
-    coded = arrow.concat_arrays(
-        [declared, text.cast(dtype.value_type)]
-    ).dictionary_encode()
-    return arrow.chunked_array([coded[len(declared) :].cast(dtype)])
+    values = arrow.array(_as_text(cells), arrow.string()).cast(declared.type)
+    coded = arrow.concat_arrays([declared, values]).dictionary_encode()
+    return arrow.chunked_array([coded[len(declared) :].cast(like.type)])
 
 
 def _are_missing(cells: list[Any]) -> np.ndarray:
