@@ -158,7 +158,7 @@ def as_table(X: Any, *, allow_signals: bool = False) -> Any:
     _refuse_separate_views(X, allow_signals)
     if is_polars_lazyframe(X):
         raise ValueError("X is a LazyFrame, which has no rows yet. Pass X.collect().")
-    X = _usable_frame(X)
+    X = _without_string_views(X)
     if isinstance(X, list | tuple):
         array = np.asarray(X)
         # Beside text, NumPy would turn the numbers into text too.
@@ -167,14 +167,12 @@ def as_table(X: Any, *, allow_signals: bool = False) -> Any:
     return Columns(X) if is_table else X
 
 
-def _usable_frame(X: Any) -> Any:
-    """Convert those of Arrow's forms that narwhals or pandas cannot work on."""
-    if (arrow := get_pyarrow()) and isinstance(X, arrow.RecordBatch):
-        return arrow.Table.from_batches([X])
+def _without_string_views(X: Any) -> Any:
+    """Turn Arrow's `string_view` columns, which pandas cannot work on, into text."""
     if is_pandas_dataframe(X) and "string_view[pyarrow]" in map(str, set(X.dtypes)):
         X = X.copy(deep=False)
         for i in np.flatnonzero(X.dtypes.map(str) == "string_view[pyarrow]"):
-            X.isetitem(i, arrow.array(X.iloc[:, i]).to_pylist())
+            X.isetitem(i, get_pyarrow().array(X.iloc[:, i]).to_pylist())
     return X
 
 

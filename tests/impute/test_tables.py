@@ -131,7 +131,7 @@ def test_an_observed_value_is_never_changed(doses):
     assert cells(filled["dose"]) == [observed, type(observed)("2.5")]
 
 
-@pytest.mark.parametrize("Frame", [pa.table, pa.record_batch, pl.DataFrame])
+@pytest.mark.parametrize("Frame", [pa.table, pl.DataFrame])
 @pytest.mark.parametrize(
     "transformer", [HeteroImputer(views=2, **QUICK), ViewScreen(views=2)], ids=repr
 )

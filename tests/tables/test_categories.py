@@ -31,7 +31,6 @@ FORMS = {
         {"sex": pl.Series(s, dtype=pl.Enum(["x", "m", "f"])), "age": AGE}
     ),
     "arrow": lambda s: pa.table({"sex": s, "age": AGE}),
-    "batch": lambda s: pa.record_batch({"sex": s, "age": AGE}),
     "dictionary": lambda s: pd.DataFrame(
         {"sex": pd.array(s, pd.ArrowDtype(DICTIONARY)), "age": AGE}
     ),
@@ -186,7 +185,7 @@ def with_string_view(columns):
 
 
 @pytest.mark.parametrize(
-    "Frame", [pd.DataFrame, pl.DataFrame, pa.table, pa.record_batch, with_string_view]
+    "Frame", [pd.DataFrame, pl.DataFrame, pa.table, with_string_view]
 )
 def test_a_large_frame_is_coded_one_block_at_a_time(Frame):
     X = Frame({"sex": SEX * 5000, "age": AGE * 5000})
