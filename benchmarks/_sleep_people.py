@@ -229,13 +229,8 @@ def faulty_people() -> None:
 
     print(f"{'Unseen people, three channels':46}Unrepaired  Repaired  Reported  Usable")
     for case, (kinds, spoil) in _faults().items():
-        rng, plain, repaired, reported, usable = (
-            np.random.default_rng(0),
-            [],
-            [],
-            [],
-            [],
-        )
+        rng = np.random.default_rng(0)
+        plain, repaired, reported, usable = [], [], [], []
         for stager, X, y in _held_out():
             spoilt = spoil(X, y, rng)
             with mock.patch.object(_stager, "repair", no_repair):

@@ -23,7 +23,7 @@ from sklearn_hetero.preprocessing import ViewScreen, drop_views
 
 USUAL = {"rows": 16_000, "features": 20, "views": 3, "classes": 4}
 # Short calls are the noisiest, and are repeated for up to two seconds.
-MIN_REPEATS, MAX_REPEATS = 2, 7
+MAX_REPEATS = 7
 
 
 def cost(call: Callable[[], object]) -> tuple[float, float]:
@@ -33,7 +33,7 @@ def cost(call: Callable[[], object]) -> tuple[float, float]:
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     times: list[float] = []
-    while len(times) < MIN_REPEATS or (len(times) < MAX_REPEATS and sum(times) < 2):
+    while len(times) < MAX_REPEATS and sum(times) < 2:
         start = time.perf_counter()
         call()
         times.append(time.perf_counter() - start)
@@ -46,7 +46,13 @@ def mapped(array: np.ndarray, path: Path) -> np.ndarray:
 
 
 def measure(
-    folder: Path, *, rows: int, features: int, views: int, classes: int
+    folder: Path,
+    skipped: list[str],
+    *,
+    rows: int,
+    features: int,
+    views: int,
+    classes: int,
 ) -> dict[str, tuple[float, float]]:
     rng = np.random.default_rng(0)
     y = rng.integers(classes, size=rows)
@@ -75,18 +81,22 @@ def measure(
         "imputer fit": lambda: imputer.fit(X),
         "imputer transform": lambda: imputer.transform(X),
     }
-    return {name: cost(call) for name, call in calls.items()}
+    wanted = [name for name in calls if name.split()[0] not in skipped]
+    return {name: cost(calls[name]) for name in wanted}
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--working-memory", type=int, default=1024, help="in MiB")
-    set_config(working_memory=parser.parse_args().working_memory)
+    parser.add_argument("--skip", nargs="+", default=[], help="such as classifier")
+    options = parser.parse_args()
+    set_config(working_memory=options.working_memory)
     print_machine()
     with tempfile.TemporaryDirectory() as folder:
-        usual = measure(Path(folder), **USUAL)
+        usual = measure(Path(folder), options.skip, **USUAL)
         larger = [
-            measure(Path(folder), **USUAL | {k: 10 * n}) for k, n in USUAL.items()
+            measure(Path(folder), options.skip, **USUAL | {k: 10 * n})
+            for k, n in USUAL.items()
         ]
     print(f"{USUAL}, then the time's growth and the memory at ten times the")
     print(" " * 37, *(f"{name:>16}" for name in USUAL))
