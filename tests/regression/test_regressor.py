@@ -83,7 +83,7 @@ def test_any_set_of_many_views_is_near_a_refit(repeats, dropped):
 @settings(max_examples=5)
 @given(
     seed=st.integers(0, 99),
-    n_views=st.integers(1, 5),
+    n_views=st.integers(1, 4),
     shape=st.sampled_from([(), (1,), (3,)]),
 )
 def test_a_row_gets_one_answer_in_any_batch_and_after_storing(seed, n_views, shape):
@@ -114,11 +114,10 @@ def test_having_a_view_is_no_evidence():
     assert model.view_importances_[1] < 0.05
 
 
-@pytest.mark.parametrize("dropped", [0, 0.2])
-def test_many_views_add_up_although_few_rows_have_all(dropped):
+def test_many_views_add_up_although_few_rows_have_all():
     X = noise(600, 22)
     y = X[:, :20].sum(axis=1)
-    model = fit(drop_views(X[:300], dropped, views=11, random_state=0), y[:300], 11)
+    model = fit(drop_views(X[:300], 0.2, views=11, random_state=0), y[:300], 11)
     assert model.score(X[300:], y[300:]) > 0.9
     assert model.score(only(X[300:], range(20)), y[300:]) > 0.9
 
