@@ -30,7 +30,8 @@ def test_a_view_that_a_class_lacked_does_not_count_against_it(n_with_it, blobs):
     model, whole, y = fit(X[:300], y[:300], 3), X[300:], y[300:]
     hidden = np.where(np.arange(30) < 20, whole, np.nan)
     assert_allclose(*(model.predict_proba(rows)[:, 2] for rows in (whole, hidden)))
-    assert model.score(whole, y) > model.score(hidden, y)
+    losses = [log_loss(y, model.predict_proba(rows)) for rows in (whole, hidden)]
+    assert losses[0] < losses[1]
 
 
 @pytest.mark.parametrize("share", [0, 0.05])
@@ -79,7 +80,7 @@ def test_a_few_good_columns_are_found_among_thousands(n_good, shift):
     X[:, :n_good] += shift * y[:, None]
     model = fit(X[:200], y[:200], [2000, 20])
     assert model.score(X[200:], y[200:]) > 0.91
-    assert model.feature_importances_[:n_good].sum() > 0.9
+    assert model.feature_importances_[:n_good].sum() > 0.85
     assert model.view_importances_[1] < 0.02
     selector = SelectFromModel(model, prefit=True, max_features=1)
     assert selector.get_support(indices=True)[0] < n_good

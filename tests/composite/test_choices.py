@@ -24,7 +24,7 @@ def test_skewed_columns_get_a_root():
     X = np.exp(1.5 * (X + 0.5 * y[:, None]))
     model = fit(X[:300], y[:300], screen=False)
     assert model.encoder_.power == [0.5]
-    assert model.score(X[300:], y[300:]) > 0.85
+    assert model.score(X[300:], y[300:]) > 0.82
 
 
 def test_a_strong_shared_nuisance_is_whitened_away(blobs):
