@@ -33,10 +33,8 @@ def overlaps(name: str) -> tuple[np.ndarray, float]:
 
     results, times = [], np.zeros(2)
     for view in views:
-        cues, seen = (
-            np.where(column_view == view, task.X[test], np.nan),
-            spin_view == view,
-        )
+        cues = np.where(column_view == view, task.X[test], np.nan)
+        seen = spin_view == view
         nearest = (truth[:, seen] @ stored[:, seen].T).argmax(axis=1)
         guesses = model.complete(cues), stored[nearest], codes[model.predict(cues)]
         agreement = [(guess * truth).mean(axis=0) for guess in guesses]
