@@ -68,7 +68,7 @@ LEAST_EXPLAINED, UNEVEN_RATIO = 0.03, 1.2
 # number of stand-ins, so only the few that cost most are taken.
 KEY_LOSS, MAX_KEYS = 0.03, 3
 # The softness of a probability is this multiple of the size of the estimates below 0,
-# which are sheer noise. Half or twice as much gives nearly the same log-loss.
+# which are sheer noise. Multiples of 1 and 1.5 give nearly the same log-loss.
 SOFTNESS_PER_NOISE, MIN_SOFTNESS = 1.25, 0.005
 
 
@@ -230,6 +230,7 @@ class KernelRegression:
 
     def score(self, arrays: list[np.ndarray], case: Case, block: Block) -> np.ndarray:
         """Return the scores of a block's rows, (n_rows, n_targets)."""
+        # Models from before the fifth stored version have no softness of their own.
         (weights, mean, shares, *softness), cues = arrays, block.cues
         views, n_stored = views_of(case, len(self.layers)), len(cues.overlaps[0])
         used = as_indexer(evenly_spaced(n_stored, weights.shape[1]))
