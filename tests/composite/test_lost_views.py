@@ -83,3 +83,32 @@ def test_each_target_has_a_standard_deviation_in_its_own_units():
     model = HeteroRegressor(views=2, random_state=0).fit(X, (X + noise) * [1, 100])
     std = model.predict([[0, 0], [0, np.nan]], return_std=True)[1]
     assert_allclose(std, [[1, 100], [1, 141]], rtol=0.12)
+
+
+@pytest.fixture(scope="module", params=[HeteroRegressor, HeteroClassifier])
+def interacting(request):
+    """Eleven sensors of a ring, each of which leaves the place on it in doubt."""
+    rng = np.random.default_rng(0)
+    angle = rng.uniform(0, 2 * np.pi, size=(900, 1))
+    X = np.cos(angle * rng.integers(1, 4, 11) + rng.uniform(0, 7, 11))
+    y = np.sin(7 * angle[:, 0])
+    y = y if request.param is HeteroRegressor else y > 0
+    return request.param(views=11, random_state=0).fit(X[:400], y[:400]), X, y
+
+
+def test_views_that_matter_only_together_keep_up_with_a_refit(interacting):
+    model, X, y = interacting
+    lost = [0, 2, 3, 6, 7, 9]
+    rest = np.delete(X, lost, axis=1)
+    refit = clone(model).set_params(views=5).fit(rest[:400], y[:400])
+    score = model.score(without(X[400:], lost), y[400:])
+    assert score > refit.score(rest[400:], y[400:]) - 0.03
+
+
+def test_neighbours_give_a_row_one_answer_in_any_batch(interacting):
+    model, X, _ = interacting
+    X = drop_views(X[400:480], 0.4, views=11, random_state=0)
+    loaded = pickle.loads(pickle.dumps(model))
+    method = "predict_proba" if hasattr(model, "predict_proba") else "predict"
+    alone = [getattr(loaded, method)(X[[row]]) for row in range(8)]
+    assert_array_equal(np.concatenate(alone), getattr(model, method)(X)[:8])

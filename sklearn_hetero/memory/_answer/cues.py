@@ -29,6 +29,7 @@ class Cues(NamedTuple):
 
     overlaps: Overlaps  # one array of shape (n_stored, n_rows) for each view
     shares: np.ndarray  # (n_rows, n_views): the known part of each view
+    spins: Sequence[np.ndarray] = ()  # of each view, 0 if unknown; kept by `counted`
 
     @classmethod
     def from_spins(cls, layers: list[Layer], spins: np.ndarray) -> Self:
@@ -42,17 +43,18 @@ class Cues(NamedTuple):
 
         That serves whoever needs only the ratio of the two, as `whole` does.
         """
-        sums, counts = [], []
+        sums, counts, parts = [], [], []
         for layer in layers:
             refuse_infinity(part := spins[:, layer.columns])
             signs = (part > 0).view(np.int8) - (part <= 0).view(np.int8)
+            parts.append(signs)
             counts.append(np.abs(signs).sum(axis=1, dtype=np.int32))
             if (have := counts[-1] > 0).all():
                 sums.append(spin_sums(layer.patterns, signs.T))
             else:
                 sums.append(np.zeros((len(signs), len(layer.patterns)), np.float32).T)
                 sums[-1][:, have] = spin_sums(layer.patterns, signs[have].T)
-        return cls(sums, np.column_stack(counts))
+        return cls(sums, np.column_stack(counts), parts)
 
     @classmethod
     def from_packed(cls, layers: list[Layer], rows: PackedRows) -> Self:
@@ -78,7 +80,8 @@ class Cues(NamedTuple):
         overlaps = [unused] * len(self.overlaps)
         for view in views:
             overlaps[view] = self.overlaps[view].T[rows].T
-        return self._replace(overlaps=overlaps, shares=self.shares[rows])
+        spins = [part[rows] for part in self.spins]
+        return type(self)(overlaps, self.shares[rows], spins)
 
 
 class Block(NamedTuple):

@@ -12,6 +12,7 @@ Where the archetypes are fewer than the rows, all rows still enter the least squ
 
 which is the same if every row is an archetype. For each set, held-out rows choose λ,
 how many of the archetypes it needs, and whether its better views count for more in m.
+A stand-in's estimate is blended with that of `neighbours`, where they find that better.
 """
 
 from collections.abc import Callable
@@ -47,6 +48,7 @@ from .cases import (
 )
 from .cues import Block
 from .least_squares import Examples, LeastSquares
+from .neighbours import choose_blend, local_estimates
 
 RIDGES, USUAL_RIDGE = 4.0 ** np.arange(-5, 6), 0.25
 # A solve takes rows × archetypes², and these limits hold it to some ten seconds.
@@ -67,6 +69,8 @@ LEAST_EXPLAINED, UNEVEN_RATIO = 0.03, 1.2
 # A view is a key if its loss costs this share of the variance. Each key doubles the
 # number of stand-ins, so only the few that cost most are taken.
 KEY_LOSS, MAX_KEYS = 0.03, 3
+# With more views than this, the neighbours would have too few spins of each.
+MAX_VIEWS_FOR_NEIGHBOURS = 32
 # The softness of a probability is this multiple of the size of the estimates below 0,
 # which are sheer noise. Multiples of 1 and 1.5 give nearly the same log-loss.
 SOFTNESS_PER_NOISE, MIN_SOFTNESS = 1.25, 0.005
@@ -87,10 +91,13 @@ class Choice(NamedTuple):
     ridge: float
     shares: np.ndarray  # of each view in the mean overlap, up to a factor
     n_rows: float = 0  # that the ridge was chosen for
-    scores: np.ndarray = np.zeros(0)  # of the held-out rows, (n_rows, n_targets)
+    # The next four describe the held-out rows. The first two are (n_rows, n_targets).
+    means: np.ndarray = np.zeros(0)  # Ȳ
+    deviations: np.ndarray = np.zeros(0)  # of their estimates from it
+    weights: np.ndarray = np.zeros(0)  # 0 for those that cannot stand for the case
     errors: np.ndarray = np.zeros(0)
-    explained: float = 0  # the share of the held-out rows' variance
-    softness: float = SOFTNESS  # as in `log_ratio`
+    explained: float = 0  # the share of their variance
+    local: tuple[float, ...] = ()  # the ridge of the neighbours, and their share
 
 
 @dataclass(eq=False)
@@ -207,10 +214,12 @@ class KernelRegression:
         if not len(masks):  # The folds then choose the ridge, and nothing else.
             return np.zeros((0, self.examples.targets.shape[1]))
         choice = self._choose(case, masks)
-        if len(choice.scores) != len(masks):
+        if len(choice.errors) != len(masks):
             choice = self._cross_validate(case, masks, self.folds, choice)
+        if isinstance(case, StandIn) and len(self.layers) <= MAX_VIEWS_FOR_NEIGHBOURS:
+            choice = self._with_neighbours(masks, choice)
         self._choices[case] = choice
-        return choice.scores
+        return self._link(choice.deviations, choice.means, self._softness(choice))
 
     def fit(
         self, case: Case, archetypes: list[np.ndarray], n_jobs: int
@@ -226,12 +235,15 @@ class KernelRegression:
         # Further rows partly repeat what those of a fold say.
         growth = np.sqrt(problem.n_rows / choice.n_rows) if choice.n_rows else 1
         weights = round_matrix(problem.solve(choice.ridge * growth).T.copy())
-        return [weights, problem.mean, choice.shares, np.array(choice.softness)]
+        softness = np.array(self._softness(choice))
+        local = [np.array(choice.local)] if choice.local else []
+        return [weights, problem.mean, choice.shares, softness, *local]
 
     def score(self, arrays: list[np.ndarray], case: Case, block: Block) -> np.ndarray:
         """Return the scores of a block's rows, (n_rows, n_targets)."""
         # Models from before the fifth stored version have no softness of their own.
-        (weights, mean, shares, *softness), cues = arrays, block.cues
+        (weights, mean, shares), softness, local = arrays[:3], arrays[3:4], arrays[4:]
+        cues = block.cues
         views, n_stored = views_of(case, len(self.layers)), len(cues.overlaps[0])
         used = as_indexer(evenly_spaced(n_stored, weights.shape[1]))
         # An overlap over some of a view's spins estimates that over all of them.
@@ -245,7 +257,21 @@ class KernelRegression:
             for view, factor in zip(views, factors[:, rows, None], strict=True):
                 total += cues.overlaps[view].T[rows, used] * factor
             deviations[rows] = product(weights, np.exp(total, out=total).T).T
+        # The dynamics ask with overlaps alone, and get just the stand-in's answer.
+        if local and cues.spins:
+            (ridge, share), own = local[0][:, None], shares * (cues.shares > 0)
+            near = local_estimates(self.examples, self.layers, cues.spins, own, ridge)
+            deviations += share * (near[0] - mean - deviations)
         return self._link(deviations, mean, *map(float, softness))
+
+    def _softness(self, choice: Choice) -> float:
+        """Return the probability below which a case's estimates are mostly noise."""
+        if not self.measures_softness or not self.folds:
+            return SOFTNESS
+        estimates = (choice.means + choice.deviations)[choice.weights > 0]
+        below = estimates[estimates < 0]
+        noise = np.sqrt(below @ below / max(len(below), 1))
+        return max(SOFTNESS_PER_NOISE * float(noise), MIN_SOFTNESS)
 
     def _link(
         self, deviations: np.ndarray, mean: np.ndarray, softness: float = SOFTNESS
@@ -314,7 +340,7 @@ class KernelRegression:
     ) -> Choice:
         """Walk from the ridge of `start` to that of least held-out squared error."""
         if not folds:
-            return start._replace(scores=np.zeros((0, self.examples.targets.shape[1])))
+            return start
         size = start.n_archetypes
         problems, kernels, counted = [], [], []
         for train, archetypes, test in folds:
@@ -337,18 +363,21 @@ class KernelRegression:
             pairs = zip(problems, kernels, strict=True)
             deviations = np.vstack([K @ p.solve(ridge).astype("f") for p, K in pairs])
             errors = counts * ((deviations - residuals) ** 2).sum(axis=1)
-            return start._replace(
-                ridge=ridge, n_rows=n_rows, scores=deviations, errors=errors
-            )
+            return start._replace(ridge=ridge, deviations=deviations, errors=errors)
 
         best = _descend(attempt, start.ridge)
-        estimates = (means + best.scores)[counts > 0]
-        softness = _softness(estimates) if self.measures_softness else SOFTNESS
+        explained = 1 - best.errors.sum() / total
         return best._replace(
-            scores=self._link(best.scores, means, softness),
-            explained=1 - best.errors.sum() / total,
-            softness=softness,
+            n_rows=n_rows, means=means, weights=counts, explained=explained
         )
+
+    def _with_neighbours(self, masks: np.ndarray, choice: Choice) -> Choice:
+        folds = [(fold.train, fold.test) for fold in self.folds]
+        rows = masks * choice.shares, choice.means + choice.deviations, choice.weights
+        if blend := choose_blend(folds, self.layers, *rows):
+            deviations = choice.deviations + blend.changes
+            return choice._replace(deviations=deviations, local=blend[:2])
+        return choice
 
     def forget_rows(self) -> None:
         self.examples, self.folds = take(self.examples, np.arange(0)), []
@@ -388,13 +417,6 @@ def _descend(attempt: Callable[[float], Choice], start: float) -> Choice:
         if best.ridge != start:
             break
     return best
-
-
-def _softness(estimates: np.ndarray) -> float:
-    """Return the probability below which these estimates are mostly noise."""
-    below = estimates[estimates < 0]
-    noise = np.sqrt(below @ below / max(len(below), 1))
-    return max(SOFTNESS_PER_NOISE * float(noise), MIN_SOFTNESS)
 
 
 def _surprise(examples: Examples, layers: list[np.ndarray]) -> np.ndarray:

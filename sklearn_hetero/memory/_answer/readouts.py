@@ -269,7 +269,7 @@ def pooled_covariance(
     scatter, support = np.zeros((size, size)), np.zeros(len(layers))
     for block in row_blocks(len(rows.groups), 8 * n_spins + 24 * size, min_rows=256):
         part = take(rows, block)
-        overlaps, shares = Cues.from_packed(layers, part)
+        overlaps, shares, _ = Cues.from_packed(layers, part)
         deviations = np.stack([m.T for m in overlaps], axis=1)
         deviations -= shares[:, :, None] * means[part.groups]
         deviations = deviations.reshape(-1, size) * np.sqrt(part.weights)[:, None]
