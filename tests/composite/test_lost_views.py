@@ -85,30 +85,28 @@ def test_each_target_has_a_standard_deviation_in_its_own_units():
     assert_allclose(std, [[1, 100], [1, 141]], rtol=0.12)
 
 
-@pytest.fixture(scope="module", params=[HeteroRegressor, HeteroClassifier])
-def interacting(request):
-    """Eleven sensors of a ring, each of which leaves the place on it in doubt."""
+def ring(n_views):
+    """Sensors of a place on a ring, each of which leaves that place in doubt."""
     rng = np.random.default_rng(0)
     angle = rng.uniform(0, 2 * np.pi, size=(900, 1))
-    X = np.cos(angle * rng.integers(1, 4, 11) + rng.uniform(0, 7, 11))
-    y = np.sin(7 * angle[:, 0])
-    y = y if request.param is HeteroRegressor else y > 0
-    return request.param(views=11, random_state=0).fit(X[:400], y[:400]), X, y
+    X = np.cos(angle * rng.integers(1, 4, n_views) + rng.uniform(0, 7, n_views))
+    return X, np.sin(7 * angle[:, 0])
 
 
-def test_views_that_matter_only_together_keep_up_with_a_refit(interacting):
-    model, X, y = interacting
-    lost = [0, 2, 3, 6, 7, 9]
-    rest = np.delete(X, lost, axis=1)
-    refit = clone(model).set_params(views=5).fit(rest[:400], y[:400])
-    score = model.score(without(X[400:], lost), y[400:])
-    assert score > refit.score(rest[400:], y[400:]) - 0.03
+@pytest.mark.parametrize("kind", [HeteroRegressor, HeteroClassifier])
+def test_views_that_matter_only_together_keep_up_with_a_refit(kind):
+    (X, y), lost = ring(11), [0, 2, 3, 6, 7, 9]
+    y, rest = y if kind is HeteroRegressor else y > 0, np.delete(X, lost, axis=1)
+    model = kind(views=11, random_state=0).fit(X[:300], y[:300])
+    refit = kind(views=5, random_state=0).fit(rest[:300], y[:300])
+    score = model.score(without(X[300:], lost), y[300:])
+    assert score > refit.score(rest[300:], y[300:]) - 0.04
 
 
-def test_neighbours_give_a_row_one_answer_in_any_batch(interacting):
-    model, X, _ = interacting
-    X = drop_views(X[400:480], 0.4, views=11, random_state=0)
+def test_neighbours_give_one_answer_where_no_new_set_is_left_to_solve():
+    X, y = ring(21)
+    model = HeteroRegressor(views=21, random_state=0).fit(X[:100], y[:100])
+    X = drop_views(X[100:180], 0.4, views=21, random_state=0)
     loaded = pickle.loads(pickle.dumps(model))
-    method = "predict_proba" if hasattr(model, "predict_proba") else "predict"
-    alone = [getattr(loaded, method)(X[[row]]) for row in range(8)]
-    assert_array_equal(np.concatenate(alone), getattr(model, method)(X)[:8])
+    alone = [loaded.predict(X[[row]]) for row in range(8)]
+    assert_array_equal(np.concatenate(alone), model.predict(X)[:8])

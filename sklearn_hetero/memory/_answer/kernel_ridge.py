@@ -187,6 +187,10 @@ class KernelRegression:
             return n_rows < 2 * FEWEST_TRIED
         return MAX_VIEWS < n_views <= MAX_VIEWS_TO_LOSE_ONE and n_rows <= ALL_ROWS
 
+    @property
+    def _may_ask_neighbours(self) -> bool:
+        return MAX_VIEWS < len(self.layers) <= MAX_VIEWS_FOR_NEIGHBOURS
+
     def _key_views(self, n_jobs: int | None) -> tuple[int, ...]:
         """Return the views whose loss the others cannot make up for."""
         views = tuple(range(len(self.layers)))
@@ -216,7 +220,7 @@ class KernelRegression:
         choice = self._choose(case, masks)
         if len(choice.errors) != len(masks):
             choice = self._cross_validate(case, masks, self.folds, choice)
-        if isinstance(case, StandIn) and len(self.layers) <= MAX_VIEWS_FOR_NEIGHBOURS:
+        if isinstance(case, StandIn) and self._may_ask_neighbours:
             choice = self._with_neighbours(masks, choice)
         self._choices[case] = choice
         return self._link(choice.deviations, choice.means, self._softness(choice))
@@ -380,7 +384,9 @@ class KernelRegression:
         return choice
 
     def forget_rows(self) -> None:
-        self.examples, self.folds = take(self.examples, np.arange(0)), []
+        self.folds = []
+        if not self._may_ask_neighbours:
+            self.examples = take(self.examples, np.arange(0))
 
     def to_lists(self) -> list[Any]:
         folds = [[list(train), bits, list(test)] for train, bits, test in self.folds]
