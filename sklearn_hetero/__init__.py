@@ -12,7 +12,7 @@ from .memory import HeteroAssociativeMemory, complete
 from .preprocessing import SpectralFeatures
 from .regression import HeteroRegressor
 
-__version__ = "0.4.1"
+__version__ = "0.4.2"
 
 __all__ = [
     "HeteroAssociativeMemory",

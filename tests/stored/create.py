@@ -1,4 +1,4 @@
-"""Store fitted estimators with their outputs: ``create.py tests/stored/v6``.
+"""Store fitted estimators with their outputs: ``create.py tests/stored/v7``.
 
 Run it in the oldest supported environment, whose files every later one can read.
 """

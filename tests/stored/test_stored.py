@@ -18,7 +18,7 @@ from sklearn_hetero import (
     complete,
 )
 
-VERSIONS = ["v1", "v2", "v3", "v4", "v5"]
+VERSIONS = ["v1", "v2", "v3", "v4", "v5", "v6"]
 
 
 def load_skops(path):
