@@ -31,11 +31,14 @@ sphinx_gallery_conf = {
     "within_subsection_order": "FileNameSortKey",
     "download_all_examples": False,
     "write_computation_times": False,
+    "capture_repr": (),
     "abort_on_example_error": True,
 }
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
+html_static_path = ["_static"]
+html_css_files = ["code.css"]
 html_show_sourcelink = False
 html_sidebars = {name: [] for name in ("getting_started", "paper", "contributing")}
 html_theme_options = {"header_links_before_dropdown": 7}

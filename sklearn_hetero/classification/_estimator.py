@@ -31,7 +31,7 @@ from ..preprocessing import ViewScreen
 
 
 class HeteroClassifier(LogitClassifierMixin, BaseHeteroEstimator):
-    """Kernel ridge regression on hashed views, from whichever are present and working.
+    """Predict classes from whichever views work, by kernel ridge regression on hashes.
 
     A screen sets failed views aside, and an encoder hashes the others into spins. A
     memory then regresses the one-hot classes on them, for each view and for the very

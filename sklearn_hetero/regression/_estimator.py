@@ -46,7 +46,7 @@ OUTLIER_GAP, OUTLIER_SHARE = 5.0, 0.25
 
 
 class HeteroRegressor(RegressorMixin, BaseHeteroEstimator):
-    """Kernel ridge regression on hashed views, from whichever are present and working.
+    """Predict numbers from whichever views work, by kernel ridge regression on hashes.
 
     A screen sets failed views aside, an encoder turns the others into spins, and a
     memory stores them. The targets are regressed on the overlaps with those, by the
