@@ -17,7 +17,7 @@ A stand-in's estimate is blended with that of `neighbours`, where they find that
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from itertools import combinations
 from typing import Any, NamedTuple, Self
 
@@ -48,7 +48,7 @@ from .cases import (
 )
 from .cues import Block
 from .least_squares import Examples, LeastSquares
-from .neighbours import choose_blend, local_estimates
+from .neighbours import Neighbours, choose_blend
 
 RIDGES, USUAL_RIDGE = 4.0 ** np.arange(-5, 6), 0.25
 # A solve takes rows × archetypes², and these limits hold it to some ten seconds.
@@ -191,6 +191,10 @@ class KernelRegression:
     def _may_ask_neighbours(self) -> bool:
         return MAX_VIEWS < len(self.layers) <= MAX_VIEWS_FOR_NEIGHBOURS
 
+    @cached_property
+    def _neighbours(self) -> Neighbours:
+        return Neighbours(self.examples, self.layers)
+
     def _key_views(self, n_jobs: int | None) -> tuple[int, ...]:
         """Return the views whose loss the others cannot make up for."""
         views = tuple(range(len(self.layers)))
@@ -264,7 +268,7 @@ class KernelRegression:
         # The dynamics ask with overlaps alone, and get just the stand-in's answer.
         if local and cues.spins:
             (ridge, share), own = local[0][:, None], shares * (cues.shares > 0)
-            near = local_estimates(self.examples, self.layers, cues.spins, own, ridge)
+            near = self._neighbours.estimates(cues.spins, own, ridge)
             deviations += share * (near[0] - mean - deviations)
         return self._link(deviations, mean, *map(float, softness))
 

@@ -25,6 +25,63 @@ N_NEIGHBOURS, MAX_SPINS = 224, 4096
 RIDGES, TRIAL_ROWS, WORTHWHILE = 4.0 ** np.arange(-3, 3), 300, 0.01
 
 
+class Neighbours:
+    """Training rows, unpacked once for the many rows that will search them."""
+
+    def __init__(self, examples: Examples, layers: list[np.ndarray]) -> None:
+        examples = take(examples, evenly_spaced(len(examples.bits), FOLD_ROWS))
+        self.weights, self.targets = examples.weights, examples.targets
+        most = MAX_SPINS // len(layers)
+        self.used = [evenly_spaced(len(columns), most) for columns in layers]
+        self.spins = [
+            np.ascontiguousarray(unpack(examples.bits, columns[used]))
+            for columns, used in zip(layers, self.used, strict=True)
+        ]
+
+    def estimates(
+        self, spins: Sequence[np.ndarray], shares: np.ndarray, ridges: np.ndarray
+    ) -> np.ndarray:
+        """Return the targets that some rows should have, (n_ridges, n_rows, n_targets).
+
+        `spins` holds each view of the rows, with 0 for unknown. `shares` says how much
+        each view counts in each row, up to a factor. Each row needs one that counts.
+        """
+        shares = shares / sum(shares.T)[:, None]
+        estimates = np.empty((len(ridges), len(shares), self.targets.shape[1]))
+        for rows in row_blocks(len(shares), 24 * len(self.weights), min_rows=64):
+            overlaps = self._overlaps([own[rows] for own in spins], shares[rows])
+            with single_threaded_blas():  # so that a row's answer is always the same
+                for row, overlap in enumerate(overlaps, rows.start):
+                    estimates[:, row] = self._regress(overlap, shares[row], ridges)
+        return estimates
+
+    def _overlaps(self, spins: list[np.ndarray], shares: np.ndarray) -> np.ndarray:
+        overlaps = np.zeros((len(shares), len(self.weights)))
+        for view, stored in enumerate(self.spins):
+            own = spins[view][:, self.used[view]]
+            factors = shares[:, view] / np.maximum(np.count_nonzero(own, axis=1), 1)
+            overlaps += spin_sums(stored, own.T).T * factors[:, None]
+        return overlaps
+
+    def _regress(
+        self, overlaps: np.ndarray, shares: np.ndarray, ridges: np.ndarray
+    ) -> list[np.ndarray]:
+        """Return one row's estimate at each ridge."""
+        near = np.argsort(-overlaps, kind="stable")[:N_NEIGHBOURS]
+        scaled = np.hstack(
+            [
+                spins[near] * np.float32(np.sqrt(share / spins.shape[1]))
+                for spins, share in zip(self.spins, shares, strict=True)
+                if share
+            ]
+        )
+        gram, similar = kernel(scaled @ scaled.T), kernel(overlaps[near])
+        weights, targets = self.weights[near], self.targets[near]
+        mean = weights @ targets / weights.sum()
+        votes = [solve(gram.astype(float), own / weights, similar) for own in ridges]
+        return [mean + own @ (targets - mean) for own in votes]
+
+
 class Blend(NamedTuple):
     """How local regressions improve on a stand-in."""
 
@@ -55,7 +112,7 @@ def choose_blend(
         for number, (train, _) in enumerate(folds):
             own = rows[fold_of[rows] == number]
             spins = [unpack(tests.bits[own], columns) for columns in layers]
-            local = local_estimates(train, layers, spins, shares[own], ridges)
+            local = Neighbours(train, layers).estimates(spins, shares[own], ridges)
             steps[:, own] = local - estimates[own]
         along = (steps * residuals).sum(axis=2) @ weights
         lengths = (steps**2).sum(axis=2) @ weights + 1e-12
@@ -68,52 +125,3 @@ def choose_blend(
     rows = np.flatnonzero(weights)
     trial = attempt(rows[evenly_spaced(len(rows), TRIAL_ROWS)], RIDGES)
     return attempt(rows, np.array([trial.ridge])) if trial else None
-
-
-def local_estimates(
-    examples: Examples,
-    layers: list[np.ndarray],
-    spins: Sequence[np.ndarray],
-    shares: np.ndarray,
-    ridges: np.ndarray,
-) -> np.ndarray:
-    """Return the targets that some rows should have, (n_ridges, n_rows, n_targets).
-
-    `spins` holds each view of the rows, with 0 for unknown. `shares` says how much each
-    view counts in each row, up to a factor. Every row needs a view that counts.
-    """
-    examples = take(examples, evenly_spaced(len(examples.bits), FOLD_ROWS))
-    shares, stored, asked = shares / sum(shares.T)[:, None], [], []
-    for columns, own in zip(layers, spins, strict=True):
-        used = evenly_spaced(len(columns), MAX_SPINS // len(layers))
-        stored.append(np.ascontiguousarray(unpack(examples.bits, columns[used])))
-        asked.append(own[:, used])
-
-    estimates = np.empty((len(ridges), len(shares), examples.targets.shape[1]))
-    for rows in row_blocks(len(shares), 24 * len(examples.bits), min_rows=64):
-        overlaps = np.zeros((rows.stop - rows.start, len(examples.bits)))
-        for known, own, share in zip(stored, asked, shares[rows].T, strict=True):
-            factors = share / np.maximum(np.count_nonzero(own[rows], axis=1), 1)
-            overlaps += spin_sums(known, own[rows].T).T * factors[:, None]
-        with single_threaded_blas():  # so that a row's answer is always the same
-            for row, overlap in enumerate(overlaps, rows.start):
-                near = np.argsort(-overlap, kind="stable")[:N_NEIGHBOURS]
-                gram, similar = _gram(stored, near, shares[row]), kernel(overlap[near])
-                weights, targets = examples.weights[near], examples.targets[near]
-                mean = weights @ targets / weights.sum()
-                for ridge, out in zip(ridges, estimates[:, row], strict=True):
-                    votes = solve(gram.astype(float), ridge / weights, similar)
-                    out[:] = mean + votes @ (targets - mean)
-    return estimates
-
-
-def _gram(stored: list[np.ndarray], near: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """Return the kernels among some stored rows, over the views that have a share."""
-    scaled = np.hstack(
-        [
-            spins[near] * np.float32(np.sqrt(share / spins.shape[1]))
-            for spins, share in zip(stored, shares, strict=True)
-            if share
-        ]
-    )
-    return kernel(scaled @ scaled.T)
