@@ -80,7 +80,8 @@ class Cues(NamedTuple):
         overlaps = [unused] * len(self.overlaps)
         for view in views:
             overlaps[view] = self.overlaps[view].T[rows].T
-        spins = [part[rows] for part in self.spins]
+        # Only a stand-in reads the spins, so the many single views need no copy.
+        spins = [part[rows] for part in self.spins] if len(views) > 1 else []
         return type(self)(overlaps, self.shares[rows], spins)
 
 
