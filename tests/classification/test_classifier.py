@@ -171,8 +171,9 @@ def test_the_scaling_of_each_view_is_chosen(blobs):
     assert model.encoder_.standardize == [True, False]
 
 
-def test_a_simple_table_gets_few_archetypes_and_never_holds_its_spins():
-    X, y = make_circles(64_000, noise=0.1, factor=0.5, random_state=0)
+def test_a_noisy_table_gets_few_archetypes_and_never_holds_its_spins():
+    """The rings overlap, so that the best model names only about 84% of the rows."""
+    X, y = make_circles(64_000, noise=0.25, factor=0.5, random_state=0)
     model = fit(X[:4000], y[:4000], 1)
     assert len(model.memory_.archetype_classes_) <= 1000
     tracemalloc.start()
@@ -180,7 +181,7 @@ def test_a_simple_table_gets_few_archetypes_and_never_holds_its_spins():
         accuracy = model.score(X[4000:], y[4000:])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert accuracy > 0.98
+    assert accuracy > 0.81
     assert peak < 2 * 60_000 * model.memory_.n_features_in_
 
 
