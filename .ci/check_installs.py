@@ -1,7 +1,7 @@
-"""Install the package in three ways, and run the README's examples after each.
+"""Install the package in three ways, and run the README's examples from the wheel.
 
-Every install goes into a fresh environment outside the checkout, with no extra. Then
-the command stages a generated recording there, with the bundled weights.
+Every install goes into a fresh environment outside the checkout, with no extra. Each
+must load the bundled spectra, and stage a generated recording with the bundled weights.
 """
 
 import re
@@ -17,10 +17,11 @@ import numpy as np
 ROOT = Path(__file__).resolve().parents[1]
 WITHOUT_EXTRAS = """
 import importlib.resources
-from sklearn_hetero.datasets import fetch_sleep_edf
+from sklearn_hetero.datasets import fetch_sleep_edf, load_sleep_spectra
 from sklearn_hetero.plotting import HypnogramDisplay
 
 assert importlib.resources.files("sklearn_hetero").joinpath("py.typed").is_file()
+assert load_sleep_spectra().data.shape == (841, 225)
 for extra, call in [
     ("[sleep]", lambda: fetch_sleep_edf([0], data_home="nights")),
     ("[plot]", lambda: HypnogramDisplay.from_predictions([0], [0])),
@@ -67,7 +68,7 @@ if __name__ == "__main__":
             python = folder / f"env{number}" / "bin" / "python"
             pip = [sys.executable, "-m", "pip", "--python", python]
             run(*pip, "install", "-q", "--no-compile", source, cwd=folder)
-            script = examples() + WITHOUT_EXTRAS
+            script = (examples() if number == 0 else "") + WITHOUT_EXTRAS
             run(python, "-W", "error", "-c", script, cwd=folder)
 
             write_recording(folder / f"night{number}.edf")

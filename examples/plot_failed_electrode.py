@@ -7,6 +7,7 @@ noise. Nothing marks it as missing. The classifier was trained on intact epochs,
 screen judges each held-out epoch alone. The folds are whole ten-minute stretches.
 """
 
+import os
 import warnings
 
 import matplotlib.pyplot as plt
@@ -14,6 +15,8 @@ import numpy as np
 
 from sklearn_hetero import HeteroClassifier, SpectralFeatures
 from sklearn_hetero.datasets import load_sleep_spectra
+
+N_FOLDS = 2 if os.environ.get("SKLEARN_HETERO_QUICK") == "1" else 3
 
 night = load_sleep_spectra()
 X, y = night.data, night.target
@@ -28,9 +31,9 @@ recorded[dead, frontal] = SpectralFeatures(sfreq=100, fmin=0.5, fmax=30).fit_tra
 )
 marked[dead, frontal] = np.nan
 
-fold = np.arange(len(y)) // 20 % 3
+fold = np.arange(len(y)) // 20 % N_FOLDS
 scores, predicted = np.empty((len(y), 3)), np.empty((3, len(y)))
-for test in fold == np.arange(3)[:, None]:
+for test in fold == np.arange(N_FOLDS)[:, None]:
     plain = HeteroClassifier(views=3, screen=False, random_state=0)
     screened = HeteroClassifier(views=3, random_state=0)
     predicted[0, test] = plain.fit(X[~test], y[~test]).predict(recorded[test])

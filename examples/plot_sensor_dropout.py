@@ -7,6 +7,8 @@ with logistic regression, once refitted for every subset of the channels and onc
 mean imputation. The folds are whole ten-minute stretches of the bundled night.
 """
 
+import os
+
 import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.datasets import load_diabetes
@@ -21,6 +23,7 @@ from sklearn_hetero.datasets import load_sleep_spectra
 from sklearn_hetero.preprocessing import drop_views
 
 RATES = [0.0, 0.25, 0.5, 0.75, 1.0]
+N_FOLDS = 2 if os.environ.get("SKLEARN_HETERO_QUICK") == "1" else 5
 
 night = load_sleep_spectra()
 X, y = night.data, night.target
@@ -31,7 +34,7 @@ logistic = make_pipeline(
 
 damaged = np.array([drop_views(X, rate, views=3, random_state=0) for rate in RATES])
 predicted = np.empty((3, len(RATES), len(y)))
-for train, test in StratifiedGroupKFold(5).split(X, y, night.onset // 600):
+for train, test in StratifiedGroupKFold(N_FOLDS).split(X, y, night.onset // 600):
     cues = damaged[:, test].reshape(-1, X.shape[1])
     answers = np.empty((3, len(cues)))
     answers[0] = model.fit(X[train], y[train]).predict(cues)

@@ -217,13 +217,18 @@ CONTAINERS = {
 }
 
 
-@every_estimator
-@pytest.mark.parametrize("container", CONTAINERS)
-def test_containers_give_the_same_answer(estimator, container):
-    X, y = make_table(0, [6, 6])
+@pytest.fixture(scope="module", params=ESTIMATORS, ids=repr)
+def on_an_array(request):
+    """An estimator, a table of whole numbers, its classes and the answer to it."""
+    X, y = make_table(0, [6, 6], n_rows=36)
     X = np.rint(100 * X)
-    expected = output(clone(estimator).fit(X, y), X)
-    table = CONTAINERS[container](X)
+    return request.param, X, y, output(clone(request.param).fit(X, y), X)
+
+
+@pytest.mark.parametrize("container", CONTAINERS)
+def test_containers_give_the_same_answer(on_an_array, container):
+    estimator, X, y, expected = on_an_array
+    table = CONTAINERS[container](X.copy())
     fitted = clone(estimator).fit(table, pd.Series(y, dtype="category"))
     assert_allclose(output(fitted, table), expected, rtol=1e-5, atol=1e-5)
 

@@ -61,9 +61,9 @@ def test_losing_the_spoiled_sensor_leaves_the_others(fitted):
 def test_a_stand_in_knows_whether_the_drift_was_measured():
     X, y = drifting(11)
     X[:, 2:] -= 0.4 * y[:, None]  # so that little but the first two tells the class
-    model = HeteroClassifier(views=11, random_state=0).fit(X[:300], y[:300] > 0)
-    whole = model.score(X[300:], y[300:] > 0)
-    assert model.score(without(X[300:], range(6, 11)), y[300:] > 0) > whole - 0.03
+    model = HeteroClassifier(views=11, random_state=0).fit(X[:160], y[:160] > 0)
+    whole = model.score(X[160:], y[160:] > 0)
+    assert model.score(without(X[160:], range(6, 11)), y[160:] > 0) > whole - 0.03
 
 
 def test_a_new_set_gets_one_answer_whatever_was_met_before(fitted):

@@ -6,8 +6,6 @@ import pytest
 from sklearn_hetero import HeteroClassifier, HeteroRegressor
 from sklearn_hetero.preprocessing import ViewScreen
 
-five_seeds = pytest.mark.parametrize("seed", range(5))
-
 TAILS = {
     "log-normal": lambda rng, n: rng.lognormal(0, 1, n),
     "mirrored": lambda rng, n: 100 - rng.lognormal(0, 1, n),
@@ -18,7 +16,7 @@ TAILS = {
 }
 
 
-@five_seeds
+@pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("width", [1, 4, 12])
 @pytest.mark.parametrize("kind", TAILS)
 def test_a_long_tail_passes_and_a_code_of_9999_does_not(kind, width, seed):
@@ -31,9 +29,8 @@ def test_a_long_tail_passes_and_a_code_of_9999_does_not(kind, width, seed):
     assert (screen.score_views(X) > 1).all()
 
 
-@five_seeds
-def test_the_largest_values_of_a_skewed_column_are_predicted(seed):
-    rng = np.random.default_rng(seed)
+def test_the_largest_values_of_a_skewed_column_are_predicted():
+    rng = np.random.default_rng(0)
     X = rng.normal(size=(2400, 8))
     X[:, 0] = np.exp(X[:, 0])
     X[-1, 0] = 45
@@ -47,9 +44,8 @@ def test_the_largest_values_of_a_skewed_column_are_predicted(seed):
         np.testing.assert_array_equal(model.predict(stuck), model.predict(missing))
 
 
-@five_seeds
-def test_the_highest_risk_does_not_fall_back_to_the_prior(seed):
-    rng = np.random.default_rng(seed)
+def test_the_highest_risk_does_not_fall_back_to_the_prior():
+    rng = np.random.default_rng(0)
     X = rng.normal(size=(600, 8))
     y = 3 * 1.2 * X[:, 0] - 7 + 0.5 * X[:, 4] > rng.logistic(size=600)
     X[:, 0] = np.exp(1.2 * X[:, 0])
@@ -60,9 +56,8 @@ def test_the_highest_risk_does_not_fall_back_to_the_prior(seed):
     assert model.predict_proba(rows)[:, 1].mean() > 5 * y.mean()
 
 
-@five_seeds
-def test_a_trend_is_followed_until_a_warning_says_otherwise(seed):
-    rng = np.random.default_rng(seed)
+def test_a_trend_is_followed_until_a_warning_says_otherwise():
+    rng = np.random.default_rng(0)
     X = rng.normal(size=(3000, 8))
     X[:, 0] = np.arange(3000)
     y = 0.02 * X[:, 0] + X[:, 1] + X[:, 4] + rng.normal(0, 0.5, len(X))

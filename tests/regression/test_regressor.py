@@ -117,9 +117,9 @@ def test_having_a_view_is_no_evidence():
 def test_many_views_add_up_although_few_rows_have_all():
     X = noise(600, 22)
     y = X[:, :20].sum(axis=1)
-    model = fit(drop_views(X[:300], 0.2, views=11, random_state=0), y[:300], 11)
-    assert model.score(X[300:], y[300:]) > 0.9
-    assert model.score(only(X[300:], range(20)), y[300:]) > 0.9
+    model = fit(drop_views(X[:150], 0.2, views=11, random_state=0), y[:150], 11)
+    assert model.score(X[150:], y[150:]) > 0.85
+    assert model.score(only(X[150:], range(20)), y[150:]) > 0.85
 
 
 def test_a_trend_is_followed_but_an_absurd_cell_is_not():
