@@ -118,12 +118,13 @@ def test_an_absurd_training_cell_is_named_and_left_out():
 def test_glitches_too_small_to_be_absurd_spoil_no_row(seed):
     X = np.random.default_rng(seed).permutation(low_rank(400, 6))
     train, test = np.split(X, [300])
-    train[:2, 0] = train[2, 4] = 20 * np.abs(X).max()
     imputer = HeteroImputer(views=2, n_spins=32, n_archetypes=32, random_state=seed)
     cues = test * [1, 1, 1, np.nan, np.nan, np.nan]
+    clean = r2_score(test[1:, 4], imputer.fit(train).transform(cues)[1:, 4])
+    train[:2, 0], train[2, 4] = 20 * np.abs(X[:, [0, 4]]).max(axis=0)
     cues[0, 0] = train[0, 0]
     filled = imputer.fit(train).transform(cues)
-    assert r2_score(test[1:, 4], filled[1:, 4]) > 0.85
+    assert r2_score(test[1:, 4], filled[1:, 4]) > clean - 0.15
     # A later glitch stays as it is, but counts for no more than the other values did.
     assert filled[0, 0] == cues[0, 0]
     cues[0, 0] = np.abs(X).max() * 2

@@ -144,7 +144,7 @@ def test_sequential_layers_see_the_ones_before_them(n_classes, uneven, literal_f
 def test_a_lone_layer_is_swept_spin_by_spin(noisy_codes, literal_field):
     X, y, _ = noisy_codes([31], n_classes=7, n_rows=21)
     memory = HeteroAssociativeMemory(update="sequential", beta=1e9, n_steps=1).fit(X, y)
-    starts = np.random.default_rng(0).choice([-1.0, 1.0], (5, 31))
+    starts = np.random.default_rng(0).choice([-1.0, 1.0], (20, 31))
     _, spins = memory.simulate(starts, return_spins=True)
     _, at_once = memory.set_params(update="parallel").simulate(
         starts, return_spins=True

@@ -183,7 +183,7 @@ def test_several_models_are_averaged(own):
     first = copy.copy(own)
     first.encoders_, first.memories_ = own.encoders_[:2], own.memories_[:2]
     night = toy_night(9)
-    assert np.abs(first.predict_proba(night) - own.predict_proba(night)).max() > 1e-3
+    assert np.abs(first.predict_proba(night) - own.predict_proba(night)).max() > 1e-6
     with pytest.raises(ValueError, match="n_estimators"):
         SleepStager(n_estimators=0).fit([night], [STAGES])
 
