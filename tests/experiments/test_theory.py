@@ -59,7 +59,7 @@ def noisy_sizes():
     coupling = [[0, 1, 0.5], [1, 0, 2], [0.5, 2, 0]]
     memory = HeteroAssociativeMemory(views=sizes, rule="hebbian", coupling=coupling)
     memory.fit(np.where(flipped, -patterns[y], patterns[y]), y)
-    return memory, np.hstack(memory.archetypes_)[[0, 0]]
+    return memory, np.hstack(memory.archetypes_)[[0] * 12]
 
 
 def test_the_boundary_has_its_known_limits():

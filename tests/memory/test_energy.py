@@ -18,16 +18,25 @@ def spins(*shape, seed=0):
     return np.random.default_rng(seed).choice([-1.0, 1.0], shape)
 
 
+def unlike_spins(n_patterns, n_spins, seed=0):
+    """The first two are neither equal nor opposite, or a small network would trap."""
+    patterns = spins(n_patterns, n_spins, seed=seed)
+    patterns[:2, :2] = [[1, 1], [1, -1]]
+    return patterns
+
+
 def store(case, n_spins, **params):
     """Make one of the networks that have an energy, with about `n_spins` a layer."""
     rule, n_views = case
-    patterns = spins(max(2, n_spins // 4), n_spins)
+    patterns = unlike_spins(max(2, n_spins // 4), n_spins)
     params |= {"rule": rule, "gamma": 0.05, "sharpness": 6.0}
     if n_views == 1:
         params.setdefault("self_coupling", rule == "dense")
         return HeteroAssociativeMemory.from_patterns(patterns, **params)
     # Reordered or negated spins keep the Gram matrix. The Hebbian rule needs no such.
-    last = spins(len(patterns), n_spins + 1, seed=1) if rule == "hebbian" else -patterns
+    last = -patterns
+    if rule == "hebbian":
+        last = unlike_spins(len(patterns), n_spins + 1, seed=1)
     return HeteroAssociativeMemory.from_patterns(
         np.hstack([patterns, patterns[:, ::-1], last]),
         views=[n_spins, n_spins, last.shape[1]],

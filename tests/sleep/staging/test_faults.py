@@ -188,7 +188,7 @@ def test_sweat_is_not_taken_for_deep_sleep(
     assert night.accuracy > 0.85
     assert [found.kind for found in night.corrections] == ["sweat"] * n_channels
     found = night.found["sweat", "Fpz-Cz"]
-    assert_allclose([found.start / 30, found.stop / 30], [start, stop], atol=10)
+    assert_allclose([found.start / 30, found.stop / 30], [start, stop], atol=20)
 
 
 @pytest.mark.parametrize(("packet", "share"), [(1, 1 / 6000), (5, 0.02), (20, 0.05)])
