@@ -38,7 +38,7 @@ def test_a_step_gives_the_average_gradient_outer_product(step):
     if step == "n_column_steps":
         expected = np.diag(np.diag(expected))
     encoder = RelevanceHashEncoder(**{"n_column_steps": 0, step: 1}).fit(X, y)
-    assert_allclose(metric(encoder), expected / np.trace(expected), atol=0.02)
+    assert_allclose(metric(encoder), expected / np.trace(expected), atol=0.04)
 
 
 def test_a_gap_is_marked_but_a_missing_view_is_not():

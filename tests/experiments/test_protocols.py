@@ -109,6 +109,7 @@ def test_batches_and_swept_values_get_noise_of_their_own(memory):
     ids=["completion", "mixture", "sweep", "capacity"],
 )
 def test_results_depend_on_the_seed_and_not_on_the_workers(experiment, memory):
+    memory.set_params(beta=0.6)  # so warm that runs do not all end alike
     expected = experiment(memory, random_state=0)
     assert not np.array_equal(experiment(memory, random_state=1), expected)
     for backend in ("loky", "threading"):

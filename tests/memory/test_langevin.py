@@ -74,8 +74,8 @@ def test_free_spins_answer_the_field_of_held_ones(rule, noisy_codes, literal_fie
     "params", [{}, {"beta": 1e300}, {"coupling": 1e9}, {"views": 40, "step_size": 1}]
 )
 def test_retrieval_is_stable_in_any_field(params, noisy_codes):
-    X, y, patterns = noisy_codes([1200], n_rows=3, flips=0.1)
-    X[:, 800:] = np.nan
+    X, y, patterns = noisy_codes([3600], n_rows=3, flips=0.1)
+    X[:, 2400:] = np.nan
     memory = store(patterns, **{"views": 3, "n_steps": 10} | params)
     assert_array_equal(memory.simulate(X, return_spins=True)[1], patterns[y])
 
