@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 OLDEST := .venv-oldest
 FIGURE ?= demo.png
 # pytest-xdist supplies the parallelism; threads on top of it only compete.
-# Work stealing keeps a file's tests on one worker, so a fixture is seldom fitted twice.
+# Work stealing gives each worker consecutive tests, so a fixture is seldom fitted twice.
 PYTEST := -m pytest -n auto --maxprocesses 4 --dist worksteal -q
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 

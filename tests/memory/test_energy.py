@@ -19,7 +19,7 @@ def spins(*shape, seed=0):
 
 
 def unlike_spins(n_patterns, n_spins, seed=0):
-    """The first two are neither equal nor opposite, or a small network would trap."""
+    """Two equal or opposite patterns would make wells too deep to sample quickly."""
     patterns = spins(n_patterns, n_spins, seed=seed)
     patterns[:2, :2] = [[1, 1], [1, -1]]
     return patterns
